@@ -1,0 +1,39 @@
+"""The error that stands for a user's mistake, and help with wording it."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+
+class InputError(ValueError):
+    """A file, setting or recording is wrong. The message says where, what and how to mend it."""
+
+
+@contextmanager
+def prefixed(prefix: str) -> Iterator[None]:
+    """Put `prefix` before the message of an `InputError`, so each layer adds the place it knows."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{prefix}{error}") from None
+
+
+def suggest(name: str, known: Iterable[str]) -> str:
+    """Return a sentence offering the known names nearest to `name`, or else listing some."""
+    names = sorted(known)
+    nearest = difflib.get_close_matches(name, names, n=3, cutoff=0.6)
+    if not nearest and len(name) > 2:
+        nearest = [other for other in names if name.lower() in other.lower()][:3]
+    if nearest:
+        return f"Did you mean {' or '.join(nearest)}?"
+    if not names:
+        return "There are none."
+    more = f" and {len(names) - 12} more" if len(names) > 12 else ""
+    return f"Choose from {', '.join(names[:12])}{more}."
+
+
+def count(number: int, noun: str) -> str:
+    """Return "1 row" or "3 rows"."""
+    return f"{number} {noun}{'' if number == 1 else 's'}"

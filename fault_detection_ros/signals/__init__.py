@@ -1,0 +1,1 @@
+"""From message fields to aligned samples."""

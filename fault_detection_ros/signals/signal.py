@@ -1,0 +1,108 @@
+"""What a monitor file says about a signal, and the streams that deliver signals."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+from fault_detection_ros.errors import InputError, prefixed
+from fault_detection_ros.settings import setting
+from fault_detection_ros.signals.fields import parse_field
+
+NANOSECONDS = 1_000_000_000
+
+_TOPIC = re.compile(r"/?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)
+_TYPE = re.compile(r"\w+/(msg/)?\w+", re.ASCII)
+
+
+@dataclass(frozen=True)
+class Signal:
+    """Where one number comes from, and how it is converted."""
+
+    topic: str | None = setting("The topic. A relative name follows the node's namespace.", None)
+    field: str | None = setting(
+        "The number in the message: `twist.angular.z`, `data[2]`, `velocity[wheel_left]`.", None
+    )
+    type: str | None = setting("Pins the message type, which is otherwise discovered.", None)
+    column: str | None = setting("The column in a CSV file, if not the signal's name.", None)
+    unit: str = setting("Shown beside sizes.", "")
+    scale: float = setting("The signal is `scale * reading + offset`.", 1.0)
+    offset: float = setting("Added after `scale`.", 0.0)
+    wrap: bool | float = setting(
+        "Declares an angle: `true` for radians, or one full turn, such as `360`.", False, above=0
+    )
+    stamp: Literal["header", "arrival"] = setting(
+        "The clock to believe. A message with no usable header stamp goes by arrival.", "header"
+    )
+    timeout: float | None = setting(
+        "Seconds without a value until the signal counts as silent. Unset, a command is held "
+        "for ever and a sensor gets `timing.max_gap`.",
+        None,
+        above=0,
+    )
+
+    def __post_init__(self) -> None:
+        if self.topic is not None and not _TOPIC.fullmatch(self.topic):
+            raise InputError(f"topic {self.topic!r} is not a ROS topic name such as /imu/data")
+        if self.topic is not None and self.field is None:
+            raise InputError(f"field is missing. Name the number to read from {self.topic}.")
+        if self.field is not None and self.topic is None:
+            raise InputError(f"topic is missing. Name the topic that holds {self.field}.")
+        if self.field is not None:
+            with prefixed("field "):
+                parse_field(self.field)
+        if self.type is not None and not _TYPE.fullmatch(self.type):
+            raise InputError(f"type {self.type!r} is not a type such as sensor_msgs/msg/Imu")
+        if self.scale == 0:
+            raise InputError("scale must not be 0, which would hide every fault")
+
+    @property
+    def message_type(self) -> str | None:
+        """The pinned type in its full form, `package/msg/Name`."""
+        if self.type is None:
+            return None
+        parts = self.type.split("/")
+        return f"{parts[0]}/msg/{parts[-1]}"
+
+    @property
+    def turn(self) -> float:
+        """One full turn of an angle, or 0 for any other signal."""
+        return math.tau if self.wrap is True else float(self.wrap)
+
+
+@dataclass(frozen=True)
+class Source:
+    """Signals that arrive together and share a stamp: the fields of a topic, or a CSV column."""
+
+    name: str
+    signals: tuple[str, ...]
+    by_arrival: bool = False
+
+
+class Reading(NamedTuple):
+    """One message of a source. Times are integer nanoseconds.
+
+    `values` are raw, in the order of `Source.signals`, and NaN where the message has none.
+    `stamp` is None for a message without a header. `arrival` is on the receiver's clock.
+    """
+
+    source: int
+    stamp: int | None
+    arrival: int
+    values: Sequence[float]
+
+
+def topic_sources(signals: Mapping[str, Signal]) -> list[Source]:
+    """Group signals by topic. A topic gives two sources if its signals believe different clocks."""
+    groups: dict[tuple[str, bool], list[str]] = {}
+    for name, signal in signals.items():
+        if signal.topic is None:
+            raise InputError(
+                f"signals.{name} has no topic, so it can only be read from CSV. "
+                "Give it a topic and a field."
+            )
+        groups.setdefault((signal.topic, signal.stamp == "arrival"), []).append(name)
+    return [Source(topic, tuple(names), flag) for (topic, flag), names in groups.items()]
