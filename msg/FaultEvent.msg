@@ -20,6 +20,9 @@ builtin_interfaces/Time end
 bool has_onset
 builtin_interfaces/Time onset
 
+# A noun for the fault, such as "bias" or "step"; "fault" if the detector cannot say.
+string kind
+
 # The signals that the evidence cannot tell apart. Empty if the detector cannot isolate.
 string[] suspects
 

@@ -1,0 +1,1 @@
+"""The detector interface, and one module or folder per family."""

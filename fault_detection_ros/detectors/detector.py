@@ -1,0 +1,114 @@
+"""The detector interface."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from fault_detection_ros.arrays import Vector
+from fault_detection_ros.errors import InputError, suggest
+from fault_detection_ros.models.linear import LinearModel
+from fault_detection_ros.models.model import Model, Sample
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    """What a detector makes of an alarm. Leave out whatever the method cannot tell.
+
+    Attributes:
+        suspects: Every signal that the evidence cannot tell apart from the faulty one.
+        kind: A noun for the fault, such as "bias" or "step".
+        size: The size of the fault for each suspect, were it the faulty one, in its unit.
+        size_std: The standard deviation of each size.
+        onset: The time of the first faulty sample.
+    """
+
+    suspects: tuple[str, ...] = ()
+    kind: str = "fault"
+    size: Mapping[str, float] = field(default_factory=dict)
+    size_std: Mapping[str, float] = field(default_factory=dict)
+    onset: float | None = None
+
+
+@dataclass(slots=True)
+class Verdict:
+    """A detector's test at one sample. A statistic above its threshold is an alarm.
+
+    Attributes:
+        statistic: The test statistic.
+        threshold: Its limit, above zero.
+        residuals: Measured less predicted, per output. NaN where there is none.
+        diagnosis: Read only on an alarm. An event keeps the last one, so make it the best
+            account of the whole fault so far.
+        details: One number for each of `Detector.detail_names`.
+        lag: A method that looks ahead judges the sample this many steps before the newest.
+    """
+
+    statistic: float
+    threshold: float
+    residuals: Vector | None = None
+    diagnosis: Diagnosis | None = None
+    details: Sequence[float] | Vector = ()
+    lag: int = 0
+
+    @property
+    def ratio(self) -> float:
+        """The statistic over its threshold, so that above 1 is an alarm for every method."""
+        return self.statistic / self.threshold
+
+
+@dataclass(frozen=True)
+class NoSettings:
+    """For a plugin with nothing to set."""
+
+
+class Detector(ABC):
+    """Compares samples with a model. It must be causal, with bounded time and memory per sample.
+
+    A plugin declares its keys in a nested frozen dataclass `Settings`, with `setting`. Its
+    constructor raises `InputError`, with the reason, for a model that it does not suit.
+    Confirming, clearing and latching alarms is left to the monitor.
+    """
+
+    Settings: Any = NoSettings
+
+    #: Names for `Verdict.details`.
+    detail_names: tuple[str, ...] = ()
+
+    #: Sentences about what this detector cannot see on this model. Users are shown them.
+    caveats: tuple[str, ...] = ()
+
+    def __init__(self, model: Model, settings: Any) -> None:
+        self.model = model
+        self.settings = settings
+
+    @abstractmethod
+    def step(self, sample: Sample) -> Verdict | None:
+        """Take the next sample, one period after the last. Return None while unable to judge."""
+
+    @abstractmethod
+    def reset(self) -> None:
+        """Forget all samples. The machine may be in any state now, whatever `Model.x0` says."""
+
+    def smallest_faults(self) -> Mapping[str, float]:
+        """Return the smallest lasting fault that is reliably detected, for each signal known."""
+        return {}
+
+
+def require_linear(model: Model) -> LinearModel:
+    """Return `model`, or refuse it if it is not linear."""
+    if not isinstance(model, LinearModel):
+        raise InputError("this detector needs a linear model, and the model is nonlinear")
+    return model
+
+
+def require_names(key: str, names: Iterable[str], known: Sequence[str], role: str) -> None:
+    """Refuse a setting that names a signal which is not among the model's inputs or outputs."""
+    for name in names:
+        if name not in known:
+            raise InputError(
+                f"{key} names {name}, which is not one of the model's {role}. "
+                + suggest(name, known)
+            )

@@ -1,0 +1,190 @@
+"""The `kalman_window` detector."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from fault_detection_ros.arrays import Vector
+from fault_detection_ros.detectors.detector import Detector, Verdict, require_linear, require_names
+from fault_detection_ros.detectors.kalman_window import design
+from fault_detection_ros.detectors.kalman_window.isolation import BiasIsolator
+from fault_detection_ros.detectors.kalman_window.statistics import (
+    CusumStatistic,
+    GlrStatistic,
+    Statistic,
+    WindowStatistic,
+)
+from fault_detection_ros.errors import InputError
+from fault_detection_ros.filters.kalman import KalmanFilter, steady_correction
+from fault_detection_ros.models.model import Model, Sample
+from fault_detection_ros.settings import setting
+
+_LONGEST_WINDOW = 100_000
+_DEFAULT_WINDOWS = {"window": 50, "cusum": 50, "glr": 100}
+_WHY_ABSORBED = (
+    "the filter takes it for a change of state, as it does for the only sensor of a position"
+)
+
+
+@dataclass(frozen=True)
+class KalmanWindowSettings:
+    """The keys of the `kalman_window` detector."""
+
+    test: Literal["window", "cusum", "glr"] = setting(
+        "The paper's moving-average chi-square test, or one of two faster ones.", "window"
+    )
+    false_alarm_probability: float = setting(
+        "The chance that a healthy sample alarms, if the model is right. Exact for `window`, an "
+        "upper bound for the others.",
+        1e-9,
+        above=0,
+        below=1,
+    )
+    window: int | None = setting(
+        "Samples in the window; for `glr`, the onsets searched. Unset, it is designed from "
+        "`smallest_bias`, or else is 50 (100 for `glr`).",
+        None,
+        at_least=1,
+        at_most=_LONGEST_WINDOW,
+    )
+    smallest_bias: dict[str, float] | None = setting(
+        "The smallest bias that matters, by sensor. `cusum` is tuned to it.", None, above=0
+    )
+    miss_probability: float = setting(
+        "The chance that a sample with the smallest bias does not alarm.", 0.05, above=0, below=1
+    )
+    design: Literal["theorem", "corollary"] = setting(
+        "Theorem 1 gives the shortest window, and Corollary 1 a longer one.", "theorem"
+    )
+    threshold: float | None = setting(
+        "Replaces the threshold that `false_alarm_probability` gives.", None, above=0
+    )
+    outlier_distance: float = setting(
+        "A reading this many standard deviations out is tested, but kept out of the estimate. "
+        "The fourth in a row is believed.",
+        25.0,
+        at_least=3,
+    )
+
+    def __post_init__(self) -> None:
+        if self.window is not None and self.smallest_bias and self.test == "window":
+            raise InputError("window follows from smallest_bias. Remove one of the two.")
+
+
+class KalmanWindow(Detector):
+    """Tests the innovations of a Kalman filter for a lasting bias on one sensor."""
+
+    Settings: Any = KalmanWindowSettings
+    settings: KalmanWindowSettings
+
+    def __init__(self, model: Model, settings: KalmanWindowSettings) -> None:
+        super().__init__(model, settings)
+        linear = require_linear(model)
+        require_names("smallest_bias", settings.smallest_bias or (), model.outputs, "outputs")
+        steady = steady_correction(linear.nominal)
+        self._absorbed = design.absorbed_bias(steady)
+        self._information = dict(zip(model.outputs, design.bias_information(steady), strict=True))
+        self._check_visibility()
+        self.window = self._choose_window()
+        self.threshold = settings.threshold or self._threshold_from_probability()
+        self._filter = KalmanFilter(linear, settings.outlier_distance)
+        self._start_test()
+
+    def reset(self) -> None:
+        self._filter.reset()
+        self._start_test()
+
+    def step(self, sample: Sample) -> Verdict | None:
+        innovation = self._filter.step(sample)
+        self._isolator.record(sample.time, innovation)
+        statistic = self._statistic.update(innovation)
+        if statistic is None:
+            return None
+        residuals = innovation.residual
+        if not sample.complete:
+            residuals = np.where(np.isnan(sample.outputs), np.nan, residuals)
+        diagnosis = self._isolator.diagnose() if statistic > self.threshold else None
+        return Verdict(statistic, self.threshold, residuals, diagnosis)
+
+    def smallest_faults(self) -> Mapping[str, float]:
+        if self.settings.test == "cusum":
+            # Below half the bias that it is tuned to, the sum drifts down instead of up.
+            tuned = zip(self.model.outputs, self._cusum_biases(), strict=True)
+            return {name: float(bias) for name, bias in tuned if bias}
+        degrees = 1 if self.settings.test == "glr" else len(self.model.outputs)
+        return self._biases_seen(self.threshold, degrees)
+
+    def _check_visibility(self) -> None:
+        hidden = [name for name, information in self._information.items() if information == 0]
+        wanted = [name for name in self.settings.smallest_bias or () if name in hidden]
+        nothing_seen = len(hidden) == len(self._information)
+        only_jumps_wanted = self.settings.window is not None and self.settings.test != "cusum"
+        if wanted or (nothing_seen and not only_jumps_wanted):
+            raise InputError(
+                f"a lasting bias on {' or '.join(wanted or hidden)} is undetectable with any "
+                f"window: {_WHY_ABSORBED}. Add a second sensor, or watch only for sudden jumps "
+                "by setting window and no smallest_bias."
+            )
+        self.caveats = tuple(
+            f"sees a bias on {name} only as it begins: {_WHY_ABSORBED}" for name in hidden
+        )
+
+    def _choose_window(self) -> int:
+        settings, degrees = self.settings, len(self.model.outputs)
+        if settings.window is not None or not settings.smallest_bias:
+            return settings.window or _DEFAULT_WINDOWS[settings.test]
+        threshold = design.chi_square_threshold(settings.false_alarm_probability, degrees)
+        if settings.threshold and settings.test == "window":
+            threshold = settings.threshold
+        exact = settings.design == "theorem"
+        rule = design.needed_noncentrality if exact else design.bounded_noncentrality
+        noncentrality = rule(threshold, degrees, settings.miss_probability)
+        per_sample = np.array(
+            [bias**2 * self._information[name] for name, bias in settings.smallest_bias.items()]
+        )
+        if not noncentrality < _LONGEST_WINDOW * per_sample.min():
+            raise InputError(
+                f"smallest_bias needs a window of over {_LONGEST_WINDOW} samples. Raise it."
+            )
+        return design.smallest_window(per_sample, noncentrality)
+
+    def _threshold_from_probability(self) -> float:
+        probability, sensors = self.settings.false_alarm_probability, len(self.model.outputs)
+        if self.settings.test == "cusum":  # each of the sums exceeds h with probability under e^-h
+            return math.log(2 * sensors / probability)
+        if self.settings.test == "glr":  # each hypothesis is chi-square with one degree
+            return design.chi_square_threshold(probability / (sensors * self.window), 1)
+        return design.chi_square_threshold(probability, sensors)
+
+    def _biases_seen(self, threshold: float, degrees: int) -> dict[str, float]:
+        """Return the biases that one window's chi-square test misses no more often than asked."""
+        needed = design.needed_noncentrality(threshold, degrees, self.settings.miss_probability)
+        return {
+            name: math.sqrt(needed / (self.window * information))
+            for name, information in self._information.items()
+            if information
+        }
+
+    def _cusum_biases(self) -> Vector:
+        degrees = len(self.model.outputs)
+        threshold = design.chi_square_threshold(self.settings.false_alarm_probability, degrees)
+        biases = self._biases_seen(threshold, degrees) | (self.settings.smallest_bias or {})
+        return np.array([biases.get(name, 0.0) for name in self.model.outputs])
+
+    def _start_test(self) -> None:
+        self._statistic: Statistic
+        if self.settings.test == "cusum":
+            biases = self._cusum_biases()
+            self._statistic = CusumStatistic(biases, self._absorbed, 2 * self.threshold)
+        elif self.settings.test == "glr":
+            self._statistic = GlrStatistic(self.window, self._absorbed)
+        else:
+            self._statistic = WindowStatistic(self.window, len(self.model.outputs))
+        # Far enough back to reach the onset, and short enough to weigh in a few milliseconds.
+        depth = min(max(2 * self.window, 100), 400)
+        self._isolator = BiasIsolator(self.model.outputs, self._absorbed, depth)

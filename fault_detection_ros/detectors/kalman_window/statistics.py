@@ -1,0 +1,97 @@
+"""Three tests on the innovations: the paper's window, CUSUM and GLR."""
+
+from __future__ import annotations
+
+from typing import Protocol
+
+import numpy as np
+
+from fault_detection_ros.arrays import Matrix, Vector
+from fault_detection_ros.detectors.kalman_window.hypotheses import BiasHypotheses, follow_bias
+from fault_detection_ros.filters.kalman import Innovation
+
+
+class Statistic(Protocol):
+    """A running test on innovations."""
+
+    def update(self, innovation: Innovation) -> float | None:
+        """Take the next innovation and return the statistic, or None if there is none yet."""
+
+
+class WindowStatistic:
+    """J = (sum nu)' (sum S)^-1 (sum nu) over the last N informative samples.
+
+    Subtracting what leaves a running sum would keep the rounding error of a huge reading for
+    ever. So the sum has two parts that only add: the ring's current lap, and the rest of the last.
+    """
+
+    def __init__(self, window: int, outputs: int) -> None:
+        self._window = window
+        self._count = 0
+        # Row 0 of each entry is nu, and the other rows are S.
+        self._lap = np.zeros((window, outputs + 1, outputs))
+        self._lap_sum = np.zeros((outputs + 1, outputs))
+        self._remainders = np.zeros((window + 1, outputs + 1, outputs))
+        self._precision: Matrix | None = None
+        self._unchanged = 0
+
+    def update(self, innovation: Innovation) -> float | None:
+        if not innovation.informative:
+            return None
+        position = self._count % self._window
+        self._count += 1
+        entry = self._lap[position]
+        entry[0], entry[1:] = innovation.residual, innovation.correction.covariance
+        self._lap_sum += entry
+        total = self._lap_sum + self._remainders[position + 1]
+        if position + 1 == self._window:
+            self._remainders[:-1] = np.cumsum(self._lap[::-1], axis=0)[::-1]
+            self._lap_sum[:] = 0.0
+
+        precision = innovation.correction.precision
+        self._unchanged = self._unchanged + 1 if precision is self._precision else 1
+        self._precision = precision
+        if self._count < self._window:
+            return None
+        residual, covariance = total[0], total[1:]
+        if self._unchanged >= self._window:
+            return float(residual @ precision @ residual) / self._window
+        # An output that is missing from the whole window drops out of the test.
+        absent = np.diag(covariance.diagonal() == 0)
+        return float(residual @ np.linalg.solve(covariance + absent, residual))
+
+
+class CusumStatistic:
+    """The largest of Page's sums, one for each sensor and sign of its smallest bias g.
+
+    With m = +-g mu: c <- max(0, c + m' S^-1 nu - m' S^-1 m / 2). The sums stop at `ceiling`, or
+    else an alarm would outlast a long or large fault by as long again.
+    """
+
+    def __init__(self, biases: Vector, absorbed: Matrix, ceiling: float) -> None:
+        self._biases = np.array([biases, -biases])
+        self._error = absorbed
+        self._ceiling = ceiling
+        self._sums = np.zeros_like(self._biases)
+
+    def update(self, innovation: Innovation) -> float | None:
+        signature, self._error = follow_bias(self._error, innovation.correction)
+        if not innovation.informative:
+            return None
+        weighted = innovation.correction.precision @ signature
+        information = (signature * weighted).sum(axis=0)
+        gain = self._biases * (innovation.residual @ weighted - self._biases * information / 2)
+        sums = np.maximum(self._sums + gain, 0.0)
+        self._sums = np.minimum(sums, self._ceiling)
+        return float(sums.max())
+
+
+class GlrStatistic:
+    """Twice the largest log-likelihood ratio of a bias that began within the window."""
+
+    def __init__(self, window: int, absorbed: Matrix) -> None:
+        self._hypotheses = BiasHypotheses(window, absorbed)
+
+    def update(self, innovation: Innovation) -> float | None:
+        self._hypotheses.update(0.0, innovation)
+        return float(self._hypotheses.scores[:-1].max()) if innovation.informative else None

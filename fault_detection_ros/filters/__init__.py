@@ -1,0 +1,1 @@
+"""State estimators. They hold no alarm logic."""

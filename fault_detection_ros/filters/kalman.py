@@ -1,0 +1,192 @@
+"""The Kalman filter, for constant and time-varying linear models."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import solve_discrete_are
+
+from fault_detection_ros.arrays import Array, Matrix, Vector
+from fault_detection_ros.errors import InputError
+from fault_detection_ros.models.linear import LinearModel, StateSpace
+from fault_detection_ros.models.model import Sample
+
+# How much vaguer than a measurement "unknown" is. Much more would cost the digits of R.
+_VAGUENESS = 1e8
+
+# A first reading this far from x0, as a squared distance in standard deviations, refutes x0.
+_REFUTED = 36.0
+
+# A wild reading is kept out of the estimate this many times in a row, and then believed.
+_LONGEST_REFUSAL = 3
+
+
+class Correction(NamedTuple):
+    """The part of a filter step that does not depend on the readings.
+
+    The rows and columns of missing outputs are zero, so the formulas hold unchanged.
+    """
+
+    system: StateSpace
+    covariance: Matrix  # S
+    precision: Matrix  # the inverse of S
+    gain: Matrix  # K
+
+
+class Innovation(NamedTuple):
+    """What one sample told the filter.
+
+    `residual` is y - D u - C x_pred, and zero where y is missing. It is `informative` unless no
+    output came or the filter is still finding an unknown initial state.
+    """
+
+    residual: Vector
+    correction: Correction
+    informative: bool
+
+
+class KalmanFilter:
+    """A Kalman filter with the Joseph-form update, which uses whichever outputs came.
+
+    `state` and `covariance` are the prediction for the next sample. On a constant model, the gain
+    is reused once the covariance has stopped changing.
+    """
+
+    def __init__(self, model: LinearModel, outlier_distance: float = math.inf) -> None:
+        require_sensor_noise(model.nominal)
+        self._model = model
+        self._constant = model.constant
+        self._gate = outlier_distance**2
+        self.reset()
+        if model.P0 is not None:
+            self.state = np.zeros(model.states) if model.x0 is None else model.x0
+            self.covariance = model.P0
+            self._unproven[:] = 0
+            self._finding_state = False
+
+    def reset(self) -> None:
+        """Forget the state. The next few samples go to finding it."""
+        self.state: Vector = np.zeros(self._model.states)
+        self.covariance: Matrix = vague_covariance(self._model.nominal)
+        # How many more readings of each output are needed before its innovation means anything.
+        self._unproven = np.full(len(self._model.outputs), self._model.states)
+        self._finding_state = True
+        self._first = True
+        self._refusals = 0
+        self._steady: Correction | None = None
+
+    def step(self, sample: Sample) -> Innovation:
+        """Correct the estimate with y(k), then predict the next state with u(k)."""
+        system = self._model.matrices(sample)
+        residual = sample.outputs - system.C @ self.state - system.D @ sample.inputs
+        ordinary = sample.complete and sample.input_doubt is None
+        steady = self._steady
+        if steady and ordinary and residual @ steady.precision @ residual <= self._gate:
+            self.state = system.A @ (self.state + steady.gain @ residual) + system.B @ sample.inputs
+            return Innovation(residual, steady, True)
+
+        if sample.input_doubt is not None:
+            B, D = system.B * sample.input_doubt, system.D * sample.input_doubt
+            system = system._replace(Q=system.Q + B @ B.T, R=system.R + D @ D.T)
+        present = ~np.isnan(residual) if not sample.complete else np.ones(len(residual), bool)
+        residual = np.where(present, residual, 0.0)
+        correction = correct(system, self.covariance, present)
+        distance = residual @ correction.precision @ residual
+        informative = bool(present.any())
+        if self._first and informative:
+            if self._finding_state:
+                # Starting near the reading keeps a state far from zero within the vague prior.
+                shift = np.linalg.lstsq(system.C[present], residual[present], rcond=None)[0]
+                self.state = self.state + shift
+                residual = np.where(present, residual - system.C @ shift, 0.0)
+            elif distance > _REFUTED + len(residual):
+                self.reset()
+                return self.step(sample)
+            self._first = False
+        if self._finding_state:
+            informative = informative and not self._unproven[present].any()
+            self._unproven = np.maximum(self._unproven - present, 0)
+            self._finding_state = bool(self._unproven.any())
+        if informative:
+            self._refusals = self._refusals + 1 if distance > self._gate else 0
+            if 0 < self._refusals <= _LONGEST_REFUSAL:
+                correction = correction._replace(gain=np.zeros_like(correction.gain))
+
+        before = self.covariance
+        self.state = system.A @ (self.state + correction.gain @ residual) + system.B @ sample.inputs
+        self.covariance = predict_covariance(before, correction)
+        may_settle = self._constant and ordinary and not (self._refusals or self._finding_state)
+        self._steady = correction if may_settle and _same(before, self.covariance) else None
+        return Innovation(residual, correction, informative)
+
+
+def correct(system: StateSpace, P: Matrix, present: Array | None = None) -> Correction:
+    """Return S = C P C' + R and K = P C' S^-1 for the outputs that are present."""
+    cross = P @ system.C.T
+    S = system.C @ cross + system.R
+    if present is None or present.all():
+        precision = np.linalg.inv(S)
+    else:
+        both = np.outer(present, present)
+        S = S * both
+        precision = np.linalg.inv(S + np.diag(~present)) * both
+    return Correction(system, S, precision, cross @ precision)
+
+
+def predict_covariance(P: Matrix, correction: Correction) -> Matrix:
+    """Return A [(I - K C) P (I - K C)' + K R K'] A' + Q, which holds for any gain K."""
+    system = correction.system
+    AK = system.A @ correction.gain
+    closed_loop = system.A - AK @ system.C
+    P = closed_loop @ P @ closed_loop.T + AK @ system.R @ AK.T + system.Q
+    return (P + P.T) / 2
+
+
+def steady_correction(system: StateSpace) -> Correction:
+    """Return the gain and innovation covariance on which the filter settles."""
+    require_sensor_noise(system)
+    try:
+        # In units of each sensor's noise, which keeps the Riccati solver well conditioned.
+        C = np.linalg.solve(np.linalg.cholesky(system.R), system.C)
+        return correct(system, solve_discrete_are(system.A.T, C.T, system.Q, np.eye(len(C))))
+    except (np.linalg.LinAlgError, ValueError):
+        pass
+    # The equation has no solution if an unmeasured state drifts, but the gain still settles.
+    P = system.Q + vague_covariance(system) / _VAGUENESS
+    with np.errstate(all="ignore"):
+        for _ in range(5000):
+            P = predict_covariance(P, correct(system, P))
+            if not np.abs(P).max() < 1e100:
+                raise InputError(
+                    "the model has an unstable state that no output measures. "
+                    "Remove that state, or add a sensor for it."
+                )
+    return correct(system, P)
+
+
+def vague_covariance(system: StateSpace) -> Matrix:
+    """Return a covariance that stands for an unknown state, in whatever units the states have."""
+    information = np.zeros(len(system.A))
+    seen = system.C / np.sqrt(np.diag(system.R))[:, None]
+    for _ in range(len(system.A)):
+        information += (seen**2).sum(axis=0)
+        seen = seen @ system.A
+    measurable = np.divide(1, information, out=np.zeros_like(information), where=information > 0)
+    return np.diag(_VAGUENESS * np.maximum(measurable, np.diag(system.Q)))
+
+
+def require_sensor_noise(system: StateSpace) -> None:
+    """Refuse a model with a perfect sensor, for which S can be singular."""
+    try:
+        np.linalg.cholesky(system.R)
+    except np.linalg.LinAlgError:
+        raise InputError(
+            "model.R must be positive definite. Give every sensor a variance above 0."
+        ) from None
+
+
+def _same(before: Matrix, after: Matrix) -> bool:
+    spread = np.sqrt(np.abs(after.diagonal()))
+    return bool((np.abs(after - before) <= 1e-12 * spread * spread[:, None]).all())

@@ -1,0 +1,127 @@
+"""The model interface, and the sample that models and detectors are given."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from fault_detection_ros.arrays import Array, Covariance, Matrix, Vector
+from fault_detection_ros.errors import InputError, count
+from fault_detection_ros.settings import setting
+
+
+@dataclass(slots=True)
+class Sample:
+    """The signals at one instant: u(k) and y(k). Its arrays are shared, so never alter them.
+
+    Attributes:
+        time: Seconds on the data's clock.
+        index: k, which counts every period since the monitor last started afresh.
+        inputs: u(k), in the order of `Model.inputs`. Always finite, since commands are held.
+        outputs: y(k), in the order of `Model.outputs`. NaN where no new reading came.
+        schedule: The signals named by `Model.schedule`. Always finite.
+        complete: No output is missing.
+        input_doubt: None while the inputs are as they were sent. If a command that was due did
+            not come, the likely error of each held value: a standard deviation, not a bound.
+    """
+
+    time: float
+    index: int
+    inputs: Vector
+    outputs: Vector
+    schedule: Vector
+    complete: bool = True
+    input_doubt: Vector | None = None
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """Half-widths that hold at every sample, for set-membership detectors."""
+
+    disturbance: Vector = setting("The largest w, per state.", at_least=0)
+    noise: Vector = setting("The largest v, per output.", at_least=0)
+    initial_state: Vector | None = setting(
+        "How far the first state may lie from `x0`, per state.", None, at_least=0
+    )
+    A: Matrix | None = setting("The largest error of each entry of A.", None, at_least=0)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ModelSettings:
+    """The keys that every model has."""
+
+    inputs: tuple[str, ...] = setting("The signals in u: commands.", ())
+    outputs: tuple[str, ...] = setting("The signals in y: sensors.")
+    x0: Vector | None = setting("The mean of the first state, before it is measured.", None)
+    P0: Covariance | None = setting(
+        "The covariance of the first state. Unset, the state is unknown.", None
+    )
+    bounds: Bounds | None = setting("Limits on the noise, for set-membership detectors.", None)
+
+
+class Noise(NamedTuple):
+    """The covariances of w and v in one sample."""
+
+    Q: Matrix
+    R: Matrix
+
+
+class Model(ABC):
+    """A machine in discrete time: x(k+1) = f(x(k), u(k)) + w(k), y(k) = h(x(k), u(k)) + v(k).
+
+    A plugin declares its keys in a nested frozen dataclass `Settings`, derived from
+    `Model.Settings`. Its constructor takes `(settings, period)` and passes them on with its number
+    of states. A model keeps nothing from sample to sample, since detectors share it.
+    """
+
+    Settings: Any = ModelSettings
+
+    #: Measured signals on which the model itself depends, such as a vehicle's speed.
+    schedule: tuple[str, ...] = ()
+
+    def __init__(self, settings: ModelSettings, period: float, states: int) -> None:
+        self.period = period
+        self.states = states
+        self.inputs = settings.inputs
+        self.outputs = settings.outputs
+        self.x0 = settings.x0
+        self.P0 = settings.P0
+        self.bounds = settings.bounds
+        if not self.outputs:
+            raise InputError("outputs is empty. Name at least one sensor.")
+        per_state = (states, f"the model has {count(states, 'state')}")
+        check_shape("x0", self.x0, per_state)
+        check_shape("P0", self.P0, per_state, per_state)
+        if self.bounds is not None:
+            check_shape("bounds.disturbance", self.bounds.disturbance, per_state)
+            check_shape("bounds.noise", self.bounds.noise, signal_count("outputs", self.outputs))
+            check_shape("bounds.initial_state", self.bounds.initial_state, per_state)
+            check_shape("bounds.A", self.bounds.A, per_state, per_state)
+
+    @abstractmethod
+    def advance(self, states: Matrix, before: Sample, after: Sample) -> Matrix:
+        """Return f for each row of `states`: from the instant of `before` to that of `after`."""
+
+    @abstractmethod
+    def measure(self, states: Matrix, sample: Sample) -> Matrix:
+        """Return h for each row of `states`."""
+
+    @abstractmethod
+    def noise(self, sample: Sample) -> Noise:
+        """Return the covariances of w(k) and v(k)."""
+
+
+def signal_count(key: str, names: tuple[str, ...]) -> tuple[int, str]:
+    """Return a size for `check_shape`: the number of signals under a key of the model."""
+    return len(names), f"model.{key} names {count(len(names), 'signal')}"
+
+
+def check_shape(name: str, array: Array | None, *sizes: tuple[int, str]) -> None:
+    """Raise unless each axis of `array` has the size given, which comes with its reason."""
+    if array is None:
+        return
+    nouns = ("number",) if array.ndim == 1 else ("row", "column")
+    for actual, noun, (wanted, reason) in zip(array.shape, nouns, sizes, strict=True):
+        if actual != wanted:
+            raise InputError(f"{name} has {count(actual, noun)}, but {reason}")

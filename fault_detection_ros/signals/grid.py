@@ -1,0 +1,202 @@
+"""Sorting timed readings into the model's samples, and deciding when each sample is complete."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
+
+from fault_detection_ros.signals.signal import NANOSECONDS, Source
+from fault_detection_ros.signals.timing import SourceCounts, Timing
+
+#: A reading may be overtaken by this many later ones of its source, and still be used.
+REORDER_DEPTH = 5
+
+
+class Row(NamedTuple):
+    """One sample: a raw value per signal, NaN where none came.
+
+    `time` is the stamp, in nanoseconds, of the first sensor that has a value, or else the place
+    on the grid. `afresh` marks the first row after a gap or a jump in time.
+    """
+
+    time: int
+    values: list[float]
+    afresh: bool = False
+
+
+class _Stream:
+    """The rhythm of one source, in periods of the model since the grid's origin."""
+
+    def __init__(self, start: float) -> None:
+        self.time: int | None = None
+        self.position = start
+        self.tick = -math.inf
+        self.gaps = 0
+        self.mean_gap = 1.0
+        self.short_gap = 1.0
+        self.phase = 0.0
+
+    @property
+    def paced(self) -> bool:
+        """Whether it runs at about the model's rate."""
+        return 0.8 < self.mean_gap < 1.25
+
+    def tick_for(self, position: float) -> int:
+        """Return the sample that a reading belongs to.
+
+        Rounding to the nearest would give empty and doubled samples whenever jitter straddles the
+        half-way mark. So a paced source is rounded about its own mean phase.
+        """
+        return round(position - self.phase) if self.paced else round(position)
+
+    def follow(self, time: int, position: float) -> int:
+        """Learn from the newest reading, and return its sample."""
+        if self.time is not None:
+            gap = position - self.position
+            self.gaps += 1
+            if self.gaps == 1:
+                self.short_gap = gap
+            else:  # falls at once and rises slowly, since expecting a reading early is harmless
+                self.short_gap = min(gap, self.short_gap + 0.05 * (gap - self.short_gap))
+                gap = min(gap, 2 * max(self.mean_gap, 1.0))
+            self.mean_gap += (gap - self.mean_gap) / min(self.gaps + 1, 20)
+        tick = self.tick_for(position)
+        self.phase += (position - tick - self.phase) / min(self.gaps + 1, 10)
+        if abs(self.phase) > 0.75:  # the source's clock has drifted by most of a sample
+            self.phase -= math.copysign(1, self.phase)
+        self.time, self.position, self.tick = time, position, tick
+        return tick
+
+
+class _Slot:
+    """A sample that is still open."""
+
+    __slots__ = ("heard", "merits", "rank", "time", "values")
+
+    def __init__(self, width: int) -> None:
+        self.values = [math.nan] * width
+        self.merits = [-math.inf] * width
+        self.heard: set[int] = set()
+        self.time: int | None = None
+        self.rank = width
+
+
+class Grid:
+    """Makes one row per period from readings that share a clock.
+
+    A sensor gives each row its nearest reading, and no reading serves twice. A command gives its
+    latest. A row closes once every source that is due has spoken, or after `max_delay`.
+    """
+
+    def __init__(
+        self,
+        signals: Sequence[str],
+        sensors: Collection[str],
+        sources: Sequence[Source],
+        timing: Timing,
+        counts: Sequence[SourceCounts],
+    ) -> None:
+        self._width = len(signals)
+        self._columns = [
+            [(name, signals.index(name), name in sensors) for name in source.signals]
+            for source in sources
+        ]
+        self._has_sensor = [any(name in sensors for name in s.signals) for s in sources]
+        self._period = timing.period * NANOSECONDS
+        self._patience = timing.max_delay / timing.period
+        self._counts = counts
+        self._slots: dict[int, _Slot] = {}
+        self._streams: list[_Stream] = []
+        self._origin = self._next = 0
+        self._newest = 0.0
+        self._last_time: int | None = None
+        self._afresh = False
+        self.rows: list[Row] = []
+
+    def start(self, origin: int, first: int) -> None:
+        """Lay a new grid through the time `origin`, beginning with the sample nearest `first`."""
+        self.flush()
+        self._afresh = self._afresh or self._last_time is not None
+        self._last_time = None
+        self._slots.clear()
+        self._origin = origin
+        self._newest = (first - origin) / self._period
+        self._next = round(self._newest)
+        self._streams = [_Stream(self._newest) for _ in self._columns]
+
+    def add(self, source: int, time: int, values: Sequence[float]) -> None:
+        """Take a reading, and append the samples that it completes to `rows`."""
+        stream, counts = self._streams[source], self._counts[source]
+        position = (time - self._origin) / self._period
+        if time == stream.time:
+            counts.repeated += 1
+            return
+        previous_tick = stream.tick
+        newest = stream.time is None or time > stream.time
+        tick = stream.follow(time, position) if newest else stream.tick_for(position)
+        self._newest = max(self._newest, position)
+
+        late = tick < self._next
+        # A fast sensor's spare readings are no loss, nor are those from before the first sample.
+        if late and self._has_sensor[source] and tick != previous_tick and self._last_time:
+            counts.late += 1
+        if newest or not late:
+            self._store(source, time, position - tick, tick, values)
+        while self._next <= self._newest + 0.75 and self._complete(self._next):
+            self._close()
+
+    def flush(self) -> None:
+        """Close every open sample up to the newest reading."""
+        last = max((stream.tick for stream in self._streams), default=-math.inf)
+        while self._next <= last:
+            self._close()
+
+    def _store(
+        self, source: int, time: int, offset: float, tick: int, values: Sequence[float]
+    ) -> None:
+        """Put a reading in its sample. A late command still holds from the next open one."""
+        late = tick < self._next
+        slot = self._slots.get(max(tick, self._next))
+        if slot is None:
+            slot = self._slots[max(tick, self._next)] = _Slot(self._width)
+        if not late:
+            slot.heard.add(source)
+        for (name, column, is_sensor), value in zip(self._columns[source], values, strict=True):
+            if not math.isfinite(value):
+                invalid = self._counts[source].invalid
+                invalid[name] = invalid.get(name, 0) + 1
+                continue
+            merit = -abs(offset) if is_sensor else tick + offset
+            if merit > slot.merits[column] and not (late and is_sensor):
+                slot.merits[column], slot.values[column] = merit, value
+                if is_sensor and column <= slot.rank:
+                    slot.rank, slot.time = column, time
+
+    def _complete(self, tick: int) -> bool:
+        if self._newest - tick > self._patience:
+            return True
+        slot = self._slots.get(tick)
+        spoken = False
+        for source, stream in enumerate(self._streams):
+            spoken = spoken or stream.tick >= tick
+            if slot is not None and source in slot.heard and stream.paced:
+                continue
+            if stream.tick > tick:
+                awaited = stream.paced and stream.tick - tick < REORDER_DEPTH
+            else:
+                due = stream.paced or stream.position + 0.9 * stream.short_gap < tick + 0.5
+                silent = self._newest - stream.position - stream.mean_gap > self._patience
+                awaited = due and not silent
+            if awaited:
+                return False
+        return spoken
+
+    def _close(self) -> None:
+        slot = self._slots.pop(self._next, None) or _Slot(self._width)
+        time = self._origin + round(self._next * self._period) if slot.time is None else slot.time
+        if self._last_time is not None:
+            time = max(time, self._last_time + 1000)
+        self.rows.append(Row(time, slot.values, self._afresh))
+        self._next += 1
+        self._last_time, self._afresh = time, False

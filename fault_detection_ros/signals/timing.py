@@ -1,0 +1,61 @@
+"""The limits that alignment works within, and what it counts on the way."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+from fault_detection_ros.errors import InputError
+from fault_detection_ros.settings import setting
+
+
+@dataclass(frozen=True)
+class TimingSettings:
+    """The `timing` section of a monitor file."""
+
+    max_delay: float | None = setting(
+        "Seconds that a sample waits for a late topic. Unset, half of `max_gap`.", None, above=0
+    )
+    max_gap: float | None = setting(
+        "After this many seconds with no data the monitor starts afresh. Unset, 1 s or ten "
+        "samples, whichever is longer.",
+        None,
+        above=0,
+    )
+
+
+@dataclass(frozen=True)
+class Timing:
+    """The sample period and the limits of `TimingSettings`, in seconds."""
+
+    period: float
+    max_delay: float
+    max_gap: float
+
+    @classmethod
+    def at_rate(cls, rate: float, given: TimingSettings | None = None) -> Timing:
+        """Fill in the limits that were not given."""
+        given = given or TimingSettings()
+        max_gap = given.max_gap or max(1.0, 10 / rate, 2 * (given.max_delay or 0))
+        max_delay = given.max_delay or max_gap / 2
+        if not 2 <= max_gap * rate <= 1e6:
+            raise InputError(
+                f"timing.max_gap must span from two to a million samples, not {max_gap * rate:g}"
+            )
+        if max_delay > max_gap:
+            raise InputError("timing.max_delay must not exceed timing.max_gap")
+        return cls(1 / rate, max_delay, max_gap)
+
+
+@dataclass
+class SourceCounts:
+    """What became of one source's messages."""
+
+    received: int = 0
+    late: int = 0
+    repeated: int = 0
+    zero_stamps: int = 0
+    #: Messages whose stamps were on another clock, and that clock's last offset in seconds.
+    foreign_stamps: int = 0
+    clock_offset: float = 0.0
+    #: NaN, infinite or absent values, by signal.
+    invalid: dict[str, int] = field(default_factory=dict)

@@ -1,0 +1,82 @@
+"""Reading YAML as plain data, without the surprises of YAML 1.1, and finding shipped files."""
+
+from __future__ import annotations
+
+import codecs
+import re
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from fault_detection_ros.errors import InputError
+
+_TAG = "tag:yaml.org,2002:"
+_LARGEST_FILE = 4_000_000
+
+
+class _Loader(yaml.SafeLoader):
+    """Reads 1e-3 as a number, 010 as ten and `no` as a word, and refuses repeated keys."""
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
+        seen = set()
+        for key, _ in node.value:
+            if isinstance(key, yaml.ScalarNode):
+                if key.value in seen:
+                    raise InputError(
+                        f"line {key.start_mark.line + 1}: the key {key.value} is given twice. "
+                        "Remove one."
+                    )
+                seen.add(key.value)
+        return super().construct_mapping(node, deep)
+
+
+_Loader.yaml_implicit_resolvers = {}
+for _name, _pattern in {
+    "null": r"~|null|Null|NULL|",
+    "bool": r"true|True|TRUE|false|False|FALSE",
+    "int": r"[-+]?[0-9]+",
+    "float": r"[-+]?(\.[0-9]+|[0-9]+(\.[0-9]*)?)([eE][-+]?[0-9]+)?|[-+]?\.(?i:inf)|\.(?i:nan)",
+    "merge": r"<<",
+}.items():
+    _Loader.add_implicit_resolver(_TAG + _name, re.compile(rf"(?:{_pattern})\Z"), None)
+_Loader.add_constructor(_TAG + "int", lambda _, node: int(node.value))
+
+
+def read_yaml(path: Path) -> object:
+    """Return the content of a YAML file. The caller adds the file's name to any `InputError`."""
+    try:
+        with path.open("rb") as file:
+            content = file.read(_LARGEST_FILE + 1)
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}") from None
+    if len(content) > _LARGEST_FILE:
+        raise InputError(f"is over {_LARGEST_FILE // 10**6} MB, too large to be the right file")
+    try:
+        return yaml.load(_decode(content), _Loader)  # noqa: S506 (derives from SafeLoader)
+    except yaml.MarkedYAMLError as error:
+        line = f"line {error.problem_mark.line + 1}: " if error.problem_mark else ""
+        mend = " Indent with spaces, not tabs." if "'\\t'" in str(error.problem) else ""
+        raise InputError(f"{line}not valid YAML: {error.problem}.{mend}") from None
+    except InputError:
+        raise
+    except (yaml.YAMLError, ValueError) as error:
+        raise InputError(f"is not a YAML text file: {str(error).splitlines()[0]}") from None
+    except RecursionError:
+        raise InputError("is nested too deeply") from None
+
+
+def config_folder() -> Path:
+    """Return the folder of the monitor files and scenarios that come with the package."""
+    package = Path(__file__).parent
+    installed = package / "config"
+    return installed if installed.is_dir() else package.resolve().parent / "config"
+
+
+def _decode(content: bytes) -> str:
+    wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        return content.decode("utf-16" if wide else "utf-8-sig")
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        raise InputError(f"line {line} is not UTF-8 text. Save the file as UTF-8.") from None
