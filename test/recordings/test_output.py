@@ -20,9 +20,13 @@ def test_a_file_is_replaced_only_when_the_writing_ends(tmp_path):
 
 @pytest.mark.parametrize("whole", [whole_file, whole_folder])
 def test_an_interrupt_leaves_nothing_behind(tmp_path, whole):
-    with pytest.raises(KeyboardInterrupt), whole(tmp_path / "out") as temporary:
-        (temporary / "part" if temporary.is_dir() else temporary).write_text("half")
-        raise KeyboardInterrupt
+    def write_half():
+        with whole(tmp_path / "out") as temporary:
+            (temporary / "part" if temporary.is_dir() else temporary).write_text("half")
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        write_half()
     assert not list(tmp_path.iterdir())
 
 

@@ -1,0 +1,55 @@
+"""Opening a recording as whatever its content says it is."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+from fault_detection_ros.errors import InputError
+from fault_detection_ros.recordings.bag_files import is_named_as_storage, storage_format
+from fault_detection_ros.recordings.csv_recording import CsvRecording
+from fault_detection_ros.recordings.libraries import bag_libraries
+from fault_detection_ros.recordings.recording import Recording
+
+
+@contextmanager
+def open_recording(
+    path: Path, *, time_column: str | None = None, msg_paths: Sequence[Path] = ()
+) -> Iterator[Recording]:
+    """Open a rosbag2 folder, a bare storage file, a ROS 1 bag or a CSV file. None is altered.
+
+    `time_column` is for CSV. `msg_paths` are `.msg` files, or folders of them, for bags.
+    """
+    with ExitStack() as stack:
+        try:
+            recording = _open(path, time_column, msg_paths, stack)
+        except OSError as error:
+            place = error.filename or path
+            raise InputError(f"cannot read {place}: {error.strerror or error}") from None
+        yield recording
+
+
+def _open(
+    path: Path, time_column: str | None, msg_paths: Sequence[Path], stack: ExitStack
+) -> Recording:
+    name = path.resolve().name if path.name in ("", "..") else path.name
+    if not path.exists():
+        raise InputError(f"{path} does not exist. Name a bag or a CSV file.")
+    if path.name == "metadata.yaml":
+        path = path.parent
+    if not path.is_dir():
+        if not path.is_file():
+            raise InputError(f"{path} is a pipe or a device. Save the recording to a file first.")
+        if not path.stat().st_size:
+            raise InputError(f"{path} is empty: nothing was recorded in it.")
+        if storage_format(path) is None:
+            try:
+                return CsvRecording(path, name, time_column)
+            except InputError:
+                if not is_named_as_storage(path):
+                    raise
+    with bag_libraries():
+        from fault_detection_ros.recordings.bag_recording import BagRecording
+
+    return BagRecording(path, name, msg_paths, stack)

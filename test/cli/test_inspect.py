@@ -1,0 +1,90 @@
+import json
+
+import pytest
+
+from fault_detection_ros.cli.main import main
+from fault_detection_ros.recordings.bag_writer import BagWriter
+
+
+@pytest.fixture
+def bag(tmp_path):
+    folder = tmp_path / "run_07"
+    folder.mkdir()
+    with BagWriter(folder, "run_07") as writer:
+        for k in range(21):
+            joints = {"name": ["left" if k % 2 else "right"], "velocity": [1.0]}
+            writer.write("/joints", "sensor_msgs/msg/JointState", k * 10**8, joints)
+        writer.write("/note", "std_msgs/msg/String", 2 * 10**9, {"data": "done"})
+    return folder
+
+
+def inspect(capsys, *arguments):
+    assert main(["inspect", *map(str, arguments), "--json"]) == 0
+    return json.loads(capsys.readouterr().out)
+
+
+def test_json_has_exactly_the_documented_form(bag, capsys):
+    assert inspect(capsys, bag) == {
+        "messages": 22,
+        "complete": True,
+        "topics": [
+            {
+                "name": "/joints",
+                "type": "sensor_msgs/msg/JointState",
+                "messages": 21,
+                "rate": 10.0,
+                "fields": ["velocity[right]", "velocity[left]"],
+            },
+            {
+                "name": "/note",
+                "type": "std_msgs/msg/String",
+                "messages": 1,
+                "rate": None,
+                "fields": [],
+            },
+        ],
+    }
+
+
+def test_the_listing_gives_each_topic_and_its_fields(bag, capsys):
+    assert main(["inspect", str(bag)]) == 0
+    assert capsys.readouterr().out.splitlines()[:4] == [
+        "run_07: 22 messages in 2.0 s",
+        "",
+        "/joints  sensor_msgs/msg/JointState  21 messages, 10 Hz",
+        "    velocity[right], velocity[left]",
+    ]
+
+
+def test_start_and_end_select_a_part(bag, capsys):
+    assert inspect(capsys, bag, "--start", "0.45", "--end", "0.95")["messages"] == 5
+
+
+def test_a_bag_that_is_cut_short_is_incomplete_with_a_warning(bag, capsys):
+    file = bag / "run_07_0.mcap"
+    file.write_bytes(file.read_bytes()[:-20])
+    assert main(["inspect", str(bag), "--json"]) == 0
+    output = capsys.readouterr()
+    assert json.loads(output.out)["complete"] is False
+    assert "cut short" in output.err
+
+
+def test_a_csv_file_is_one_topic_whose_rate_needs_its_time_column(tmp_path, capsys):
+    path = tmp_path / "run.csv"
+    path.write_text("stamp,speed,note,late\n0,1,a,\n0.5,2,b,3\n")
+    [topic] = inspect(capsys, path, "--time-column", "stamp")["topics"]
+    assert (topic["messages"], topic["rate"], topic["fields"]) == (2, 2.0, ["speed", "late"])
+    [topic] = inspect(capsys, path)["topics"]
+    assert (topic["rate"], topic["fields"]) == (None, ["stamp", "speed", "late"])
+
+
+def test_names_stay_plain_text(tmp_path, capsys):
+    path = tmp_path / "run.csv"
+    path.write_text("time,[bold]a[/bold],\x1b[2Jb\n0,1,2\n")
+    assert main(["inspect", str(path)]) == 0
+    assert r"[bold]a[/bold], \x1b[2Jb" in capsys.readouterr().out
+
+
+def test_a_missing_recording_is_bad_input(tmp_path, capsys):
+    assert main(["inspect", str(tmp_path / "absent")]) == 2
+    assert "absent does not exist" in capsys.readouterr().err
