@@ -52,7 +52,7 @@ def read_plugin(group: Group, base: Any, data: object, where: str) -> tuple[Any,
         raise InputError(
             f"{where}.type {name} is installed, but {known[name].value} cannot be loaded: {error}"
         ) from error
-    if not (isinstance(plugin, type) and issubclass(plugin, base)):
+    if base not in getattr(plugin, "__mro__", ()):
         raise InputError(
             f"{where}.type {name} is installed, but {known[name].value} "
             f"does not derive from {base.__name__}"

@@ -38,6 +38,11 @@ _KINDS = {
 }
 
 
+@dataclasses.dataclass(frozen=True)
+class NoSettings:
+    """For a plugin with nothing to set."""
+
+
 def setting(
     meaning: str,
     default: Any = dataclasses.MISSING,
@@ -215,7 +220,7 @@ def _read_array(kind: str, value: list[Any], where: str, limits: Mapping[str, fl
     for i, row in enumerate(rows):
         if len(row) != len(rows[0]):
             raise InputError(
-                f"{where}[{i}] has {count(len(row), 'number')}, but the first row has {len(rows[0])}"
+                f"{where}[{i}] has {count(len(row), 'number')}, but row 0 has {len(rows[0])}"
             )
     matrix = np.array(rows)
     return _check_covariance(matrix, where) if kind == "covariance" else matrix

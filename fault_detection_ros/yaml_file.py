@@ -53,7 +53,7 @@ def read_yaml(path: Path) -> object:
     if len(content) > _LARGEST_FILE:
         raise InputError(f"is over {_LARGEST_FILE // 10**6} MB, too large to be the right file")
     try:
-        return yaml.load(_decode(content), _Loader)  # noqa: S506 (derives from SafeLoader)
+        return yaml.load(_decode(content), _Loader)
     except yaml.MarkedYAMLError as error:
         line = f"line {error.problem_mark.line + 1}: " if error.problem_mark else ""
         mend = " Indent with spaces, not tabs." if "'\\t'" in str(error.problem) else ""
@@ -64,6 +64,16 @@ def read_yaml(path: Path) -> object:
         raise InputError(f"is not a YAML text file: {str(error).splitlines()[0]}") from None
     except RecursionError:
         raise InputError("is nested too deeply") from None
+
+
+def require_version(data: object, kind: str) -> None:
+    """Refuse a file of a later format before its unknown keys are taken for mistakes."""
+    if not isinstance(data, dict):
+        raise InputError(f"is not a {kind} file, which holds keys and starts with version: 1")
+    if data.get("version", 1) != 1:
+        raise InputError(
+            "version must be 1. If the file is from a later release, upgrade fault_detection_ros."
+        )
 
 
 def config_folder() -> Path:

@@ -11,6 +11,7 @@ from fault_detection_ros.arrays import Vector
 from fault_detection_ros.errors import InputError, suggest
 from fault_detection_ros.models.linear import LinearModel
 from fault_detection_ros.models.model import Model, Sample
+from fault_detection_ros.settings import NoSettings
 
 
 @dataclass(frozen=True)
@@ -57,11 +58,6 @@ class Verdict:
     def ratio(self) -> float:
         """The statistic over its threshold, so that above 1 is an alarm for every method."""
         return self.statistic / self.threshold
-
-
-@dataclass(frozen=True)
-class NoSettings:
-    """For a plugin with nothing to set."""
 
 
 class Detector(ABC):

@@ -68,8 +68,8 @@ class KalmanFilter:
 
     def reset(self) -> None:
         """Forget the state. The next few samples go to finding it."""
-        self.state: Vector = np.zeros(self._model.states)
-        self.covariance: Matrix = vague_covariance(self._model.nominal)
+        self.state = np.zeros(self._model.states)
+        self.covariance = vague_covariance(self._model.nominal)
         # How many more readings of each output are needed before its innovation means anything.
         self._unproven = np.full(len(self._model.outputs), self._model.states)
         self._finding_state = True

@@ -97,8 +97,8 @@ def _follow(message: Any, steps: tuple[Step, ...]) -> float:
                 raise TypeError
             if key not in names:
                 return math.nan
-            key = names.index(key)
-        if key is not None:
+            value = value[names.index(key)]
+        elif key is not None:
             if isinstance(value, np.generic):
                 raise TypeError
             value = value[key]

@@ -1,0 +1,20 @@
+# A TurtleBot3 measures its turn rate twice: with the gyro, and with the wheels.
+#
+# /cmd_vel is left out because the robot often does not follow it. A sudden error is traced to its
+# sensor, since the true rate cannot jump that far. A small or slow one names both: with only two
+# sensors, nothing says which is right.
+version: 1
+name: turtlebot3
+rate: 20
+signals:
+  gyro_yaw_rate:     {topic: imu, field: angular_velocity.z, unit: rad/s}
+  odometry_yaw_rate: {topic: odom, field: twist.twist.angular.z, unit: rad/s}
+model:
+  type: linear            # the true turn rate, as a random walk
+  outputs: [gyro_yaw_rate, odometry_yaw_rate]
+  A: [[1]]
+  C: [[1], [1]]
+  Q: [0.25]               # it changes by up to 0.5 rad/s in a typical hard sample
+  R: [0.05, 0.05]         # sized for the fastest turns, where the two disagree most
+detectors:
+  yaw_rate: {type: kalman_window, window: 30}

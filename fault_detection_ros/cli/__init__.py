@@ -1,0 +1,1 @@
+"""The `fault-detection` command, with one module per subcommand."""

@@ -1,0 +1,60 @@
+"""Parsing the command line, and turning errors and signals into exit statuses."""
+
+from __future__ import annotations
+
+import argparse
+import importlib
+import os
+import signal
+import sys
+from collections.abc import Sequence
+
+from fault_detection_ros import __version__
+from fault_detection_ros.errors import InputError
+
+#: Each is a module of this package, with `add_arguments(parser)` and `run(arguments)`.
+COMMANDS = ("run", "replay", "inspect", "simulate")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run `fault-detection`, and return its exit status."""
+    words = list(sys.argv[1:] if argv is None else argv)
+    split = words.index("--ros-args") if "--ros-args" in words else len(words)
+    # SIGTERM unwinds as Ctrl-C does, so that half-written outputs are removed.
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        arguments = build_parser().parse_args(words[:split])
+        arguments.ros_arguments = words[split:]
+        if arguments.ros_arguments and arguments.command != "run":
+            raise InputError("only the run command takes --ros-args")
+        status = int(arguments.run(arguments))
+        sys.stdout.flush()
+    except InputError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        return 128 + signal.SIGINT
+    except BrokenPipeError:  # the reader left, as `head` does; Python would complain at exit
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+    return status
+
+
+def build_parser() -> argparse.ArgumentParser:
+    """Return the parser for every command."""
+    parser = argparse.ArgumentParser(
+        prog="fault-detection",
+        description="Find which sensor or actuator of a machine has gone wrong, and by how much.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name in COMMANDS:
+        module = importlib.import_module(f"{__package__}.{name}")
+        summary = (module.__doc__ or "").partition("\n")[0]
+        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        module.add_arguments(command)
+        command.set_defaults(run=module.run)
+    return parser

@@ -1,0 +1,108 @@
+"""Watch recordings, as fast as possible. Needs no ROS."""
+
+from __future__ import annotations
+
+import argparse
+import json
+import sys
+from contextlib import ExitStack
+from pathlib import Path
+
+from fault_detection_ros.cli.common import add_recording_options, progress, warn
+from fault_detection_ros.errors import InputError, count
+from fault_detection_ros.monitor.engine import Engine
+from fault_detection_ros.monitor.events import describe_fault, event_json
+from fault_detection_ros.monitor.file import MonitorFile, read_monitor_file
+from fault_detection_ros.recordings.opening import open_recording
+from fault_detection_ros.recordings.output import whole_file
+from fault_detection_ros.recordings.replay import Replay, replay
+from fault_detection_ros.recordings.samples_csv import SamplesWriter
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's arguments."""
+    parser.add_argument("monitor", type=Path, metavar="MONITOR", help="the monitor file")
+    parser.add_argument(
+        "recordings", type=Path, nargs="+", metavar="RECORDING", help="a bag or a CSV file"
+    )
+    parser.add_argument("--json", action="store_true", help="print one JSON line per recording")
+    parser.add_argument(
+        "--samples", type=Path, metavar="FILE.csv", help="write every sample's ratios and residuals"
+    )
+    parser.add_argument(
+        "--fail-on-fault", action="store_true", help="exit with status 1 if there is an event"
+    )
+    add_recording_options(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    """Replay each recording. A bad one is reported, and the others still run."""
+    if arguments.samples and len(arguments.recordings) > 1:
+        raise InputError("--samples holds one recording. Replay them one at a time.")
+    file = read_monitor_file(arguments.monitor)
+    status = 0
+    for path in arguments.recordings:
+        engine = Engine(file)
+        try:
+            result = _replay_one(engine, path, arguments)
+        except InputError as error:
+            print(f"error: {error}", file=sys.stderr)
+            status = 2
+            continue
+        for warning in result.warnings:
+            warn(f"{result.recording}: {warning}")
+        print(_as_json(result) if arguments.json else _as_text(result, file), flush=True)
+        if result.events and arguments.fail_on_fault:
+            status = max(status, 1)
+    return status
+
+
+def _replay_one(engine: Engine, path: Path, arguments: argparse.Namespace) -> Replay:
+    with ExitStack() as stack:
+        recording = stack.enter_context(
+            open_recording(path, time_column=engine.file.time_column, msg_paths=arguments.msg_path)
+        )
+        observers = []
+        if arguments.samples:
+            draft = stack.enter_context(
+                whole_file(arguments.samples, inputs=[arguments.monitor, path])
+            )
+            table = stack.enter_context(draft.open("w", encoding="utf-8", newline=""))
+            observers.append(SamplesWriter(table, engine))
+        stack.enter_context(progress(recording.name, lambda: recording.progress))
+        return replay(
+            engine, recording, start=arguments.start, end=arguments.end, observers=observers
+        )
+
+
+def _as_json(result: Replay) -> str:
+    return json.dumps(
+        {
+            "version": 1,
+            "recording": result.recording,
+            "samples": result.samples,
+            "complete": result.complete,
+            "warnings": list(result.warnings),
+            "events": [event_json(event) for event in result.events],
+        }
+    )
+
+
+def _as_text(result: Replay, file: MonitorFile) -> str:
+    if result.events:
+        verdict = count(len(result.events), "event")
+    else:
+        verdict = "no fault seen" if result.judged else "no verdict"
+    notes = [] if result.complete else ["read only in part"]
+    if result.warnings:
+        notes.append(count(len(result.warnings), "warning"))
+    summary = f"{result.recording}: {verdict} in {count(result.samples, 'sample')}"
+    lines = [f"{summary} ({', '.join(notes)})" if notes else summary]
+    for event in result.events:
+        lasted = "not cleared" if event.end is None else f"for {event.end - event.time:.2f} s"
+        into = f" ({event.time - result.start:.2f} s in)" if result.start else ""
+        lines.append(
+            f"  {event.time:.3f}{into}, {lasted}  "
+            f"[{event.detector}] {describe_fault(event, file.signals)}"
+        )
+    return "\n".join(lines)

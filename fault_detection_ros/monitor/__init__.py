@@ -1,0 +1,1 @@
+"""The monitor file, the pipeline, alarm logic and events."""

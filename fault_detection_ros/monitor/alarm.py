@@ -1,0 +1,93 @@
+"""Alarm logic: from a detector's verdicts to events that are confirmed, cleared or latched."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from fault_detection_ros.detectors.detector import Diagnosis, Verdict
+from fault_detection_ros.monitor.events import Event
+from fault_detection_ros.settings import setting
+
+
+@dataclass(frozen=True)
+class AlarmSettings:
+    """The `alarm` section of a monitor file or of a detector."""
+
+    confirm: float = setting(
+        "Seconds that the ratio must stay above 1 before an alarm is raised.", 0.0, at_least=0
+    )
+    clear: float = setting(
+        "Seconds that the ratio must stay at or below 1 before the alarm clears.", 1.0, at_least=0
+    )
+    latch: bool = setting("Keep an alarm until the monitor is reset.", False)
+
+
+class Alarm:
+    """The alarm of one detector. Only verdicts move it, so lack of data never clears an alarm.
+
+    Durations are counted in samples, which keeps them exact under any jitter in the stamps.
+    """
+
+    def __init__(
+        self, detector: str, settings: AlarmSettings, period: float, ids: Iterator[int]
+    ) -> None:
+        self._detector = detector
+        self._ids = ids
+        self._confirm = math.ceil(settings.confirm / period - 1e-9)
+        self._clear = math.ceil(settings.clear / period - 1e-9)
+        self.latches = settings.latch
+        self.event: Event | None = None
+        self._diagnosis: Diagnosis | None = None
+        # The sample since which verdicts have contradicted the alarm's state.
+        self._contradicted: int | None = None
+
+    @property
+    def confirming(self) -> bool:
+        """Whether the ratio is above 1, but not yet for long enough."""
+        return self.event is None and self._contradicted is not None
+
+    def update(self, index: int, time: float, verdict: Verdict) -> Event | None:
+        """Take a verdict. Return the event if it was raised, cleared or got other suspects."""
+        alarming = verdict.statistic > verdict.threshold
+        if alarming == (self.event is not None):
+            self._contradicted = None
+            return self._revise(verdict.diagnosis) if alarming else None
+        if self._contradicted is None:
+            self._contradicted = index
+        held = index - self._contradicted
+        if alarming and held >= self._confirm:
+            self._contradicted = None
+            self.event = Event(next(self._ids), self._detector, time)
+            self._revise(verdict.diagnosis)
+            return self.event
+        if not alarming and held >= self._clear and not self.latches:
+            return self.close(time)
+        return None
+
+    def interrupt(self) -> None:
+        """Note a break in the verdicts: confirming and clearing count from the start again."""
+        self._contradicted = None
+
+    def close(self, time: float) -> Event | None:
+        """End the alarm, if there is one, and return its event."""
+        event, self.event = self.event, None
+        self._contradicted = self._diagnosis = None
+        return event and dataclasses.replace(event, end=max(time, event.time))
+
+    def _revise(self, diagnosis: Diagnosis | None) -> Event | None:
+        before = self.event
+        if before is None or diagnosis is None or diagnosis is self._diagnosis:
+            return None
+        self._diagnosis = diagnosis
+        self.event = after = dataclasses.replace(
+            before,
+            suspects=tuple(diagnosis.suspects),
+            kind=diagnosis.kind,
+            size=dict(diagnosis.size),
+            size_std=dict(diagnosis.size_std),
+            onset=diagnosis.onset,
+        )
+        return after if (after.suspects, after.kind) != (before.suspects, before.kind) else None

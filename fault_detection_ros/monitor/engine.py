@@ -1,0 +1,64 @@
+"""Running a monitor file's detectors on aligned rows."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+
+from fault_detection_ros.models.model import Sample
+from fault_detection_ros.monitor.events import Event
+from fault_detection_ros.monitor.file import MonitorFile
+from fault_detection_ros.monitor.sampler import Sampler
+from fault_detection_ros.monitor.status import Status
+from fault_detection_ros.monitor.watch import Watch
+
+
+class Engine:
+    """Runs a monitor file's detectors on rows that are one period apart."""
+
+    def __init__(self, file: MonitorFile) -> None:
+        self.file = file
+        ids = itertools.count(1)
+        self.watches = [Watch(name, file, ids) for name in file.detectors]
+        self.sampler = Sampler(file.signals, file.model, file.timing)
+        #: The latest row's time, and its sample unless an input was silent.
+        self.time: float | None = None
+        self.sample: Sample | None = None
+
+    def advance(self, time: float, values: Sequence[float], *, afresh: bool = False) -> list[Event]:
+        """Take one raw value per signal, NaN where none came. Return the events that changed."""
+        changed = self._restart(time) if afresh else []
+        self.time = time
+        self.sample = sample = self.sampler.build(time, values)
+        for watch in self.watches:
+            if sample is None:
+                watch.restart()
+            elif event := watch.step(sample):
+                changed.append(event)
+        return changed
+
+    def reset(self) -> list[Event]:
+        """End every alarm, latched or not, and restart the detectors. Return the events ended."""
+        ended = [watch.alarm.close(self.time or 0.0) for watch in self.watches]
+        for watch in self.watches:
+            watch.restart()
+        return [event for event in ended if event]
+
+    def active_events(self) -> list[Event]:
+        """Return the alarms that have not cleared, with their latest sizes."""
+        return [watch.alarm.event for watch in self.watches if watch.alarm.event]
+
+    def statuses(self, silent: Sequence[str] | None = None) -> dict[str, Status]:
+        """Return each detector's status. `silent` overrides what the rows themselves show."""
+        silent = self.sampler.silent() if silent is None else silent
+        return {watch.name: watch.status(silent) for watch in self.watches}
+
+    def _restart(self, time: float) -> list[Event]:
+        """Start afresh. An alarm outlasts a gap, but not a jump back to before it was raised."""
+        self.sampler.restart()
+        ended = []
+        for watch in self.watches:
+            watch.restart()
+            if self.time is not None and time < self.time and not watch.alarm.latches:
+                ended.append(watch.alarm.close(self.time))
+        return [event for event in ended if event]

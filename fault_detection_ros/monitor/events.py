@@ -1,0 +1,71 @@
+"""Events: one for each alarm, from when it is raised until it clears."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from fault_detection_ros.signals.signal import Signal
+
+
+@dataclass(frozen=True)
+class Event:
+    """A snapshot of one alarm. Times are seconds on the data's clock.
+
+    Attributes:
+        id: The same in every snapshot of this alarm. Counts from 1 in each monitor.
+        detector: The detector's name in the monitor file.
+        time: When the alarm was raised.
+        end: When it cleared, or None while it lasts.
+        suspects: The signals that the evidence cannot tell apart. Empty if none can be named.
+        kind: A noun for the fault, such as "bias"; "fault" if the detector cannot say.
+        size: The size of the fault for each suspect, where it is estimated.
+        size_std: The standard deviation of each size.
+        onset: When the fault began, where that is estimated.
+    """
+
+    id: int
+    detector: str
+    time: float
+    end: float | None = None
+    suspects: tuple[str, ...] = ()
+    kind: str = "fault"
+    size: Mapping[str, float] = field(default_factory=dict)
+    size_std: Mapping[str, float] = field(default_factory=dict)
+    onset: float | None = None
+
+
+def event_json(event: Event) -> dict[str, Any]:
+    """Return an event as `replay --json` prints it."""
+    fields: dict[str, Any] = {
+        "detector": event.detector,
+        "time": event.time,
+        "end": event.end,
+        "suspects": list(event.suspects),
+        "kind": event.kind,
+    }
+    for key, sizes in (("size", event.size), ("size_std", event.size_std)):
+        if finite := {name: float(size) for name, size in sizes.items() if math.isfinite(size)}:
+            fields[key] = finite
+    if event.onset is not None:
+        fields["onset"] = event.onset
+    return fields
+
+
+def describe_fault(event: Event, signals: Mapping[str, Signal]) -> str:
+    """Say what is wrong, as in "bias of +0.31 rad/s on yaw_rate"."""
+
+    def amount(name: str) -> str:
+        unit = signals[name].unit if name in signals else ""
+        return f"{event.size[name]:+.3g} {unit}".rstrip()
+
+    if not event.suspects:
+        return f"{event.kind}: the data does not fit the model, and no one signal explains it"
+    if len(event.suspects) == 1:
+        name = event.suspects[0]
+        size = f" of {amount(name)}" if name in event.size else ""
+        return f"{event.kind}{size} on {name}"
+    named = (f"{name} ({amount(name)})" if name in event.size else name for name in event.suspects)
+    return f"{event.kind} on {' or '.join(named)}"

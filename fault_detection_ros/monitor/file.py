@@ -1,0 +1,157 @@
+"""The monitor file: one machine's signals, model, detectors and alarm rules."""
+
+from __future__ import annotations
+
+import dataclasses
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from fault_detection_ros.detectors.detector import Detector
+from fault_detection_ros.errors import InputError, prefixed, suggest
+from fault_detection_ros.models.model import Model
+from fault_detection_ros.monitor.alarm import AlarmSettings
+from fault_detection_ros.plugins import read_plugin
+from fault_detection_ros.settings import read_mapping, read_settings, setting
+from fault_detection_ros.signals.signal import Signal
+from fault_detection_ros.signals.timing import Timing, TimingSettings
+from fault_detection_ros.yaml_file import read_yaml, require_version
+
+_NAME = re.compile(r"[A-Za-z_]\w*", re.ASCII)
+
+
+@dataclass(frozen=True, kw_only=True)
+class MonitorKeys:
+    """The top level of a monitor file."""
+
+    version: int = setting("The format's version: 1.")
+    name: str | None = setting(
+        "The machine: `hardware_id` in diagnostics. Unset, the file's.", None
+    )
+    rate: float = setting("Samples per second of the model.", at_least=1e-5, at_most=1e6)
+    signals: dict[str, Signal] = setting("Where each signal comes from, by name.")
+    model: dict[str, Any] = setting("How the machine should behave: a `type` and its keys.")
+    detectors: dict[str, Any] = setting(
+        "By name: a `type` and its keys, and an `alarm` section to override the one below."
+    )
+    alarm: AlarmSettings = setting("When alarms are raised and cleared.", AlarmSettings())
+    timing: TimingSettings = setting("How long to wait for data.", TimingSettings())
+    time_column: str | None = setting("The time in a CSV file, if not the column `time`.", None)
+
+
+@dataclass(frozen=True)
+class DetectorEntry:
+    """One detector of a monitor file."""
+
+    family: str
+    plugin: type[Detector]
+    settings: Any
+    alarm: AlarmSettings
+
+
+@dataclass(frozen=True)
+class MonitorFile:
+    """A validated monitor file. `signals` holds those that the model uses, sensors first."""
+
+    origin: str
+    name: str
+    timing: Timing
+    signals: Mapping[str, Signal]
+    model: Model
+    detectors: Mapping[str, DetectorEntry]
+    time_column: str | None
+
+    def only(self, names: Iterable[str]) -> MonitorFile:
+        """Return the same monitor with only the named detectors."""
+        for name in (names := list(names)):
+            if name not in self.detectors:
+                raise InputError(
+                    f"{self.origin} has no detector {name}. {suggest(name, self.detectors)}"
+                )
+        return dataclasses.replace(self, detectors={name: self.detectors[name] for name in names})
+
+    def build_detector(self, name: str) -> Detector:
+        """Return a new instance of a detector, or its reason for refusing the model."""
+        entry = self.detectors[name]
+        with prefixed(f"{self.origin}: detectors.{name}: "):
+            return entry.plugin(self.model, entry.settings)
+
+
+def read_monitor_file(path: Path) -> MonitorFile:
+    """Read and validate a monitor file."""
+    with prefixed(f"{path}: "):
+        data = read_yaml(path)
+    return parse_monitor(data, str(path))
+
+
+def parse_monitor(data: object, origin: str) -> MonitorFile:
+    """Validate the content of a monitor file. `origin` names the file in errors."""
+    with prefixed(f"{origin}: "):
+        require_version(data, "monitor")
+        keys = read_settings(MonitorKeys, data)
+        _check_names(keys)
+        timing = Timing.at_rate(keys.rate, keys.timing)
+        plugin, settings = read_plugin("models", Model, keys.model, "model")
+        with prefixed("model."):
+            model = plugin(settings, timing.period)
+        return MonitorFile(
+            origin=origin,
+            name=keys.name or Path(origin).stem,
+            timing=timing,
+            signals=_signals_used(model, keys.signals),
+            model=model,
+            detectors={
+                name: _read_detector(entry, f"detectors.{name}", keys.alarm)
+                for name, entry in keys.detectors.items()
+            },
+            time_column=keys.time_column,
+        )
+
+
+def _check_names(keys: MonitorKeys) -> None:
+    if not keys.detectors:
+        raise InputError("detectors is empty. Add one, such as bias: {type: kalman_window}")
+    if "inputs" in keys.detectors:
+        raise InputError("detectors.inputs has the name of the inputs' own status. Rename it.")
+    for name in keys.detectors:
+        if not _NAME.fullmatch(name):
+            raise InputError(
+                f"detectors has the name {name!r}, which cannot name a ROS node. "
+                "Use letters, digits and underscores, and start with a letter."
+            )
+    for name in keys.signals:
+        if not name or not name.isprintable() or "," in name:
+            raise InputError(
+                f"signals has the name {name!r}, which would not survive in a list of suspects. "
+                "Choose one without commas, and use column for the name in a CSV file."
+            )
+
+
+def _signals_used(model: Model, signals: Mapping[str, Signal]) -> dict[str, Signal]:
+    roles = {"outputs": model.outputs, "inputs": model.inputs}
+    seen = set()
+    for role, names in roles.items():
+        for name in names:
+            if name not in signals:
+                raise InputError(
+                    f"model.{role} names {name}, which is not in signals. {suggest(name, signals)}"
+                )
+            if name in seen:
+                raise InputError(f"model.{role} uses {name} a second time. Give it one role.")
+            seen.add(name)
+    for name in model.schedule:
+        if name not in signals:
+            raise InputError(
+                f"model follows {name}, which is not in signals. {suggest(name, signals)}"
+            )
+    return {name: signals[name] for name in (*model.outputs, *model.inputs, *model.schedule)}
+
+
+def _read_detector(data: object, where: str, shared: AlarmSettings) -> DetectorEntry:
+    given = read_mapping(data, where)
+    override = read_mapping(given.pop("alarm", None), f"{where}.alarm")
+    alarm = read_settings(AlarmSettings, dataclasses.asdict(shared) | override, f"{where}.alarm")
+    plugin, settings = read_plugin("detectors", Detector, given, where)
+    return DetectorEntry(given["type"], plugin, settings, alarm)

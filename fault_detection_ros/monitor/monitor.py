@@ -1,0 +1,116 @@
+"""The monitor as Python programs use it: samples in, events out."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from types import MappingProxyType
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fault_detection_ros.detectors.detector import Detector, Verdict
+from fault_detection_ros.errors import InputError, suggest
+from fault_detection_ros.monitor.engine import Engine
+from fault_detection_ros.monitor.events import Event
+from fault_detection_ros.monitor.file import MonitorFile, read_monitor_file
+from fault_detection_ros.monitor.status import Status
+
+
+class Monitor:
+    """A machine's detectors, fed from Python. Make one with `load_monitor`.
+
+    Values are raw: the monitor applies `scale`, `offset` and `wrap`. A value that is left out or
+    NaN is missing. A skipped period is a missing sample; after a gap longer than `timing.max_gap`,
+    or a step back in time, the monitor starts afresh.
+    """
+
+    def __init__(self, file: MonitorFile) -> None:
+        self._file = file
+        self._engine = Engine(file)
+
+    @property
+    def name(self) -> str:
+        """The machine's name."""
+        return self._file.name
+
+    @property
+    def signals(self) -> tuple[str, ...]:
+        """The names of the signals that the monitor reads."""
+        return tuple(self._file.signals)
+
+    @property
+    def detectors(self) -> Mapping[str, Detector]:
+        """The detectors by name."""
+        return MappingProxyType({watch.name: watch.detector for watch in self._engine.watches})
+
+    @property
+    def verdicts(self) -> dict[str, Verdict | None]:
+        """Each detector's verdict on the latest sample, or None if it gave none."""
+        return {watch.name: watch.verdict for watch in self._engine.watches}
+
+    @property
+    def statuses(self) -> dict[str, Status]:
+        """Each detector's status. No events mean health only while the state is `OK`."""
+        return self._engine.statuses()
+
+    @property
+    def active_events(self) -> list[Event]:
+        """The alarms that have not cleared, with their latest sizes."""
+        return self._engine.active_events()
+
+    def step(self, time: float, values: Mapping[str, float]) -> list[Event]:
+        """Take one sample. Return the events that were raised, cleared or got other suspects."""
+        for name in values:
+            if name not in self._file.signals:
+                raise InputError(
+                    f"{self.name} reads no signal {name}. {suggest(name, self.signals)}"
+                )
+        return self._step(time, [float(values.get(name, math.nan)) for name in self._file.signals])
+
+    def run(self, times: ArrayLike, values: Mapping[str, ArrayLike]) -> list[Event]:
+        """Take many samples, as one array per signal. Return the latest state of each event."""
+        seconds = np.asarray(times, dtype=float)
+        columns = []
+        for name in self._file.signals:
+            if name not in values:
+                raise InputError(f"values has no signal {name}. {suggest(name, values)}")
+            columns.append(np.asarray(values[name], dtype=float))
+            if seconds.ndim != 1 or columns[-1].shape != seconds.shape:
+                raise InputError(
+                    f"{name} has the shape {columns[-1].shape} and times {seconds.shape}. "
+                    "Both must be flat and equally long."
+                )
+        events = {}
+        for time, row in zip(seconds, np.column_stack(columns), strict=True):
+            events.update({event.id: event for event in self._step(float(time), row.tolist())})
+        events.update({event.id: event for event in self.active_events})
+        return [events[key] for key in sorted(events)]
+
+    def reset(self) -> list[Event]:
+        """End every alarm, latched or not, and restart the detectors. Return the events ended."""
+        return self._engine.reset()
+
+    def _step(self, time: float, row: list[float]) -> list[Event]:
+        if not math.isfinite(time):
+            raise InputError(f"time must be a finite number of seconds, not {time}")
+        last, timing = self._engine.time, self._file.timing
+        if last is None or not 0 <= time - last <= timing.max_gap:
+            return self._engine.advance(time, row, afresh=last is not None)
+        periods = round((time - last) / timing.period)
+        if periods == 0 and time - last < timing.period / 4:
+            raise InputError(
+                f"samples at {last} s and {time} s are too close for a rate of "
+                f"{1 / timing.period:g} per second. Give one sample per period."
+            )
+        changed = []
+        for skipped in range(1, periods):
+            changed += self._engine.advance(last + skipped * timing.period, [math.nan] * len(row))
+        return changed + self._engine.advance(time, row)
+
+
+def load_monitor(path: str | os.PathLike[str]) -> Monitor:
+    """Read a monitor file. Raises `InputError` if it is wrong, or a detector refuses its model."""
+    return Monitor(read_monitor_file(Path(path)))

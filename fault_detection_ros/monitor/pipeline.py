@@ -1,0 +1,111 @@
+"""The whole path from readings to events, which the live node and replay share."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Callable, Sequence
+
+from fault_detection_ros.errors import count
+from fault_detection_ros.monitor.engine import Engine
+from fault_detection_ros.monitor.events import Event
+from fault_detection_ros.signals.aligner import Aligner
+from fault_detection_ros.signals.grid import Row
+from fault_detection_ros.signals.signal import NANOSECONDS, Reading, Source
+from fault_detection_ros.signals.timing import SourceCounts
+
+#: Called after each sample with the events that it changed. The engine holds its verdicts.
+SampleListener = Callable[[list[Event]], None]
+
+
+class Pipeline:
+    """Aligns readings, runs the engine on each row, and keeps account of the data's flaws."""
+
+    def __init__(self, engine: Engine, sources: Sequence[Source], listener: SampleListener) -> None:
+        file = engine.file
+        self.engine = engine
+        self.aligner = Aligner(list(file.signals), file.model.outputs, sources, file.timing)
+        self._listener = listener
+        self.samples = 0
+        self.restarts = 0
+        self._first_restart = 0.0
+        self._silent_samples: Counter[str] = Counter()
+        self._fell_silent: set[str] = set()
+
+    def push(self, reading: Reading) -> None:
+        """Take a reading, in order of arrival."""
+        self._process(self.aligner.push(reading))
+
+    def flush(self) -> None:
+        """Process the samples that still wait for data. Call it when the data ends or pauses."""
+        self._process(self.aligner.flush())
+
+    def restart(self) -> None:
+        """Start afresh with the next reading."""
+        self._process(self.aligner.restart())
+
+    def warnings(self) -> list[str]:
+        """Return a sentence for everything so far that makes "no events" less than "healthy"."""
+        found = []
+        for source, counts in zip(self.aligner.sources, self.aligner.counts, strict=True):
+            found += describe_counts(source.name, counts)
+        timing = self.engine.file.timing
+        for name, samples in self._silent_samples.items():
+            # A short wait for a signal's first value is part of warming up.
+            if samples * timing.period > timing.max_gap or name in self._fell_silent:
+                found.append(f"{name} was silent for {samples * timing.period:.4g} s in all")
+        if self.restarts:
+            found.append(
+                f"started afresh {count(self.restarts, 'time')} after a gap or a jump in time, "
+                f"first at {self._first_restart:.3f} s"
+            )
+        if self.aligner.awaiting_sensors and self.engine.time is not None:
+            found.append(f"no sensor was heard after {self.engine.time:.3f} s")
+        for watch in self.engine.watches:
+            found += [f"{watch.name} {caveat}" for caveat in watch.detector.caveats]
+            if watch.failures:
+                found.append(
+                    f"{watch.name} failed {count(watch.failures, 'time')} and was restarted: "
+                    + watch.failure
+                )
+            if not watch.verdicts:
+                found.append(f"{watch.name} gave no verdict: it never had enough data")
+        return found
+
+    def _process(self, rows: list[Row]) -> None:
+        engine = self.engine
+        for row in rows:
+            time = row.time / NANOSECONDS
+            if row.afresh:
+                self._first_restart = self._first_restart if self.restarts else time
+                self.restarts += 1
+            changed = engine.advance(time, row.values, afresh=row.afresh)
+            if engine.sample is None or not engine.sample.complete:
+                for name in engine.sampler.silent():
+                    self._silent_samples[name] += 1
+                    if not math.isnan(engine.sampler.channels[name].value):
+                        self._fell_silent.add(name)
+            self.samples += 1
+            self._listener(changed)
+
+
+def describe_counts(source: str, counts: SourceCounts) -> list[str]:
+    """Return a sentence for each kind of flaw in one source's messages."""
+    found = [
+        f"{name}: {count(number, 'value')} missing, NaN or infinite"
+        for name, number in counts.invalid.items()
+    ]
+    if counts.late:
+        found.append(
+            f"{source}: {count(counts.late, 'message')} too late or too far out of order to use"
+        )
+    if counts.repeated:
+        found.append(f"{source}: {count(counts.repeated, 'message')} with a repeated stamp ignored")
+    if counts.zero_stamps:
+        found.append(f"{source} has zero stamps, so it is timed by arrival")
+    if counts.foreign_stamps:
+        found.append(
+            f"{source} is stamped on another clock, {counts.clock_offset:+.3f} s from the "
+            "sensors', so it is timed by arrival"
+        )
+    return found

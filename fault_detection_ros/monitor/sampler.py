@@ -1,0 +1,137 @@
+"""From raw values to the samples that detectors see: scaled, unwrapped, and commands held."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from fault_detection_ros.models.model import Model, Sample
+from fault_detection_ros.signals.signal import Signal
+from fault_detection_ros.signals.timing import Timing
+
+# Garbage such as 1e308 is still a reading to report, but its square must not overflow.
+_LARGEST = 1e100
+
+
+class Channel:
+    """The latest value of one signal, and how old it is, in samples."""
+
+    def __init__(self, name: str, signal: Signal, timing: Timing, *, is_command: bool) -> None:
+        self.name = name
+        self.is_command = is_command
+        self.turn = signal.turn
+        self._signal = signal
+        self._max_gap = timing.max_gap / timing.period
+        self._timeout = None if signal.timeout is None else signal.timeout / timing.period
+        self.forget()
+
+    def forget(self) -> None:
+        """Return to the state before the first value."""
+        self.value = math.nan
+        self.age = 0
+        self._gaps: deque[int] = deque(maxlen=4)
+        self._mean_square_change = 0.0
+
+    @property
+    def silent(self) -> bool:
+        """Whether there is no value, or it is too old to rely on."""
+        if math.isnan(self.value):
+            return True
+        if self.age == 0:
+            return False
+        if self._timeout is not None:
+            return self.age > self._timeout
+        return not self.is_command and self.age > max(self._max_gap, 3 * self._usual_gap())
+
+    @property
+    def sent_on_change(self) -> bool:
+        """Whether this is a command that has stood far too long to be one of a stream."""
+        return self.is_command and self._timeout is None and self.age > self._max_gap
+
+    def doubt(self) -> float | None:
+        """Return the likely error of a held command whose successor is overdue, else None."""
+        usual = self._usual_gap()
+        if not 1.5 * usual - 1 < self.age <= usual + self._max_gap:
+            return None
+        return math.sqrt(self._mean_square_change) * self.age / usual
+
+    def take(self, raw: float, near: float) -> None:
+        """Take a new reading. An angle is unwrapped to the turn nearest to `near`."""
+        value = max(-_LARGEST, min(_LARGEST, raw * self._signal.scale + self._signal.offset))
+        if self.turn and not math.isnan(near):
+            value += self.turn * round((near - value) / self.turn)
+        if not math.isnan(self.value):
+            self._gaps.append(self.age + 1)
+            if self.is_command:
+                weight = 0.05 if self._mean_square_change else 1.0
+                change = (value - self.value) ** 2
+                self._mean_square_change += weight * (change - self._mean_square_change)
+        self.value, self.age = value, 0
+
+    def _usual_gap(self) -> int:
+        return min(self._gaps, default=1)
+
+
+class Sampler:
+    """Builds each `Sample` from one raw value per signal, NaN where none came."""
+
+    def __init__(self, signals: Mapping[str, Signal], model: Model, timing: Timing) -> None:
+        self.channels = {
+            name: Channel(name, signal, timing, is_command=name in model.inputs)
+            for name, signal in signals.items()
+        }
+        self._outputs = [self.channels[name] for name in model.outputs]
+        self._inputs = [self.channels[name] for name in model.inputs]
+        self._schedule = [self.channels[name] for name in model.schedule]
+        self._needed = self._inputs + self._schedule
+        self.index = -1
+
+    def restart(self) -> None:
+        """Start afresh, but keep a command that is only sent on change: it will not come again."""
+        self.index = -1
+        for channel in self.channels.values():
+            if not channel.sent_on_change:
+                channel.forget()
+
+    def silent(self) -> list[str]:
+        """Return the names of the signals that are silent."""
+        return [name for name, channel in self.channels.items() if channel.silent]
+
+    def build(self, time: float, values: Sequence[float]) -> Sample | None:
+        """Return the next sample, or None if an input without which no model runs is silent."""
+        self.index += 1
+        for channel, raw in zip(self.channels.values(), values, strict=True):
+            if math.isfinite(raw):
+                channel.take(raw, self._branch(channel) if channel.turn else math.nan)
+            else:
+                channel.age += 1
+        if any(channel.silent for channel in self._needed):
+            return None
+        outputs = [math.nan if channel.age else channel.value for channel in self._outputs]
+        sample = Sample(
+            time,
+            self.index,
+            np.array([channel.value for channel in self._inputs]),
+            np.array(outputs),
+            np.array([channel.value for channel in self._schedule]),
+            complete=not any(channel.age for channel in self._outputs),
+        )
+        doubts = [channel.doubt() if channel.age else None for channel in self._inputs]
+        if any(doubt is not None for doubt in doubts):
+            sample.input_doubt = np.array([doubt or 0.0 for doubt in doubts])
+        return sample
+
+    def _branch(self, channel: Channel) -> float:
+        """Return the value that an angle is unwrapped towards.
+
+        That is its own last value. Lacking a recent one it is another angle's, or else two
+        headings that start on opposite sides of the wrap would stay a full turn apart.
+        """
+        if channel.silent:
+            for other in self.channels.values():
+                if other.turn == channel.turn and not other.silent:
+                    return other.value
+        return channel.value

@@ -1,0 +1,27 @@
+"""What a detector, or the inputs, can honestly say at this moment."""
+
+from __future__ import annotations
+
+import enum
+from dataclasses import dataclass
+
+
+class State(enum.Enum):
+    """Only `OK` means that the machine was tested and passed."""
+
+    OK = "ok"
+    WARMING_UP = "warming up"
+    NO_DATA = "no data"
+    DEGRADED = "degraded"
+    CONFIRMING = "confirming"
+    FAULT = "fault"
+    PAUSED = "paused"
+    FAILED = "failed"
+
+
+@dataclass(frozen=True)
+class Status:
+    """A state, with a sentence that a person can act on."""
+
+    state: State
+    message: str

@@ -1,0 +1,1 @@
+"""The rclpy nodes, and what starts them."""

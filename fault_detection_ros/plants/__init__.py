@@ -1,0 +1,1 @@
+"""Simulated machines, and the faults put into them."""

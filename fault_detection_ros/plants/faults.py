@@ -1,0 +1,91 @@
+"""The kinds of fault, applied to any sensor's reading or any actuator's command."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from fault_detection_ros.errors import InputError
+from fault_detection_ros.settings import read_settings, setting
+
+
+@dataclass(frozen=True)
+class Fault:
+    """One entry of a scenario's `faults`."""
+
+    signal: str = setting("A sensor or a command of the plant.")
+    kind: Literal["bias", "drift", "gain", "stuck", "noise", "dropout", "pulse"] = setting(
+        "What goes wrong."
+    )
+    size: float | None = setting(
+        "`bias`, `pulse`: added. `drift`: added per second. `gain`: the factor. `noise`: the "
+        "standard deviation added. `stuck`: the value, or unset for the one at the start.",
+        None,
+    )
+    start: float = setting("Seconds from the first sample.", 0.0, at_least=0)
+    end: float | None = setting("Unset, the fault lasts. A `pulse` lasts one sample.", None)
+
+    def __post_init__(self) -> None:
+        if self.size is None and self.kind not in ("stuck", "dropout"):
+            raise InputError(f"size is missing, and a {self.kind} fault needs one")
+        if self.size is not None and self.kind == "dropout":
+            raise InputError("size means nothing for a dropout. Remove it.")
+        if self.kind == "noise" and (self.size or 0) < 0:
+            raise InputError("size of a noise fault is a standard deviation, so not negative")
+        if self.end is not None and self.end <= self.start:
+            raise InputError(f"end must be later than start, which is {self.start:g}")
+
+
+def parse_fault(text: str, start: float) -> Fault:
+    """Read a fault written as "SIGNAL KIND [SIZE]"."""
+    words = text.split()
+    try:
+        signal, kind, *rest = words
+        (size,) = map(float, rest) if rest else (None,)
+    except ValueError:
+        raise InputError(
+            f"a fault is written SIGNAL KIND [SIZE], as in 'yaw_rate bias 0.3', not {text!r}"
+        ) from None
+    return read_settings(Fault, {"signal": signal, "kind": kind, "size": size, "start": start})
+
+
+class Injector:
+    """Applies one fault to successive values of its signal."""
+
+    def __init__(self, fault: Fault, random: np.random.Generator) -> None:
+        self.fault = fault
+        self._random = random
+        self._stuck_at = fault.size
+        #: The times of the first faulty value, and of the first healthy one after it.
+        self.began: float | None = None
+        self.ended: float | None = None
+
+    def apply(self, time: float, value: float) -> float:
+        """Return `value` as the fault leaves it at `time`. A dropout gives NaN."""
+        fault, rounding = self.fault, 1e-9
+        if time < fault.start - rounding or self.ended is not None:
+            return value
+        expired = fault.end is not None and time >= fault.end - rounding
+        if expired or (fault.kind == "pulse" and self.began is not None):
+            self.ended = time
+            return value
+        if self.began is None:
+            self.began = time
+        size = fault.size or 0.0
+        match fault.kind:
+            case "bias" | "pulse":
+                return value + size
+            case "drift":
+                return value + size * (time - fault.start)
+            case "gain":
+                return value * size
+            case "noise":
+                return value + size * self._random.standard_normal()
+            case "stuck":
+                self._stuck_at = value if self._stuck_at is None else self._stuck_at
+                return self._stuck_at
+            case "dropout":
+                return math.nan

@@ -1,0 +1,66 @@
+"""Running a monitor over a recording."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from fault_detection_ros.errors import InputError
+from fault_detection_ros.monitor.engine import Engine
+from fault_detection_ros.monitor.events import Event
+from fault_detection_ros.monitor.pipeline import Pipeline
+from fault_detection_ros.recordings.recording import Recording
+
+
+@dataclass(frozen=True)
+class Replay:
+    """What a monitor found in one recording."""
+
+    recording: str
+    samples: int
+    start: float
+    complete: bool
+    #: The detectors that gave at least one verdict.
+    judged: tuple[str, ...]
+    warnings: Sequence[str]
+    events: Sequence[Event]
+
+
+def replay(
+    engine: Engine,
+    recording: Recording,
+    *,
+    start: float | None = None,
+    end: float | None = None,
+    observers: Sequence[Callable[[Engine], None]] = (),
+) -> Replay:
+    """Stream a recording through a new engine. Each observer is called after every sample."""
+    events: dict[int, Event] = {}
+    first_time: float | None = None
+
+    def on_sample(changed: list[Event]) -> None:
+        nonlocal first_time
+        first_time = engine.time if first_time is None else first_time
+        for event in changed:
+            events[event.id] = event
+        for observe in observers:
+            observe(engine)
+
+    sources, readings = recording.read(engine.file.signals, start, end)
+    pipeline = Pipeline(engine, sources, on_sample)
+    for reading in readings:
+        pipeline.push(reading)
+    pipeline.flush()
+    if first_time is None:
+        part = "" if start is None and end is None else " in the part chosen by --start and --end"
+        raise InputError(f"{recording.name} has no sensor data{part}, so nothing was checked")
+    events.update({event.id: event for event in engine.active_events()})
+    return Replay(
+        recording=recording.name,
+        samples=pipeline.samples,
+        start=first_time,
+        complete=recording.complete,
+        judged=tuple(watch.name for watch in engine.watches if watch.verdicts),
+        warnings=[*recording.warnings, *pipeline.warnings()],
+        events=[events[key] for key in sorted(events)],
+    )
