@@ -13,7 +13,7 @@ from fault_detection_ros import __version__
 from fault_detection_ros.errors import InputError
 
 #: Each is a module of this package, with `add_arguments(parser)` and `run(arguments)`.
-COMMANDS = ("run", "replay", "inspect", "simulate")
+COMMANDS = ("run", "replay", "inspect", "simulate", "reproduce")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
