@@ -15,6 +15,7 @@ install(
     scripts/executables/detector_node
     scripts/executables/fault-detection
     scripts/executables/plant_node
+    scripts/executables/wait_for_nodes
   DESTINATION lib/${PROJECT_NAME})
 install(PROGRAMS scripts/executables/fault-detection DESTINATION bin)
 

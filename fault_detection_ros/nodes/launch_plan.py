@@ -1,0 +1,157 @@
+"""What the launch files start, and with which parameters. Imports no ROS.
+
+Every file is validated here, so that a mistake is reported once rather than by each node.
+"""
+
+from __future__ import annotations
+
+import json
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from fault_detection_ros.errors import InputError
+from fault_detection_ros.monitor.file import read_monitor_file
+from fault_detection_ros.plants.scenario import read_scenario
+from fault_detection_ros.plants.simulation import Simulation
+
+#: Seconds for the nodes to find the player's topics, and to judge its last messages.
+BEFORE_BAG, AFTER_BAG = 3.0, 2.0
+
+_NAMESPACE = re.compile(r"/?([A-Za-z_]\w*(/[A-Za-z_]\w*)*/?)?", re.ASCII)
+
+
+@dataclass(frozen=True)
+class Argument:
+    """A launch argument. One with no default is required."""
+
+    name: str
+    meaning: str
+    default: str | None = None
+
+
+@dataclass(frozen=True)
+class PlannedNode:
+    """One process, from an executable of this package."""
+
+    executable: str
+    name: str
+    parameters: Mapping[str, str | bool]
+
+    @property
+    def ros_arguments(self) -> list[str]:
+        """The parameters as they follow `--ros-args`.
+
+        Strings are quoted here because launch_ros leaves `y` or `nan` bare, and the node would
+        then read a boolean or a number.
+        """
+        return [
+            word
+            for name, value in self.parameters.items()
+            for word in ("-p", f"{name}:={json.dumps(value, ensure_ascii=False)}")
+        ]
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The nodes to start. A `player` is a command to run once they answer; it ends the launch."""
+
+    nodes: tuple[PlannedNode, ...]
+    namespace: str
+    player: tuple[str, ...] = ()
+
+
+MONITOR_ARGUMENTS = (
+    Argument("monitor", "Path of the monitor file"),
+    Argument("separate", "One process for each detector, named fault_detection_DETECTOR", "false"),
+    Argument("namespace", "Namespace of the nodes, and of the monitor's relative topics", ""),
+    Argument("use_sim_time", "Follow /clock. A bag is then played with --clock", "false"),
+    Argument("bag", "A bag for ros2 bag play", ""),
+)
+
+
+def scenario_arguments(default: str) -> tuple[Argument, ...]:
+    """Return the arguments of the launch file for the scenario named `default`."""
+    return (
+        Argument("scenario", "A built-in scenario's name, or the path of a scenario file", default),
+        Argument("faults", "Put in the faults that the scenario schedules", "true"),
+        Argument("namespace", "Namespace of the nodes and their topics", ""),
+    )
+
+
+def plan_monitor(values: Mapping[str, str]) -> Plan:
+    """Return the plan for a user's monitor file, given a value for each of `MONITOR_ARGUMENTS`."""
+    use_sim_time = _flag(values, "use_sim_time")
+    nodes = _detector_nodes(
+        _path(values["monitor"]), separate=_flag(values, "separate"), use_sim_time=use_sim_time
+    )
+    player = _player(_path(values["bag"]), clock=use_sim_time) if values["bag"] else ()
+    return Plan(nodes, _namespace(values), player)
+
+
+def plan_scenario(values: Mapping[str, str]) -> Plan:
+    """Return the plan for a plant and its monitor, given a value for each scenario argument."""
+    name = values["scenario"]
+    scenario = read_scenario(str(_path(name)) if name.startswith("~") else name)
+    Simulation(scenario)  # refuses a fault in a signal that the plant lacks
+    if scenario.monitor is None:
+        raise InputError(f"{scenario.path} names no monitor file. Add one, as monitor: robot.yaml")
+    parameters: dict[str, str | bool] = {
+        "scenario": str(scenario.path.absolute()),
+        "faults": _flag(values, "faults"),
+    }
+    plant = PlannedNode("plant_node", "plant", parameters)
+    return Plan((plant, *_detector_nodes(scenario.monitor)), _namespace(values))
+
+
+def _detector_nodes(
+    monitor: Path, *, separate: bool = False, use_sim_time: bool = False
+) -> tuple[PlannedNode, ...]:
+    file = read_monitor_file(monitor)
+    for name in file.detectors:
+        file.build_detector(name)  # refuses a model that it does not suit
+    shares = (
+        {f"fault_detection_{name}": name for name in file.detectors}
+        if separate
+        else {"fault_detection": ""}
+    )
+    return tuple(
+        PlannedNode(
+            "detector_node",
+            node,
+            {"monitor": str(monitor), "detectors": detectors, "use_sim_time": use_sim_time},
+        )
+        for node, detectors in shares.items()
+    )
+
+
+def _player(bag: Path, *, clock: bool) -> tuple[str, ...]:
+    if not bag.exists():
+        raise InputError(f"{bag} does not exist. Name a rosbag2 folder, or leave bag out.")
+    if bag.suffix.lower() in {".bag", ".csv"} and bag.is_file():
+        raise InputError(f"{bag} is not a ROS 2 bag. Use fault-detection replay to watch it.")
+    command = ("ros2", "bag", "play", str(bag), "--disable-keyboard-controls")
+    return (*command, "--delay", f"{BEFORE_BAG:g}", *(["--clock"] if clock else []))
+
+
+def _path(text: str) -> Path:
+    # A shell leaves the ~ of name:=~/file as it is.
+    return Path(text).expanduser().absolute()
+
+
+def _flag(values: Mapping[str, str], name: str) -> bool:
+    word = values[name].lower()
+    if word not in {"true", "1", "false", "0"}:  # the words that launch's own conditions take
+        raise InputError(f"{name} must be true or false, not {values[name]!r}")
+    return word in {"true", "1"}
+
+
+def _namespace(values: Mapping[str, str]) -> str:
+    namespace = values["namespace"]
+    if not _NAMESPACE.fullmatch(namespace):
+        raise InputError(
+            f"namespace {namespace!r} is not a ROS name. "
+            "Use letters, digits and underscores, and start each part with a letter."
+        )
+    return namespace.rstrip("/") or namespace

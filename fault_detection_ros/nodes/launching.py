@@ -1,0 +1,81 @@
+"""Turning a launch plan into the actions of ROS's `launch`. The decisions are in `launch_plan`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+
+from launch import Action, LaunchContext, LaunchDescription
+from launch.actions import (
+    DeclareLaunchArgument,
+    ExecuteProcess,
+    OpaqueFunction,
+    Shutdown,
+    TimerAction,
+)
+from launch.events.process import ProcessExited
+from launch_ros.actions import Node
+
+from fault_detection_ros.nodes import launch_plan
+from fault_detection_ros.nodes.launch_plan import Argument, Plan
+
+_PACKAGE = "fault_detection_ros"
+
+
+def monitor_launch() -> LaunchDescription:
+    """Return the launch description for a user's monitor file."""
+    return _describe(launch_plan.MONITOR_ARGUMENTS, launch_plan.plan_monitor)
+
+
+def scenario_launch(name: str) -> LaunchDescription:
+    """Return the launch description for a built-in scenario: its plant and its detectors."""
+    return _describe(launch_plan.scenario_arguments(name), launch_plan.plan_scenario)
+
+
+def _describe(
+    arguments: Sequence[Argument], plan: Callable[[Mapping[str, str]], Plan]
+) -> LaunchDescription:
+    declarations = [
+        DeclareLaunchArgument(each.name, default_value=each.default, description=each.meaning)
+        for each in arguments
+    ]
+    start = OpaqueFunction(function=lambda context: _actions(plan(context.launch_configurations)))
+    return LaunchDescription([*declarations, start])
+
+
+def _actions(plan: Plan) -> list[Action]:
+    # A node that dies ends nothing else: a robot's own launch file may have included this one.
+    shared = {"package": _PACKAGE, "namespace": plan.namespace or None, "output": "screen"}
+    actions = [
+        Node(executable=node.executable, name=node.name, ros_arguments=node.ros_arguments, **shared)
+        for node in plan.nodes
+    ]
+    if plan.player:
+        end = TimerAction(period=launch_plan.AFTER_BAG, actions=[Shutdown(reason="the bag ended")])
+        play = ExecuteProcess(
+            cmd=plan.player,
+            name="bag",
+            output="screen",
+            on_exit=_then(end, "the bag could not be played"),
+        )
+        wait = Node(
+            executable="wait_for_nodes",
+            arguments=[node.name for node in plan.nodes],
+            on_exit=_then(play, "the bag was not played, because a node did not start"),
+            **shared,
+        )
+        actions.append(wait)
+    return actions
+
+
+def _then(action: Action, failure: str) -> Callable[[ProcessExited, LaunchContext], list[Action]]:
+    """Return a handler that goes on to `action` if a process ended well."""
+
+    def on_exit(event: ProcessExited, context: LaunchContext) -> list[Action]:
+        if context.is_shutdown:
+            return []
+        if event.returncode:
+            # Only an exception makes `ros2 launch` end with a status other than 0.
+            raise RuntimeError(failure)
+        return [action]
+
+    return on_exit
