@@ -16,6 +16,10 @@ from fault_detection_ros.signals.timing import Timing
 _LARGEST = 1e100
 
 
+def _in_samples(seconds: float, timing: Timing) -> float:
+    return round(seconds / timing.period, 6)  # or 0.3 s would be under three samples of 0.1 s
+
+
 class Channel:
     """The latest value of one signal, and how old it is, in samples."""
 
@@ -24,8 +28,8 @@ class Channel:
         self.is_command = is_command
         self.turn = signal.turn
         self._signal = signal
-        self._max_gap = timing.max_gap / timing.period
-        self._timeout = None if signal.timeout is None else signal.timeout / timing.period
+        self._max_gap = _in_samples(timing.max_gap, timing)
+        self._timeout = None if signal.timeout is None else _in_samples(signal.timeout, timing)
         self.forget()
 
     def forget(self) -> None:

@@ -2,8 +2,12 @@
 
 from __future__ import annotations
 
+import heapq
+from collections import deque
 from collections.abc import Collection, Sequence
+from operator import attrgetter
 
+from fault_detection_ros.signals.bursts import BurstSpreader
 from fault_detection_ros.signals.clock import ArrivalClock
 from fault_detection_ros.signals.grid import REORDER_DEPTH, Grid, Row
 from fault_detection_ros.signals.signal import NANOSECONDS, Reading, Source
@@ -11,7 +15,7 @@ from fault_detection_ros.signals.timing import SourceCounts, Timing
 
 # One or two stray stamps are noise. This many in a row from one source mean that a clock changed.
 _STRAYS_BELIEVED = 3
-_LONGEST_OPENING = 10_000
+_MOST_KEPT = 10_000
 
 
 class _Sender:
@@ -49,7 +53,11 @@ class Aligner:
         ]
         self._period = round(timing.period * NANOSECONDS)
         self._max_gap = round(timing.max_gap * NANOSECONDS)
-        self._trusted = 0
+        self._bursts = BurstSpreader(
+            len(sources), self._period, round(timing.max_delay * NANOSECONDS)
+        )
+        self._trusted = self._strays_counted = 0
+        self._queue: deque[Reading] = deque()
         self._open()
 
     @property
@@ -62,13 +70,21 @@ class Aligner:
         self.counts[reading.source].received += 1
         if self.sources[reading.source].by_arrival:
             reading = reading._replace(stamp=None)
-        self._take(reading)
+        self._work(self._bursts.push(reading))
         return self._drain()
 
     def flush(self) -> list[Row]:
         """Return the rows that still wait for data. Call it when the data ends or pauses."""
-        if self._opening:
+        self._work(self._bursts.flush())
+        while self._opening:
             self._begin()
+            self._work([])
+        while self._clock is not None and self._waiting:
+            waited = self._waiting.popleft()
+            self._add_by_arrival(waited, self._clock.place(waited.arrival))
+        # Strays count as lost, but are kept: after a pause they may yet prove to be a jump.
+        self._count_strays(self._strays[self._strays_counted :], 1)
+        self._strays_counted = len(self._strays)
         self._grid.flush()
         return self._drain()
 
@@ -77,6 +93,14 @@ class Aligner:
         rows = self.flush()
         self._open()
         return rows
+
+    def _work(self, readings: list[Reading]) -> None:
+        self._queue += readings
+        while self._queue:
+            self._take(self._queue.popleft())
+
+    def _take_again(self, readings: list[Reading]) -> None:
+        self._queue.extendleft(reversed(readings))
 
     def _drain(self) -> list[Row]:
         rows, self._grid.rows = self._grid.rows, []
@@ -90,6 +114,8 @@ class Aligner:
         self._opening: list[Reading] = []
         self._unheard = set(self._measuring)
         self._strays: list[Reading] = []
+        self._strays_counted = 0
+        self._waiting: deque[Reading] = deque()
 
     def _take(self, reading: Reading) -> None:
         if self._clock is not None:
@@ -103,12 +129,12 @@ class Aligner:
                 self._unheard.discard(reading.source)
             self._opening.append(reading)
             waited = abs(reading.arrival - self._opening[0].arrival)
-            if not self._unheard or waited > self._max_gap or len(self._opening) > _LONGEST_OPENING:
+            if not self._unheard or waited > self._max_gap or len(self._opening) > _MOST_KEPT:
                 self._begin()
 
     def _begin(self) -> None:
         """Choose the clock from the opening readings, and then place them."""
-        opening, commands = self._opening, self._commands.values()
+        opening, commands = self._opening, list(self._commands.values())
         self._opening, self._commands = [], {}
         for reading in opening:
             self._senders[reading.source].stamped |= bool(reading.stamp)
@@ -124,19 +150,19 @@ class Aligner:
         # Prefer a sensor that agrees with the receiver's clock, and then the one listed first.
         _, origin, arrival = min(stamped, key=lambda s: (abs(s[1] - s[2]) > self._max_gap, s[0]))
         skew = origin - arrival
-        _, first, arrival = next(s for s in stamped if abs(s[1] - s[2] - skew) <= self._max_gap)
-        self._clock = ArrivalClock(first, arrival, self._period, self._max_gap)
-        self._grid.start(origin, first)
-        for reading in commands:
+        agreeing = [s for s in stamped if abs(s[1] - s[2] - skew) <= self._max_gap]
+        _, first, arrival = agreeing[0]
+        self._clock = ArrivalClock(first, arrival, self._period)
+        earliest = min(stamp for _, stamp, _ in agreeing if first - stamp <= self._max_gap)
+        self._grid.start(origin, earliest)
+        for index, reading in enumerate(commands):
             # A command from long before the first sample still holds, whatever its stamp.
             if abs(arrival - reading.arrival) > self._period:
-                reading = reading._replace(stamp=None, arrival=arrival - self._period)  # noqa: PLW2901
-            self._take(reading)
-        for reading in opening:
-            self._take(reading)
+                commands[index] = reading._replace(stamp=None, arrival=arrival - self._period)
+        self._take_again(commands + opening)
 
     def _place(self, reading: Reading, clock: ArrivalClock) -> None:
-        source, stamp, arrival, values = reading
+        source, stamp, arrival, _ = reading
         sender, counts = self._senders[source], self.counts[source]
         if stamp == 0 and not sender.stamped:
             counts.zero_stamps += sender.time is not None
@@ -144,40 +170,58 @@ class Aligner:
         sender.stamped = bool(stamp)
         if self._by_arrival:
             if stamp and source in self._measuring:  # a stamped sensor has appeared
-                self._jump([reading])
+                self._jump(reading)
                 return
             stamp = arrival
 
         if stamp is not None and self._fits(stamp, sender, clock):
+            before = clock.stamp
             clock.observe(stamp, arrival, 0 if sender.time is None else stamp - sender.time)
             self._trusted += 1
             sender.foreign = False
-            time = stamp
+            while self._waiting and not clock.is_overdue(self._waiting[0].arrival):
+                waited = self._waiting.popleft()
+                self._add_by_arrival(waited, max(before, clock.place(waited.arrival)))
+            if self._by_arrival:
+                self._add_by_arrival(reading._replace(stamp=None), stamp)
+            else:
+                self._add(reading, stamp)
+            return
+        behind_from_the_start = sender.time is None and (stamp or 0) < clock.stamp
+        if self._by_arrival or not (stamp is None or sender.foreign or behind_from_the_start):
+            self._set_aside(reading)
+            return
+        sender.foreign = stamp is not None
+        if clock.is_overdue(arrival):
+            self._wait(reading, clock)
+        elif clock.stamp - (time := clock.place(arrival)) > self._max_gap:
+            self._set_aside(reading)
         else:
-            behind_from_the_start = sender.time is None and (stamp or 0) < clock.stamp
-            if stamp is not None and not (sender.foreign or behind_from_the_start):
-                self._set_aside(reading)
-                return
-            time = clock.place(arrival)
-            if stamp is not None:
-                sender.foreign = True
-                counts.foreign_stamps += 1
-                counts.clock_offset = (stamp - time) / NANOSECONDS
-            if abs(time - clock.stamp) > self._max_gap:
-                self._set_aside(reading)
-                return
-        if time != stamp or self._by_arrival:  # arrival gives the order, whatever its resolution
-            time = self._after_last(time, sender)
-        if sender.strays:
-            counts.late += sender.strays
-            sender.strays = 0
-            self._strays = [stray for stray in self._strays if stray.source != source]
-        sender.time = time if sender.time is None else max(time, sender.time)
-        self._grid.add(source, time, values)
+            self._add_by_arrival(reading, time)
 
-    @staticmethod
-    def _after_last(time: int, sender: _Sender) -> int:
-        return time if sender.time is None else max(time, sender.time + 1)
+    def _wait(self, reading: Reading, clock: ArrivalClock) -> None:
+        """Keep a reading until the next stamp shows whether the sensors were lost or time stood."""
+        first = self._waiting[0] if self._waiting else reading
+        waited = (reading.arrival - first.arrival) / clock.pace()
+        if waited > self._max_gap or len(self._waiting) >= _MOST_KEPT:
+            self._jump(reading)
+        else:
+            self._waiting.append(reading)
+
+    def _add_by_arrival(self, reading: Reading, time: int) -> None:
+        sender, counts = self._senders[reading.source], self.counts[reading.source]
+        if reading.stamp:
+            counts.foreign_stamps += 1
+            counts.clock_offset = (reading.stamp - time) / NANOSECONDS
+        # Arrival gives the order, whatever its resolution.
+        self._add(reading, time if sender.time is None else max(time, sender.time + 1))
+
+    def _add(self, reading: Reading, time: int) -> None:
+        sender = self._senders[reading.source]
+        if sender.strays:
+            self._count_strays(self._remove_strays({reading.source}), 1)
+        sender.time = time if sender.time is None else max(time, sender.time)
+        self._grid.add(reading.source, time, reading.values)
 
     def _fits(self, stamp: int, sender: _Sender, clock: ArrivalClock) -> bool:
         if abs(stamp - clock.stamp) > self._max_gap:
@@ -194,12 +238,31 @@ class Aligner:
             self._strays.append(reading)
         elif others_go_on and reading.stamp and not (sender.foreign or self._by_arrival):
             sender.foreign = True
-            self._take(reading)
+            self._take_again([reading])
         else:
-            self._jump([*self._strays, reading])
+            self._jump(reading)
 
-    def _jump(self, readings: list[Reading]) -> None:
+    def _remove_strays(self, sources: Collection[int]) -> list[Reading]:
+        """Return the strays of some sources. None of those left or returned counts as late."""
+        self._count_strays(self._strays[: self._strays_counted], -1)
+        self._strays_counted = 0
+        removed = [stray for stray in self._strays if stray.source in sources]
+        self._strays = [stray for stray in self._strays if stray.source not in sources]
+        for source in sources:
+            self._senders[source].strays = 0
+        return removed
+
+    def _count_strays(self, strays: list[Reading], step: int) -> None:
+        for stray in strays:
+            self.counts[stray.source].late += step
+
+    def _jump(self, reading: Reading) -> None:
+        """Start afresh from the readings that were kept, and the one that shows a jump."""
+        strays = self._remove_strays(range(len(self.sources)))
+        readings = [*heapq.merge(strays, self._waiting, key=attrgetter("arrival")), reading]
+        if all(sender.time is None for sender in self._senders):
+            # Nothing came of the last start, and the same readings would only lead here again.
+            self.counts[readings.pop(0).source].late += 1
         self._grid.flush()
         self._open()
-        for reading in readings:
-            self._take(reading)
+        self._take_again(readings)

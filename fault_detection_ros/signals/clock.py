@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections import deque
+from statistics import median
+
 
 class ArrivalClock:
     """Places unstamped messages among stamped ones. Times are integer nanoseconds.
@@ -10,27 +13,36 @@ class ArrivalClock:
     no agreement between the two clocks, and follows a bag played at any rate.
     """
 
-    def __init__(self, stamp: int, arrival: int, period: int, max_gap: int) -> None:
+    def __init__(self, stamp: int, arrival: int, period: int) -> None:
         self.stamp = stamp
         self._arrival = arrival
         self._spacing = period
-        self._max_gap = max_gap
         self._stamp_span = self._arrival_span = 0.0
+        self._paces: deque[float] = deque([1.0], maxlen=9)
 
     def observe(self, stamp: int, arrival: int, spacing: int) -> None:
         """Note a trusted stamp, which came `spacing` after the last one of its source."""
         if stamp > self.stamp:
             self._stamp_span = 0.95 * self._stamp_span + (stamp - self.stamp)
             self._arrival_span = 0.95 * self._arrival_span + (arrival - self._arrival)
+            self._paces.append((arrival - self._arrival) / (stamp - self.stamp))
             self.stamp, self._arrival = stamp, arrival
             self._spacing = spacing or self._spacing
 
+    def is_overdue(self, arrival: int) -> bool:
+        """Whether the next stamp should have come by `arrival`."""
+        return (arrival - self._arrival) / self.pace() > 1.3 * self._spacing
+
     def place(self, arrival: int) -> int:
-        """Return the time on the data's clock of a message that arrived at `arrival`."""
-        elapsed = arrival - self._arrival
-        speed = self._stamp_span / self._arrival_span if self._arrival_span > 0 else 1.0
-        ahead = round(elapsed * speed)
-        if elapsed > self._max_gap and ahead > 3 * self._spacing:
-            return self.stamp + elapsed  # the stamps have stopped
-        # Until then, a stall in delivery must not carry time past the next stamp.
-        return self.stamp + min(ahead, self._spacing)
+        """Return the data's time at `arrival`, but none past that of the next stamp expected."""
+        return self.stamp + min(round((arrival - self._arrival) / self.pace()), self._spacing)
+
+    def pace(self) -> float:
+        """Return the arrival time that passes in a unit of the stamps' time.
+
+        A pause misleads the mean, and delivery in batches the median. So real time is assumed,
+        except as far as both say otherwise.
+        """
+        mean = self._arrival_span / self._stamp_span if self._stamp_span else 1.0
+        pace = median((mean, median(self._paces), 1.0))
+        return pace if pace > 0 else 1.0

@@ -72,12 +72,13 @@ class _Stream:
 class _Slot:
     """A sample that is still open."""
 
-    __slots__ = ("heard", "merits", "rank", "time", "values")
+    __slots__ = ("merits", "rank", "settled", "time", "values")
 
     def __init__(self, width: int) -> None:
         self.values = [math.nan] * width
         self.merits = [-math.inf] * width
-        self.heard: set[int] = set()
+        #: The sources from which it expects nothing better.
+        self.settled: set[int] = set()
         self.time: int | None = None
         self.rank = width
 
@@ -86,7 +87,8 @@ class Grid:
     """Makes one row per period from readings that share a clock.
 
     A sensor gives each row its nearest reading, and no reading serves twice. A command gives its
-    latest. A row closes once every source that is due has spoken, or after `max_delay`.
+    latest. A row closes once every sensor has reached it and every command that is due has
+    spoken, or after `max_delay`.
     """
 
     def __init__(
@@ -139,7 +141,8 @@ class Grid:
 
         late = tick < self._next
         # A fast sensor's spare readings are no loss, nor are those from before the first sample.
-        if late and self._has_sensor[source] and tick != previous_tick and self._last_time:
+        begun = self._last_time is not None
+        if late and begun and self._has_sensor[source] and tick != previous_tick:
             counts.late += 1
         if newest or not late:
             self._store(source, time, position - tick, tick, values)
@@ -160,15 +163,18 @@ class Grid:
         slot = self._slots.get(max(tick, self._next))
         if slot is None:
             slot = self._slots[max(tick, self._next)] = _Slot(self._width)
-        if not late:
-            slot.heard.add(source)
+        # A settled value stays, or it would depend on how long other topics keep the row open.
+        stream, settled = self._streams[source], source in slot.settled
+        early = self._has_sensor[source] and offset - stream.phase < -0.25
+        if stream.paced and not (late or early):
+            slot.settled.add(source)
         for (name, column, is_sensor), value in zip(self._columns[source], values, strict=True):
             if not math.isfinite(value):
                 invalid = self._counts[source].invalid
                 invalid[name] = invalid.get(name, 0) + 1
                 continue
             merit = -abs(offset) if is_sensor else tick + offset
-            if merit > slot.merits[column] and not (late and is_sensor):
+            if merit > slot.merits[column] and not (is_sensor and (late or settled)):
                 slot.merits[column], slot.values[column] = merit, value
                 if is_sensor and column <= slot.rank:
                     slot.rank, slot.time = column, time
@@ -180,11 +186,14 @@ class Grid:
         spoken = False
         for source, stream in enumerate(self._streams):
             spoken = spoken or stream.tick >= tick
-            if slot is not None and source in slot.heard and stream.paced:
+            if slot is not None and source in slot.settled:
                 continue
             if stream.tick > tick:
-                awaited = stream.paced and stream.tick - tick < REORDER_DEPTH
-            else:
+                heard = slot is not None and slot.merits[self._columns[source][0][1]] > -math.inf
+                awaited = stream.paced and not heard and stream.tick - tick < REORDER_DEPTH
+            elif self._has_sensor[source]:
+                awaited = True
+            else:  # a command may never come again, and one that is late still holds
                 due = stream.paced or stream.position + 0.9 * stream.short_gap < tick + 0.5
                 silent = self._newest - stream.position - stream.mean_gap > self._patience
                 awaited = due and not silent
