@@ -1,8 +1,9 @@
 # A TurtleBot3 measures its turn rate twice: with the gyro, and with the wheels.
 #
-# /cmd_vel is left out because the robot often does not follow it. A sudden error is traced to its
-# sensor, since the true rate cannot jump that far. A small or slow one names both: with only two
-# sensors, nothing says which is right.
+# /cmd_vel is left out because the robot often does not follow it. An alarm is sure once the two
+# differ by 0.5 rad/s on average over the window. So a stuck gyro shows only in a brisk turn, and a
+# single wild reading from 15 rad/s. Such a spike is traced to its sensor, since the true rate cannot
+# jump that far. A lasting error names both: with only two sensors, nothing says which is right.
 version: 1
 name: turtlebot3
 rate: 20

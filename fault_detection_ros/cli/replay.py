@@ -39,6 +39,8 @@ def run(arguments: argparse.Namespace) -> int:
     """Replay each recording. A bad one is reported, and the others still run."""
     if arguments.samples and len(arguments.recordings) > 1:
         raise InputError("--samples holds one recording. Replay them one at a time.")
+    if arguments.end is not None and arguments.end < (arguments.start or 0):
+        raise InputError("--end is before --start. Both count from the start of the recording.")
     file = read_monitor_file(arguments.monitor)
     status = 0
     for path in arguments.recordings:
