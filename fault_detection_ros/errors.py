@@ -34,6 +34,11 @@ def suggest(name: str, known: Iterable[str]) -> str:
     return f"Choose from {', '.join(names[:12])}{more}."
 
 
+def describe_error(error: BaseException) -> str:
+    """Word an exception from a plugin, whose type is often all that it says."""
+    return f"{type(error).__name__}: {error}".removesuffix(": ")
+
+
 def count(number: int, noun: str) -> str:
     """Return "1 row" or "3 rows"."""
     return f"{number} {noun}{'' if number == 1 else 's'}"

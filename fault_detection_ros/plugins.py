@@ -5,13 +5,16 @@ from __future__ import annotations
 import configparser
 import functools
 import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from importlib import metadata
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, TypeVar
 
-from fault_detection_ros.errors import InputError, suggest
+from fault_detection_ros.errors import InputError, describe_error, prefixed, suggest
 from fault_detection_ros.settings import read_mapping, read_settings
 
+T = TypeVar("T")
 Group = Literal["detectors", "models", "plants"]
 
 
@@ -25,7 +28,7 @@ def available(group: Group) -> dict[str, metadata.EntryPoint]:
         name: metadata.EntryPoint(name, target, full_name)
         for name, target in built_in[full_name].items()
     }
-    for entry in metadata.entry_points(group=full_name):
+    for entry in _entry_points(full_name):
         kept = found.setdefault(entry.name, entry)
         if kept.value != entry.value:
             warnings.warn(
@@ -46,15 +49,36 @@ def read_plugin(group: Group, base: Any, data: object, where: str) -> tuple[Any,
         raise InputError(f"{where}.type is missing, or is not a name. {suggest('', known)}")
     if name not in known:
         raise InputError(f"{where}.type {name} is not installed. {suggest(name, known)}")
-    try:
+    installed = f"{where}.type {name} is installed, but {known[name].value}"
+    with _blamed(f"{installed} cannot be loaded"):
         plugin = known[name].load()
-    except Exception as error:  # another package's import can fail in any way
-        raise InputError(
-            f"{where}.type {name} is installed, but {known[name].value} cannot be loaded: {error}"
-        ) from error
     if base not in getattr(plugin, "__mro__", ()):
-        raise InputError(
-            f"{where}.type {name} is installed, but {known[name].value} "
-            f"does not derive from {base.__name__}"
-        )
-    return plugin, read_settings(plugin.Settings, given, where)
+        raise InputError(f"{installed} does not derive from {base.__name__}")
+    with _blamed(f"{installed} cannot read its settings"):
+        return plugin, read_settings(plugin.Settings, given, where)
+
+
+def build_plugin(plugin: Callable[..., T], prefix: str, *arguments: object) -> T:
+    """Return `plugin(*arguments)`. `prefix` goes before its reason for refusing them."""
+    with _blamed(f"{prefix.rstrip('.: ')}: {plugin.__name__} failed to start"), prefixed(prefix):
+        return plugin(*arguments)
+
+
+@contextmanager
+def _blamed(what: str) -> Iterator[None]:
+    """Turn a failure of another package's code, which can be of any kind, into one message."""
+    try:
+        yield
+    except InputError:
+        raise
+    except (Exception, SystemExit) as error:
+        raise InputError(f"{what}: {describe_error(error)}") from error
+
+
+def _entry_points(group: str) -> list[metadata.EntryPoint]:
+    """Unlike `metadata.entry_points`, survive a package whose metadata is malformed."""
+    found = []
+    for distribution in metadata.distributions():
+        with suppress(TypeError, ValueError, OSError):
+            found += [entry for entry in distribution.entry_points if entry.group == group]
+    return found

@@ -104,10 +104,13 @@ def settings_table(declaration: type) -> str:
     for field in _fields(declaration):
         limits = field.metadata.get("limits", {})
         value = [_describe(hints[field.name]), *(f"{word} {x:g}" for word, x in limits.items())]
-        default: Any = field.default
+        factory = field.default_factory
+        default: Any = field.default if factory is dataclasses.MISSING else factory()
         if default is dataclasses.MISSING:
             shown = "required"
-        elif default is None or default == () or dataclasses.is_dataclass(default):
+        elif (
+            default is None or str(default) in ("", "()", "{}") or dataclasses.is_dataclass(default)
+        ):
             shown = ""
         else:
             shown = f"`{str(default).lower() if isinstance(default, bool) else default}`"
@@ -153,6 +156,19 @@ def _show(value: object) -> str:
     return text if len(text) <= 40 else f"{text[:37]}..."
 
 
+def _mend(options: tuple[Any, ...], value: object) -> str:
+    """Return a sentence for the slips that give a value of the wrong kind, or else nothing."""
+    if value is None or isinstance(value, (list, Mapping)):
+        return ""
+    if str in options:
+        return ". Quote it."
+    if isinstance(value, str) and (float in options or int in options):
+        return ". Write it like -0.5 or 1e-3, with no quotes, unit or arithmetic."
+    if any(typing.get_origin(option) in (tuple, Annotated) for option in options):
+        return ". Put it in [brackets]."
+    return ""
+
+
 def _fits(hint: Any, value: object) -> bool:
     """Say whether `value` is of the right kind for `hint`, whatever its content."""
     origin = typing.get_origin(hint)
@@ -175,7 +191,8 @@ def _read(hint: Any, value: Any, where: str, limits: Mapping[str, float]) -> Any
         return None
     chosen = next((option for option in options if _fits(option, value)), None)
     if chosen is None:
-        raise InputError(f"{where} must be {_describe(hint)}, not {_show(value)}")
+        mend = _mend(options, value)
+        raise InputError(f"{where} must be {_describe(hint)}, not {_show(value)}{mend}")
     origin, arguments = typing.get_origin(chosen), typing.get_args(chosen)
     if chosen in (int, float):
         return _read_number(chosen, value, where, limits)

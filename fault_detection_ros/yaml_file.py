@@ -13,12 +13,16 @@ from fault_detection_ros.errors import InputError
 
 _TAG = "tag:yaml.org,2002:"
 _LARGEST_FILE = 4_000_000
+# Text copied from a web page or a PDF has spaces that look ordinary, but not to YAML.
+_PASTED_SPACES = str.maketrans("\u00a0\u2007\u202f", "   ", "\u200b")
 
 
 class _Loader(yaml.SafeLoader):
     """Reads 1e-3 as a number, 010 as ten and `no` as a word, and refuses repeated keys."""
 
-    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
+    def compose_mapping_node(self, anchor: Any) -> yaml.MappingNode:
+        # Checked as written: merging with << later adds keys that may rightly be overridden.
+        node = super().compose_mapping_node(anchor)
         seen = set()
         for key, _ in node.value:
             if isinstance(key, yaml.ScalarNode):
@@ -28,7 +32,7 @@ class _Loader(yaml.SafeLoader):
                         "Remove one."
                     )
                 seen.add(key.value)
-        return super().construct_mapping(node, deep)
+        return node
 
 
 _Loader.yaml_implicit_resolvers = {}
@@ -40,7 +44,7 @@ for _name, _pattern in {
     "merge": r"<<",
 }.items():
     _Loader.add_implicit_resolver(_TAG + _name, re.compile(rf"(?:{_pattern})\Z"), None)
-_Loader.add_constructor(_TAG + "int", lambda _, node: int(node.value))
+_Loader.add_constructor(_TAG + "int", lambda _, node: _whole_number(node.value))
 
 
 def read_yaml(path: Path) -> object:
@@ -52,16 +56,17 @@ def read_yaml(path: Path) -> object:
         raise InputError(f"cannot be read: {error.strerror}") from None
     if len(content) > _LARGEST_FILE:
         raise InputError(f"is over {_LARGEST_FILE // 10**6} MB, too large to be the right file")
+    text = _decode(content).translate(_PASTED_SPACES)
     try:
-        return yaml.load(_decode(content), _Loader)
+        return yaml.load(text, _Loader)
     except yaml.MarkedYAMLError as error:
-        line = f"line {error.problem_mark.line + 1}: " if error.problem_mark else ""
-        mend = " Indent with spaces, not tabs." if "'\\t'" in str(error.problem) else ""
-        raise InputError(f"{line}not valid YAML: {error.problem}.{mend}") from None
+        raise InputError(_explain(error)) from None
     except InputError:
         raise
-    except (yaml.YAMLError, ValueError) as error:
+    except yaml.YAMLError as error:
         raise InputError(f"is not a YAML text file: {str(error).splitlines()[0]}") from None
+    except (ValueError, TypeError, LookupError, AttributeError):  # PyYAML trusts a tag
+        raise InputError("has a value that does not fit its !! tag. Remove the tag.") from None
     except RecursionError:
         raise InputError("is nested too deeply") from None
 
@@ -70,10 +75,13 @@ def require_version(data: object, kind: str) -> None:
     """Refuse a file of a later format before its unknown keys are taken for mistakes."""
     if not isinstance(data, dict):
         raise InputError(f"is not a {kind} file, which holds keys and starts with version: 1")
-    if data.get("version", 1) != 1:
+    version = data.get("version", 1)
+    if isinstance(version, (int, float)) and version > 1:
         raise InputError(
             "version must be 1. If the file is from a later release, upgrade fault_detection_ros."
         )
+    if "version" not in data or version != 1:
+        raise InputError("version must be 1, without quotes. Start the file with version: 1")
 
 
 def config_folder() -> Path:
@@ -81,6 +89,29 @@ def config_folder() -> Path:
     package = Path(__file__).parent
     installed = package / "config"
     return installed if installed.is_dir() else package.resolve().parent / "config"
+
+
+def _whole_number(text: str) -> float:
+    # Python refuses to read or print an integer of thousands of digits.
+    return int(text) if len(text) < 100 else float(text)
+
+
+def _explain(error: yaml.MarkedYAMLError) -> str:
+    line = f"line {error.problem_mark.line + 1}: " if error.problem_mark else ""
+    problem, context = str(error.problem), str(error.context)
+    mend = ""
+    if "'\\t'" in problem:
+        mend = " Use spaces, not tabs."
+    elif "'`'" in problem:
+        mend = " Remove the ``` lines."
+    elif "another document" in problem:
+        problem, mend = "a second document starts here", " Keep one in each file."
+    elif error.context_mark and ("flow" in context or "quoted" in context):
+        opened = error.context_mark.line + 1
+        mend = f" Close what line {opened} opens. Within {{ }}, quote text such as 'data[2]'."
+    elif "mapping values" in problem or "block" in context:
+        mend = " Check the indentation, and that the key above has a colon and a space."
+    return f"{line}not valid YAML: {problem}.{mend}"
 
 
 def _decode(content: bytes) -> str:

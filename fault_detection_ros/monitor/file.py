@@ -13,7 +13,7 @@ from fault_detection_ros.detectors.detector import Detector
 from fault_detection_ros.errors import InputError, prefixed, suggest
 from fault_detection_ros.models.model import Model
 from fault_detection_ros.monitor.alarm import AlarmSettings
-from fault_detection_ros.plugins import read_plugin
+from fault_detection_ros.plugins import build_plugin, read_plugin
 from fault_detection_ros.settings import read_mapping, read_settings, setting
 from fault_detection_ros.signals.signal import Signal
 from fault_detection_ros.signals.timing import Timing, TimingSettings
@@ -28,7 +28,7 @@ class MonitorKeys:
 
     version: int = setting("The format's version: 1.")
     name: str | None = setting(
-        "The machine: `hardware_id` in diagnostics. Unset, the file's.", None
+        "The machine: `hardware_id` in diagnostics. Unset, the file's name.", None
     )
     rate: float = setting("Samples per second of the model.", at_least=1e-5, at_most=1e6)
     signals: dict[str, Signal] = setting("Where each signal comes from, by name.")
@@ -75,8 +75,8 @@ class MonitorFile:
     def build_detector(self, name: str) -> Detector:
         """Return a new instance of a detector, or its reason for refusing the model."""
         entry = self.detectors[name]
-        with prefixed(f"{self.origin}: detectors.{name}: "):
-            return entry.plugin(self.model, entry.settings)
+        prefix = f"{self.origin}: detectors.{name}: "
+        return build_plugin(entry.plugin, prefix, self.model, entry.settings)
 
 
 def read_monitor_file(path: Path) -> MonitorFile:
@@ -94,8 +94,7 @@ def parse_monitor(data: object, origin: str) -> MonitorFile:
         _check_names(keys)
         timing = Timing.at_rate(keys.rate, keys.timing)
         plugin, settings = read_plugin("models", Model, keys.model, "model")
-        with prefixed("model."):
-            model = plugin(settings, timing.period)
+        model = build_plugin(plugin, "model.", settings, timing.period)
         return MonitorFile(
             origin=origin,
             name=keys.name or Path(origin).stem,
