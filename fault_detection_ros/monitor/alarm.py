@@ -40,7 +40,6 @@ class Alarm:
         self._clear = math.ceil(settings.clear / period - 1e-9)
         self.latches = settings.latch
         self.event: Event | None = None
-        self._diagnosis: Diagnosis | None = None
         # The sample since which verdicts have contradicted the alarm's state.
         self._contradicted: int | None = None
 
@@ -74,20 +73,19 @@ class Alarm:
     def close(self, time: float) -> Event | None:
         """End the alarm, if there is one, and return its event."""
         event, self.event = self.event, None
-        self._contradicted = self._diagnosis = None
+        self._contradicted = None
         return event and dataclasses.replace(event, end=max(time, event.time))
 
     def _revise(self, diagnosis: Diagnosis | None) -> Event | None:
         before = self.event
-        if before is None or diagnosis is None or diagnosis is self._diagnosis:
+        if before is None or diagnosis is None:
             return None
-        self._diagnosis = diagnosis
         self.event = after = dataclasses.replace(
             before,
-            suspects=tuple(diagnosis.suspects),
+            suspects=diagnosis.suspects,
             kind=diagnosis.kind,
-            size=dict(diagnosis.size),
-            size_std=dict(diagnosis.size_std),
+            size=diagnosis.size,
+            size_std=diagnosis.size_std,
             onset=diagnosis.onset,
         )
         return after if (after.suspects, after.kind) != (before.suspects, before.kind) else None

@@ -9,7 +9,7 @@ from fault_detection_ros.models.model import Sample
 from fault_detection_ros.monitor.events import Event
 from fault_detection_ros.monitor.file import MonitorFile
 from fault_detection_ros.monitor.sampler import Sampler
-from fault_detection_ros.monitor.status import Status
+from fault_detection_ros.monitor.status import State, Status
 from fault_detection_ros.monitor.watch import Watch
 
 
@@ -21,9 +21,11 @@ class Engine:
         ids = itertools.count(1)
         self.watches = [Watch(name, file, ids) for name in file.detectors]
         self.sampler = Sampler(file.signals, file.model, file.timing)
+        self._sensors = [self.sampler.channels[name] for name in file.model.outputs]
         #: The latest row's time, and its sample unless an input was silent.
         self.time: float | None = None
         self.sample: Sample | None = None
+        self.paused = False
 
     def advance(self, time: float, values: Sequence[float], *, afresh: bool = False) -> list[Event]:
         """Take one raw value per signal, NaN where none came. Return the events that changed."""
@@ -31,10 +33,13 @@ class Engine:
         self.time = time
         self.sample = sample = self.sampler.build(time, values)
         for watch in self.watches:
-            if sample is None:
+            if sample is None or self.paused:
                 watch.restart()
             elif event := watch.step(sample):
                 changed.append(event)
+        if sample and not sample.complete and all(sensor.silent for sensor in self._sensors):
+            for watch in self.watches:
+                watch.lose_sight()
         return changed
 
     def reset(self) -> list[Event]:
@@ -44,6 +49,13 @@ class Engine:
             watch.restart()
         return [event for event in ended if event]
 
+    def pause(self, paused: bool) -> None:
+        """Stop or resume judging. Commands are still followed, and an alarm stays as it is."""
+        self.paused = paused
+        if paused:
+            for watch in self.watches:
+                watch.restart()
+
     def active_events(self) -> list[Event]:
         """Return the alarms that have not cleared, with their latest sizes."""
         return [watch.alarm.event for watch in self.watches if watch.alarm.event]
@@ -51,10 +63,18 @@ class Engine:
     def statuses(self, silent: Sequence[str] | None = None) -> dict[str, Status]:
         """Return each detector's status. `silent` overrides what the rows themselves show."""
         silent = self.sampler.silent() if silent is None else silent
-        return {watch.name: watch.status(silent) for watch in self.watches}
+        return {watch.name: self._status(watch, silent) for watch in self.watches}
+
+    def _status(self, watch: Watch, silent: Sequence[str]) -> Status:
+        status = watch.status(silent)
+        if not self.paused:
+            return status
+        if status.state is State.FAULT:
+            return Status(State.FAULT, f"{status.message}; paused")
+        return Status(State.PAUSED, "paused, so nothing is checked")
 
     def _restart(self, time: float) -> list[Event]:
-        """Start afresh. An alarm outlasts a gap, but not a jump back to before it was raised."""
+        """Start afresh. An alarm outlasts a gap, but a jump back in time only if latched."""
         self.sampler.restart()
         ended = []
         for watch in self.watches:

@@ -61,11 +61,12 @@ def describe_fault(event: Event, signals: Mapping[str, Signal]) -> str:
         unit = signals[name].unit if name in signals else ""
         return f"{event.size[name]:+.3g} {unit}".rstrip()
 
+    sized = [name for name, size in event.size.items() if math.isfinite(size)]
     if not event.suspects:
         return f"{event.kind}: the data does not fit the model, and no one signal explains it"
     if len(event.suspects) == 1:
         name = event.suspects[0]
-        size = f" of {amount(name)}" if name in event.size else ""
+        size = f" of {amount(name)}" if name in sized else ""
         return f"{event.kind}{size} on {name}"
-    named = (f"{name} ({amount(name)})" if name in event.size else name for name in event.suspects)
+    named = (f"{name} ({amount(name)})" if name in sized else name for name in event.suspects)
     return f"{event.kind} on {' or '.join(named)}"

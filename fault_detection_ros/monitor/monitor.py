@@ -11,6 +11,7 @@ from types import MappingProxyType
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fault_detection_ros.arrays import Array
 from fault_detection_ros.detectors.detector import Detector, Verdict
 from fault_detection_ros.errors import InputError, suggest
 from fault_detection_ros.monitor.engine import Engine
@@ -22,14 +23,16 @@ from fault_detection_ros.monitor.status import Status
 class Monitor:
     """A machine's detectors, fed from Python. Make one with `load_monitor`.
 
-    Values are raw: the monitor applies `scale`, `offset` and `wrap`. A value that is left out or
-    NaN is missing. A skipped period is a missing sample; after a gap longer than `timing.max_gap`,
-    or a step back in time, the monitor starts afresh.
+    Values are raw: the monitor applies `scale`, `offset` and `wrap`. A value that is left out, None
+    or NaN is missing. A skipped period is a missing sample; after a gap longer than
+    `timing.max_gap`, or a step back in time, the monitor starts afresh.
     """
 
     def __init__(self, file: MonitorFile) -> None:
         self._file = file
         self._engine = Engine(file)
+        # By how many periods the samples' times have lately run ahead of the engine's steps.
+        self._lead = 0.0
 
     @property
     def name(self) -> str:
@@ -61,23 +64,26 @@ class Monitor:
         """The alarms that have not cleared, with their latest sizes."""
         return self._engine.active_events()
 
-    def step(self, time: float, values: Mapping[str, float]) -> list[Event]:
+    def step(self, time: float, values: Mapping[str, float | None]) -> list[Event]:
         """Take one sample. Return the events that were raised, cleared or got other suspects."""
         for name in values:
             if name not in self._file.signals:
                 raise InputError(
                     f"{self.name} reads no signal {name}. {suggest(name, self.signals)}"
                 )
-        return self._step(time, [float(values.get(name, math.nan)) for name in self._file.signals])
+        row = [_number(name, values.get(name)) for name in self._file.signals]
+        return self._step(_number("time", time), row)
 
     def run(self, times: ArrayLike, values: Mapping[str, ArrayLike]) -> list[Event]:
         """Take many samples, as one array per signal. Return the latest state of each event."""
-        seconds = np.asarray(times, dtype=float)
+        seconds = _numbers("times", times)
+        if not np.isfinite(seconds).all():
+            raise InputError("times must all be finite numbers of seconds")
         columns = []
         for name in self._file.signals:
             if name not in values:
                 raise InputError(f"values has no signal {name}. {suggest(name, values)}")
-            columns.append(np.asarray(values[name], dtype=float))
+            columns.append(_numbers(name, values[name]))
             if seconds.ndim != 1 or columns[-1].shape != seconds.shape:
                 raise InputError(
                     f"{name} has the shape {columns[-1].shape} and times {seconds.shape}. "
@@ -98,19 +104,42 @@ class Monitor:
             raise InputError(f"time must be a finite number of seconds, not {time}")
         last, timing = self._engine.time, self._file.timing
         if last is None or not 0 <= time - last <= timing.max_gap:
+            self._lead = 0.0
             return self._engine.advance(time, row, afresh=last is not None)
-        periods = round((time - last) / timing.period)
-        if periods == 0 and time - last < timing.period / 4:
+        # Rounding each interval by itself would take jitter for a skipped period, and data at
+        # twice the rate for data at the rate. The lead fades, to follow a clock that drifts.
+        elapsed = (time - last) / timing.period + 0.9 * self._lead
+        periods = max(1, round(elapsed))
+        if time == last or elapsed - periods < -1.5:
             raise InputError(
                 f"samples at {last} s and {time} s are too close for a rate of "
                 f"{1 / timing.period:g} per second. Give one sample per period."
             )
-        changed = []
+        self._lead = elapsed - periods
+        changed, nothing = [], [math.nan] * len(row)
         for skipped in range(1, periods):
-            changed += self._engine.advance(last + skipped * timing.period, [math.nan] * len(row))
+            changed += self._engine.advance(last + (time - last) * skipped / periods, nothing)
         return changed + self._engine.advance(time, row)
 
 
 def load_monitor(path: str | os.PathLike[str]) -> Monitor:
     """Read a monitor file. Raises `InputError` if it is wrong, or a detector refuses its model."""
     return Monitor(read_monitor_file(Path(path)))
+
+
+def _number(name: str, value: float | None) -> float:
+    try:
+        return math.nan if value is None else float(value)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be one number, not {type(value).__name__}") from None
+
+
+def _numbers(name: str, values: ArrayLike) -> Array:
+    # NumPy would turn dates into counts of their own unit, and read through a mask.
+    try:
+        array: Array = np.ma.asarray(values)
+        if array.dtype.kind in "mM":
+            raise TypeError("convert dates and durations to seconds")
+        return np.ma.filled(array.astype(float), math.nan)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be an array of numbers: {error}") from None

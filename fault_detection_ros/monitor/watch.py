@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 from collections.abc import Iterator, Sequence
 
-from fault_detection_ros.detectors.detector import Verdict
+import numpy as np
+
+from fault_detection_ros.detectors.detector import Diagnosis, Verdict
+from fault_detection_ros.errors import describe_error
 from fault_detection_ros.models.model import Sample
 from fault_detection_ros.monitor.alarm import Alarm
 from fault_detection_ros.monitor.events import Event, describe_fault
@@ -24,7 +28,7 @@ class Watch:
         self.detector = file.build_detector(name)
         self.alarm = Alarm(name, file.detectors[name].alarm, file.timing.period, ids)
         self._file = file
-        #: The verdict on the latest sample, if any, and the latest one since a fresh start.
+        #: The verdict on the latest sample, if any, and the latest one that is still current.
         self.verdict: Verdict | None = None
         self.last_verdict: Verdict | None = None
         self.verdicts = 0
@@ -40,27 +44,33 @@ class Watch:
         self._fed = True
         self._failure_countdown = max(0, self._failure_countdown - 1)
         try:
-            verdict = self.verdict = self.detector.step(sample)
-            if verdict and (math.isnan(verdict.statistic) or not 0 < verdict.threshold < math.inf):
-                raise FloatingPointError(
-                    f"statistic {verdict.statistic} against threshold {verdict.threshold}"
-                )
+            verdict = self.verdict = self._checked(self.detector.step(sample))
         except Exception as error:  # noqa: BLE001 (a plugin's bug must not take the others down)
             self._fail(error)
             self.restart()
             return None
+        heard = sample.complete or not np.isnan(sample.outputs).all()
         if verdict is None:
             # Samples with no reading are the inputs' matter, and do not count against the detector.
-            self._unjudged += sample.complete
+            self._unjudged += heard
+            if self._unjudged > self._max_gap:
+                self.lose_sight()
             return None
+        if not (heard or verdict.lag or verdict.ratio > 1):
+            return None  # a pass that rests on no reading must not clear an alarm
         self.last_verdict, self._unjudged = verdict, 0
         self.verdicts += 1
         return self.alarm.update(sample.index, sample.time, verdict)
 
+    def lose_sight(self) -> None:
+        """Note that verdicts have stopped: the last no longer vouches for the machine."""
+        self.last_verdict = None
+        self.alarm.interrupt()
+
     def restart(self) -> None:
         """Have the detector forget all samples. The alarm stays until verdicts clear it."""
-        self.verdict = self.last_verdict = None
-        self.alarm.interrupt()
+        self.verdict = None
+        self.lose_sight()
         if self._fed:
             self._fed = False
             try:
@@ -70,24 +80,61 @@ class Watch:
 
     def status(self, silent: Sequence[str]) -> Status:
         """Return the detector's status, given the signals that are silent."""
-        lacking = f"no data from {', '.join(silent)}"
+        lacking = [f"no data from {', '.join(silent)}"] if silent else []
+        failed = []
+        if self._failure_countdown:
+            failed = [f"the detector failed and was restarted: {self.failure}"]
         if self.alarm.event is not None:
             fault = describe_fault(self.alarm.event, self._file.signals)
-            return Status(State.FAULT, f"{fault}; {lacking}" if silent else fault)
-        if self._failure_countdown:
-            return Status(State.FAILED, f"the detector failed and was restarted: {self.failure}")
+            latched = ["latched until reset"] if self.alarm.latches else []
+            return Status(State.FAULT, "; ".join([fault, *latched, *failed, *lacking]))
+        if failed:
+            return Status(State.FAILED, "; ".join(failed + lacking))
         if silent:
-            still_judging = self._fed and not set(self._file.model.outputs) <= set(silent)
-            if still_judging:
-                return Status(State.DEGRADED, f"{lacking}; checking the other sensors")
-            return Status(State.NO_DATA, lacking)
-        if self.last_verdict is None or self._unjudged > self._max_gap:
+            if self.last_verdict is None or set(self._file.model.outputs) <= set(silent):
+                return Status(State.NO_DATA, lacking[0])
+            return Status(State.DEGRADED, f"{lacking[0]}; checking the other sensors")
+        if self.last_verdict is None:
             return Status(State.WARMING_UP, "warming up, no verdict yet")
         if self.alarm.confirming:
             return Status(State.CONFIRMING, "over the threshold, not yet confirmed")
         return Status(State.OK, "no fault seen")
 
+    def _checked(self, verdict: object) -> Verdict | None:
+        """Raise for a verdict that would break whatever reads it, while the blame is clear."""
+        if verdict is None:
+            return None
+        if not isinstance(verdict, Verdict):
+            raise TypeError(f"step returned {type(verdict).__name__}, not a Verdict or None")
+        verdict.statistic, verdict.threshold = float(verdict.statistic), float(verdict.threshold)
+        if math.isnan(verdict.statistic) or not 0 < verdict.threshold < math.inf:
+            raise FloatingPointError(
+                f"statistic {verdict.statistic} against threshold {verdict.threshold}"
+            )
+        outputs = len(self._file.model.outputs)
+        if verdict.residuals is not None and np.shape(verdict.residuals) != (outputs,):
+            raise ValueError("residuals must hold one number for each output")
+        if len(verdict.details) not in (0, len(self.detector.detail_names)):
+            raise ValueError("details must hold one number for each of detail_names")
+        if verdict.diagnosis is not None:
+            verdict.diagnosis = _in_plain_types(verdict.diagnosis)
+        return verdict
+
     def _fail(self, error: Exception) -> None:
         self.failures += 1
-        self.failure = f"{type(error).__name__}: {error}"
+        self.failure = describe_error(error)
         self._failure_countdown = math.ceil(_FAILURE_SHOWN / self._file.timing.period)
+
+
+def _in_plain_types(diagnosis: Diagnosis) -> Diagnosis:
+    """Return a copy without NumPy's scalars, which JSON and ROS messages refuse."""
+    if isinstance(diagnosis.suspects, str):
+        raise TypeError("suspects must be a tuple of names, not one name")
+    onset = diagnosis.onset
+    return dataclasses.replace(
+        diagnosis,
+        suspects=tuple(map(str, diagnosis.suspects)),
+        size={name: float(size) for name, size in diagnosis.size.items()},
+        size_std={name: float(std) for name, std in diagnosis.size_std.items()},
+        onset=float(onset) if onset is not None and math.isfinite(onset) else None,
+    )
