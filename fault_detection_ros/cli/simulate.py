@@ -6,7 +6,7 @@ import argparse
 import dataclasses
 from pathlib import Path
 
-from fault_detection_ros.cli.common import progress, seconds
+from fault_detection_ros.cli.common import progress, seconds, warn
 from fault_detection_ros.errors import InputError, count
 from fault_detection_ros.plants.messages import messages
 from fault_detection_ros.plants.scenario import built_in_scenarios, read_scenario
@@ -61,6 +61,8 @@ def run(arguments: argparse.Namespace) -> int:
             if injector.began is not None
         ]
         write_labels(folder / "labels.csv", labels or [Label(".")])
+    for fault in (injector.fault for injector in simulation.injectors if injector.began is None):
+        warn(f"the {fault.kind} on {fault.signal} at {fault.start:g} s falls on no sample")
     print(
         f"{arguments.output}: {count(simulation.length, 'sample')}, "
         f"with {count(len(labels), 'fault')} listed in {arguments.output / 'labels.csv'}"

@@ -26,7 +26,9 @@ class Fault:
         None,
     )
     start: float = setting("Seconds from the first sample.", 0.0, at_least=0)
-    end: float | None = setting("Unset, the fault lasts. A `pulse` lasts one sample.", None)
+    end: float | None = setting(
+        "Seconds from the first sample. Unset, the fault lasts, but a `pulse` is one sample.", None
+    )
 
     def __post_init__(self) -> None:
         if self.size is None and self.kind not in ("stuck", "dropout"):
@@ -68,12 +70,17 @@ class Injector:
         fault, rounding = self.fault, 1e-9
         if time < fault.start - rounding or self.ended is not None:
             return value
-        expired = fault.end is not None and time >= fault.end - rounding
-        if expired or (fault.kind == "pulse" and self.began is not None):
+        if fault.end is None:
+            expired = fault.kind == "pulse" and self.began is not None
+        else:
+            expired = time >= fault.end - rounding
+        if expired:
             self.ended = time
             return value
         if self.began is None:
             self.began = time
+        if math.isnan(value):  # another fault has dropped it, and there is nothing to stick at
+            return value
         size = fault.size or 0.0
         match fault.kind:
             case "bias" | "pulse":

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 from fault_detection_ros.plants.plant import Topic
-from fault_detection_ros.signals.fields import parse_field
+from fault_detection_ros.signals.fields import Step, parse_field
 from fault_detection_ros.signals.signal import NANOSECONDS
 
 
@@ -28,17 +28,29 @@ def messages(
 
 
 def _put(fields: dict[str, Any], path: str, value: float) -> None:
-    *parents, (attribute, key) = parse_field(path)
-    for parent in parents:
-        fields = fields.setdefault(parent.attribute, {})
+    *parents, last = parse_field(path)
+    for step in parents:
+        holder, place = _locate(fields, step, dict)
+        fields = holder[place]
+    holder, place = _locate(fields, last, lambda: math.nan)
+    holder[place] = value
+
+
+def _locate(fields: dict[str, Any], step: Step, blank: Callable[[], object]) -> tuple[Any, Any]:
+    """Return the dict or list that holds what `step` names, and its place, made if need be."""
+    attribute, key = step
     if key is None:
-        fields[attribute] = value
-        return
-    if isinstance(key, str):
-        names = fields.setdefault("name", [])
-        if key not in names:
-            names.append(key)
-        key = names.index(key)
+        fields.setdefault(attribute, blank())
+        return fields, attribute
     array = fields.setdefault(attribute, [])
-    array.extend([math.nan] * (key + 1 - len(array)))
-    array[key] = value
+    if isinstance(key, int):
+        array.extend(blank() for _ in range(key + 1 - len(array)))
+        return array, key
+    names = fields.setdefault("name", [])
+    if key not in names:
+        names.append(key)
+    # As in a JointState, every array in use is as long as the list of names.
+    for other in fields.values():
+        if isinstance(other, list):
+            other.extend(blank() for _ in range(len(names) - len(other)))
+    return array, names.index(key)

@@ -11,7 +11,7 @@ import numpy as np
 from fault_detection_ros.errors import InputError, prefixed, suggest
 from fault_detection_ros.plants.faults import Fault
 from fault_detection_ros.plants.plant import Plant
-from fault_detection_ros.plugins import read_plugin
+from fault_detection_ros.plugins import build_plugin, read_plugin
 from fault_detection_ros.settings import read_settings, setting
 from fault_detection_ros.yaml_file import config_folder, read_yaml, require_version
 
@@ -23,7 +23,7 @@ class ScenarioKeys:
     version: int = setting("The format's version: 1.")
     plant: dict[str, Any] = setting("The simulated machine: a `type` and its keys.")
     monitor: str | None = setting("The monitor file for `demo`, relative to this file.", None)
-    duration: float = setting("Seconds that `demo` and `simulate` run.", above=0)
+    duration: float = setting("Seconds that `demo` and `simulate` run.", above=0, below=1e9)
     seed: int = setting("The same seed gives the same data.", 0, at_least=0)
     faults: tuple[Fault, ...] = setting("The faults to put in.", ())
 
@@ -42,8 +42,7 @@ class Scenario:
 
     def build_plant(self, random: np.random.Generator) -> Plant:
         """Return a new plant in its initial state."""
-        with prefixed(f"{self.path}: plant."):
-            return self.plugin(self.settings, random)
+        return build_plugin(self.plugin, f"{self.path}: plant.", self.settings, random)
 
 
 def built_in_scenarios() -> dict[str, Path]:

@@ -26,8 +26,8 @@ class Simulation:
         self.index = 0
         self.length = round(scenario.duration * self.plant.rate)
         self.injectors: list[Injector] = []
-        with prefixed(f"{scenario.path}: "):
-            for fault in scenario.faults:
+        for i, fault in enumerate(scenario.faults):
+            with prefixed(f"{scenario.path}: faults[{i}].signal: "):
                 self.add_fault(fault)
 
     @property

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from fault_detection_ros.arrays import Vector
+from fault_detection_ros.errors import InputError
 from fault_detection_ros.models.bicycle import BicycleModel, BicycleSettings, bicycle_matrices
 from fault_detection_ros.plants.plant import Plant, Topic
 from fault_detection_ros.settings import setting
@@ -46,6 +47,11 @@ class VehicleSettings:
     speed: float = setting("The mean forward speed, m/s.", 50.0)
     speed_swing: float = setting("The speed swings by this much about its mean, m/s.", 0.0)
     swing_period: float = setting("Seconds that one swing takes.", 60.0, above=0)
+
+    def __post_init__(self) -> None:
+        # Reversing at over 28 m/s, this car is unstable.
+        if not -25 + abs(self.speed_swing) <= self.speed <= 150 - abs(self.speed_swing):
+            raise InputError("speed, with its swing, must stay between -25 and 150 m/s")
 
 
 class VehiclePlant(Plant):
