@@ -91,6 +91,10 @@ class _Experiment:
             np.abs(bicycle_matrices(PAPER_CAR, model.period, speed).A - model.nominal.A).max()
             for speed in (50.0, 50 / 3.6)
         )
+        speed_note = (
+            "Table 1 gives the speed as 50 km/h, but the printed matrices, used here, are those "
+            f"of 50 m/s. A is off by {fast:.5f} at 50 m/s, and by {slow:.2f} at 50 km/h."
+        )
         return Section(
             "Design for 5% false alarms and 5% misses",
             ("", "paper", "ours"),
@@ -99,11 +103,7 @@ class _Experiment:
                 ("window N, Theorem 1", Number(_PRINTED_WINDOW), Number(detector.window)),
                 ("window N, Corollary 1", "-", Number(corollary.window)),
             ),
-            (
-                "Table 1 gives the speed as 50 km/h, but the printed matrices, used here, are "
-                f"those of 50 m/s. A is off by {fast:.5f} at 50 m/s, and by {slow:.2f} at 50 km/h.",
-                "Table 1 gives the yaw rate in degrees per second, but C makes it rad/s.",
-            ),
+            (speed_note, "Table 1 gives the yaw rate in degrees per second, but C makes it rad/s."),
         )
 
     def false_alarms(self) -> Section:
@@ -117,8 +117,8 @@ class _Experiment:
             ("N", "paper", "ours"),
             tuple(rows),
             (
-                f"Each simulated rate is from {_RUNS} seeded runs, so it differs from the paper's "
-                "by chance. The paper gives no steering input; ours is 0.05 sin(0.1 k).",
+                f"Simulated rates come from {_RUNS} runs, so the two differ by chance.",
+                "The paper gives no steering input. Ours is 0.05 sin(0.1 k).",
             ),
         )
 
