@@ -31,7 +31,8 @@ def integrate_noise(A: Matrix, density: Matrix, period: float) -> Matrix:
     """
     n = len(A)
     doublings = math.ceil(math.log2(max(1.0, float(np.linalg.norm(A, 1)) * period)))
-    exponential = expm(np.block([[-A, density], [np.zeros((n, n)), A.T]]) * period / 2**doublings)
+    step = math.ldexp(period, -doublings)
+    exponential = expm(np.block([[-A, density], [np.zeros((n, n)), A.T]]) * step)
     transition = exponential[n:, n:].T
     covariance = transition @ exponential[:n, n:]
     for _ in range(doublings):

@@ -99,7 +99,7 @@ class ConstantLinearModel(LinearModel):
             with np.errstate(all="ignore"):
                 Q = None if Q is None else integrate_noise(A, Q, period)
                 A, held = zero_order_hold(A, period)
-            if not np.isfinite(A).all():
+            if not all(np.isfinite(matrix).all() for matrix in (A, Q) if matrix is not None):
                 raise InputError("A grows past any number within one sample. Check its signs.")
             B = held @ B
         if settings.bounds is not None:
