@@ -13,8 +13,11 @@ from fault_detection_ros.errors import InputError
 from fault_detection_ros.models.linear import LinearModel, StateSpace
 from fault_detection_ros.models.model import Sample
 
-# How much vaguer than a measurement "unknown" is. Much more would cost the digits of R.
+# How much vaguer than a measurement or a disturbance "unknown" is.
 _VAGUENESS = 1e8
+
+# Much vaguer than this beside a measurement, and S = C P C' + R would lose every digit of R.
+_VAGUEST = 1e12
 
 # A first reading this far from x0, as a squared distance in standard deviations, refutes x0.
 _REFUTED = 36.0
@@ -59,6 +62,7 @@ class KalmanFilter:
         self._model = model
         self._constant = model.constant
         self._gate = outlier_distance**2
+        self._vague = vague_covariance(model.nominal)
         self.reset()
         if model.P0 is not None:
             self.state = np.zeros(model.states) if model.x0 is None else model.x0
@@ -69,7 +73,7 @@ class KalmanFilter:
     def reset(self) -> None:
         """Forget the state. The next few samples go to finding it."""
         self.state = np.zeros(self._model.states)
-        self.covariance = vague_covariance(self._model.nominal)
+        self.covariance = self._vague
         # How many more readings of each output are needed before its innovation means anything.
         self._unproven = np.full(len(self._model.outputs), self._model.states)
         self._finding_state = True
@@ -95,20 +99,15 @@ class KalmanFilter:
         correction = correct(system, self.covariance, present)
         distance = residual @ correction.precision @ residual
         informative = bool(present.any())
-        if self._first and informative:
-            if self._finding_state:
-                # Starting near the reading keeps a state far from zero within the vague prior.
-                shift = np.linalg.lstsq(system.C[present], residual[present], rcond=None)[0]
-                self.state = self.state + shift
-                residual = np.where(present, residual - system.C @ shift, 0.0)
-            elif distance > _REFUTED + len(residual):
-                self.reset()
-                return self.step(sample)
-            self._first = False
-        if self._finding_state:
-            informative = informative and not self._unproven[present].any()
+        if self._first and not self._finding_state and distance > _REFUTED + len(residual):
+            self.reset()
+            return self.step(sample)
+        if self._finding_state and self._unproven[present].any():
+            informative = False
+            residual = self._move_to_readings(system, residual, present)
             self._unproven = np.maximum(self._unproven - present, 0)
             self._finding_state = bool(self._unproven.any())
+        self._first = self._first and not present.any()
         if informative:
             self._refusals = self._refusals + 1 if distance > self._gate else 0
             if 0 < self._refusals <= _LONGEST_REFUSAL:
@@ -120,6 +119,24 @@ class KalmanFilter:
         may_settle = self._constant and ordinary and not (self._refusals or self._finding_state)
         self._steady = correction if may_settle and _same(before, self.covariance) else None
         return Innovation(residual, correction, informative)
+
+    def _move_to_readings(self, system: StateSpace, residual: Vector, present: Array) -> Vector:
+        """Fit the state to the readings that it cannot yet predict, and return the new residual.
+
+        However vague, a covariance still pulls towards its mean, which may be a continent away.
+        """
+        variance = (system.C @ self.covariance @ system.C.T).diagonal()
+        at_reset = (system.C @ self._vague @ system.C.T).diagonal()
+        # Either the reading is far better than the prediction, or nothing has been learnt yet.
+        vague = present & (variance > np.minimum(100 * system.R.diagonal(), at_reset / 2))
+        if not vague.any():
+            return residual
+        spread = np.sqrt(variance[vague])
+        C = system.C[vague] / spread[:, None]
+        cross = self.covariance @ C.T
+        shift = cross @ np.linalg.lstsq(C @ cross, residual[vague] / spread, rcond=1e-12)[0]
+        self.state = self.state + shift
+        return np.where(present, residual - system.C @ shift, 0.0)
 
 
 def correct(system: StateSpace, P: Matrix, present: Array | None = None) -> Correction:
@@ -159,11 +176,17 @@ def steady_correction(system: StateSpace) -> Correction:
         for _ in range(5000):
             P = predict_covariance(P, correct(system, P))
             if not np.abs(P).max() < 1e100:
-                raise InputError(
-                    "the model has an unstable state that no output measures. "
-                    "Remove that state, or add a sensor for it."
-                )
-    return correct(system, P)
+                break
+        else:
+            steady = correct(system, P)
+            closed_loop = system.A - system.A @ steady.gain @ system.C
+            # The slack is for rounding, which scatters the repeated roots of integrators.
+            if np.abs(np.linalg.eigvals(closed_loop)).max() < 1 + 1e-4:
+                return steady
+    raise InputError(
+        "the model has an unstable state that no output measures. "
+        "Remove that state, or add a sensor for it."
+    )
 
 
 def vague_covariance(system: StateSpace) -> Matrix:
@@ -174,7 +197,9 @@ def vague_covariance(system: StateSpace) -> Matrix:
         information += (seen**2).sum(axis=0)
         seen = seen @ system.A
     measurable = np.divide(1, information, out=np.zeros_like(information), where=information > 0)
-    return np.diag(_VAGUENESS * np.maximum(measurable, np.diag(system.Q)))
+    disturbance = np.diag(system.Q)
+    ceiling = np.where(information > 0, np.maximum(_VAGUEST * measurable, disturbance), np.inf)
+    return np.diag(np.minimum(_VAGUENESS * np.maximum(measurable, disturbance), ceiling))
 
 
 def require_sensor_noise(system: StateSpace) -> None:
