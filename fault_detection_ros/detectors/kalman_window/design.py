@@ -28,7 +28,10 @@ def needed_noncentrality(threshold: float, degrees: int, miss: float) -> float:
     """Return psi of Theorem 1, the noncentrality at which the miss probability is just met."""
     if miss_probability(threshold, degrees, 0.0) <= miss:
         return 0.0
-    return float(special.chndtrinc(threshold, degrees, miss))
+    noncentrality = float(special.chndtrinc(threshold, degrees, miss))
+    # SciPy's search gives up on huge thresholds, where the bound is tight anyway.
+    found = math.isclose(miss_probability(threshold, degrees, noncentrality), miss, rel_tol=1e-3)
+    return noncentrality if found else bounded_noncentrality(threshold, degrees, miss)
 
 
 def bounded_noncentrality(threshold: float, degrees: int, miss: float) -> float:

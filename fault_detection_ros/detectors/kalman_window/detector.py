@@ -91,7 +91,7 @@ class KalmanWindow(Detector):
         self._information = dict(zip(model.outputs, design.bias_information(steady), strict=True))
         self._check_visibility()
         self.window = self._choose_window()
-        self.threshold = settings.threshold or self._threshold_from_probability()
+        self.threshold = self._choose_threshold(self.window)
         self._filter = KalmanFilter(linear, settings.outlier_distance)
         self._start_test()
 
@@ -113,7 +113,6 @@ class KalmanWindow(Detector):
 
     def smallest_faults(self) -> Mapping[str, float]:
         if self.settings.test == "cusum":
-            # Below half the bias that it is tuned to, the sum drifts down instead of up.
             tuned = zip(self.model.outputs, self._cusum_biases(), strict=True)
             return {name: float(bias) for name, bias in tuned if bias}
         degrees = 1 if self.settings.test == "glr" else len(self.model.outputs)
@@ -135,30 +134,40 @@ class KalmanWindow(Detector):
         )
 
     def _choose_window(self) -> int:
-        settings, degrees = self.settings, len(self.model.outputs)
+        settings, sensors = self.settings, len(self.model.outputs)
         if settings.window is not None or not settings.smallest_bias:
             return settings.window or _DEFAULT_WINDOWS[settings.test]
-        threshold = design.chi_square_threshold(settings.false_alarm_probability, degrees)
-        if settings.threshold and settings.test == "window":
-            threshold = settings.threshold
-        exact = settings.design == "theorem"
-        rule = design.needed_noncentrality if exact else design.bounded_noncentrality
-        noncentrality = rule(threshold, degrees, settings.miss_probability)
         per_sample = np.array(
             [bias**2 * self._information[name] for name, bias in settings.smallest_bias.items()]
         )
+        if settings.test == "glr":  # its threshold rises with the window, but ever more slowly
+            window = 1
+            while (needed := self._design(per_sample, self._choose_threshold(window), 1)) > window:
+                window = needed
+            return window
+        threshold = design.chi_square_threshold(settings.false_alarm_probability, sensors)
+        if settings.threshold and settings.test == "window":
+            threshold = settings.threshold
+        return self._design(per_sample, threshold, sensors)
+
+    def _design(self, per_sample: Vector, threshold: float, degrees: int) -> int:
+        exact = self.settings.design == "theorem"
+        rule = design.needed_noncentrality if exact else design.bounded_noncentrality
+        noncentrality = rule(threshold, degrees, self.settings.miss_probability)
         if not noncentrality < _LONGEST_WINDOW * per_sample.min():
             raise InputError(
                 f"smallest_bias needs a window of over {_LONGEST_WINDOW} samples. Raise it."
             )
         return design.smallest_window(per_sample, noncentrality)
 
-    def _threshold_from_probability(self) -> float:
+    def _choose_threshold(self, window: int) -> float:
+        if self.settings.threshold is not None:
+            return self.settings.threshold
         probability, sensors = self.settings.false_alarm_probability, len(self.model.outputs)
         if self.settings.test == "cusum":  # each of the sums exceeds h with probability under e^-h
             return math.log(2 * sensors / probability)
         if self.settings.test == "glr":  # each hypothesis is chi-square with one degree
-            return design.chi_square_threshold(probability / (sensors * self.window), 1)
+            return design.chi_square_threshold(probability / (sensors * window), 1)
         return design.chi_square_threshold(probability, sensors)
 
     def _biases_seen(self, threshold: float, degrees: int) -> dict[str, float]:

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-import itertools
+import dataclasses
 import math
 from collections import deque
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -21,69 +22,114 @@ _RELATIVE_MARGIN = 0.05
 # An alarm that returns after this many quiet samples may be a new fault.
 _PAUSE = 5
 
+# Healthy samples seldom reach this score, so a new fault must.
+_CONVINCING = 25.0
+
 
 class BiasIsolator:
     """Finds the single bias that best explains an alarm.
 
-    While all is well it only stores innovations. The diagnosis is the one at the highest
-    likelihood so far. That rises while a fault lasts and falls once it is over, so the healthy
-    samples that follow a fault, even one of a single sample, do not dilute its size.
+    While all is well it only stores innovations. An alarm outlasts its fault, and another fault
+    may begin meanwhile. So once the likelihood of the first stops rising, a rival account is kept
+    of the later samples alone, and takes over if they show a fault of their own.
     """
 
     def __init__(self, sensors: tuple[str, ...], absorbed: Matrix, depth: int) -> None:
         self._sensors = sensors
         self._absorbed = absorbed
         self._depth = depth
-        self._history: deque[tuple[float, Innovation]] = deque(maxlen=depth)
-        self._recorded = self._weighed = self._peak_at = 0
-        self._hypotheses: BiasHypotheses | None = None
-        self._peak = 0.0
-        self._diagnosis = Diagnosis()
+        self._patience = depth // 2
+        self._unweighed: deque[tuple[float, Innovation]] = deque(maxlen=depth)
+        self._account: _Account | None = None
+        self._rival: _Account | None = None
+        self._rival_follows_pause = False
 
     def record(self, time: float, innovation: Innovation) -> None:
         """Store a sample's innovation."""
-        self._history.append((time, innovation))
-        self._recorded += 1
+        self._unweighed.append((time, innovation))
 
     def diagnose(self) -> Diagnosis:
         """Return the diagnosis of the alarm at the sample last recorded."""
-        hypotheses = self._continued()
-        if hypotheses is None:
-            hypotheses = self._hypotheses = BiasHypotheses(self._depth, self._absorbed)
-            self._weigh(hypotheses, since=self._peak_at)
-            self._peak = -1.0
-        best = float(hypotheses.scores.max())
-        if best > self._peak:
-            self._peak, self._peak_at = best, self._recorded
-            self._diagnosis = self._read(hypotheses)
-        return self._diagnosis
+        if self._account is None or len(self._unweighed) == self._depth:
+            self._account, self._rival = self._new_account(), None
+        account = self._account
+        account.weigh(self._unweighed)
+        if account.since_peak < len(self._unweighed) or account.score > account.peak - _MARGIN:
+            self._rival = None
+        else:
+            self._weigh_rival(account)
+        self._unweighed.clear()
+        return self._account.diagnosis
 
-    def _continued(self) -> BiasHypotheses | None:
-        """Return the hypotheses of the last alarm, brought up to date, if that fault goes on."""
-        waiting = self._recorded - self._weighed
-        if self._hypotheses is None or waiting > self._depth:
-            return None
-        self._weigh(self._hypotheses, since=self._weighed)
-        if waiting > _PAUSE and self._hypotheses.scores.max() < self._peak - _MARGIN:
-            return None
-        return self._hypotheses
+    def _weigh_rival(self, account: _Account) -> None:
+        paused = len(self._unweighed) > _PAUSE
+        if self._rival is None or self._rival.since_peak > self._patience:
+            if not paused and account.since_peak <= self._patience:
+                return
+            self._rival, self._rival_follows_pause = self._new_account(), paused
+        elif paused and not self._rival_follows_pause:
+            self._rival, self._rival_follows_pause = self._new_account(), True
+        rival = self._rival
+        rival.weigh(self._unweighed)
+        if rival.peak < _CONVINCING:
+            return
+        if not self._rival_follows_pause:
+            # The filter's recovery from the first fault can resemble any bias, but it dies away.
+            lasting = rival.age - rival.since_peak > self._patience
+            if not lasting or set(rival.diagnosis.suspects) & set(account.diagnosis.suspects):
+                return
+            rival.forget_onset()
+        self._account, self._rival = rival, None
 
-    def _weigh(self, hypotheses: BiasHypotheses, since: int) -> None:
-        newest = list(itertools.islice(reversed(self._history), self._recorded - since))
-        for time, innovation in reversed(newest):
-            hypotheses.update(time, innovation)
-        self._weighed = self._recorded
+    def _new_account(self) -> _Account:
+        return _Account(self._sensors, BiasHypotheses(self._depth, self._absorbed))
 
-    def _read(self, hypotheses: BiasHypotheses) -> Diagnosis:
+
+class _Account:
+    """The diagnosis of a stretch of samples, taken at the highest likelihood so far.
+
+    That rises while a fault lasts and falls once it is over, so the healthy samples that follow a
+    fault, even one of a single sample, do not dilute its size.
+    """
+
+    def __init__(self, sensors: tuple[str, ...], hypotheses: BiasHypotheses) -> None:
+        self._sensors = sensors
+        self._hypotheses = hypotheses
+        self._suspected = np.ones(len(sensors), bool)
+        self._knows_onset = True
+        self.diagnosis = Diagnosis()
+        self.score = self.peak = 0.0
+        self.age = self.since_peak = 0
+
+    def weigh(self, samples: Iterable[tuple[float, Innovation]]) -> None:
+        for time, innovation in samples:
+            self._hypotheses.update(time, innovation)
+            self.score = float(self._hypotheses.scores.max())
+            self.age += 1
+            self.since_peak += 1
+            if self.score > self.peak:
+                self.peak, self.since_peak = self.score, 0
+                self.diagnosis = self._read()
+
+    def forget_onset(self) -> None:
+        """Give no onset from now on, as the fault may be older than the first sample weighed."""
+        self._knows_onset = False
+        self.diagnosis = dataclasses.replace(self.diagnosis, onset=None)
+
+    def _read(self) -> Diagnosis:
+        hypotheses = self._hypotheses
         rows = hypotheses.scores.argmax(axis=0)
         scores = hypotheses.scores.max(axis=0)
-        cleared = scores.max() - max(_MARGIN, _RELATIVE_MARGIN * scores.max())
+        margin = max(_MARGIN, _RELATIVE_MARGIN * self.score)
+        # A cleared sensor must win back half the margin, or the suspects would flicker.
+        self._suspected = scores >= self.score - np.where(self._suspected, margin, margin / 2)
         size, size_std = {}, {}
-        for column in np.flatnonzero((scores >= cleared) & (scores > 0)):
+        for column in np.flatnonzero(self._suspected & (scores > 0)):
             information = float(hypotheses.information[rows[column], column])
             correlation = float(hypotheses.correlation[rows[column], column])
             size[self._sensors[column]] = correlation / information
             size_std[self._sensors[column]] = information**-0.5
         likeliest = scores.argmax()
         onset = float(hypotheses.onset[rows[likeliest], likeliest])
-        return Diagnosis(tuple(size), "bias", size, size_std, None if math.isnan(onset) else onset)
+        known = self._knows_onset and not math.isnan(onset)
+        return Diagnosis(tuple(size), "bias", size, size_std, onset if known else None)
