@@ -11,10 +11,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from fault_detection_ros.errors import InputError
+from fault_detection_ros.errors import InputError, prefixed
 from fault_detection_ros.monitor.file import read_monitor_file
 from fault_detection_ros.plants.scenario import read_scenario
 from fault_detection_ros.plants.simulation import Simulation
+from fault_detection_ros.signals.signal import topic_sources
 
 #: Seconds for the nodes to find the player's topics, and to judge its last messages.
 BEFORE_BAG, AFTER_BAG = 3.0, 2.0
@@ -109,6 +110,8 @@ def _detector_nodes(
     monitor: Path, *, separate: bool = False, use_sim_time: bool = False
 ) -> tuple[PlannedNode, ...]:
     file = read_monitor_file(monitor)
+    with prefixed(f"{file.origin}: "):
+        topic_sources(file.signals)  # refuses a signal that only a CSV file could supply
     for name in file.detectors:
         file.build_detector(name)  # refuses a model that it does not suit
     shares = (

@@ -117,6 +117,12 @@ def test_a_recording_that_ros2_cannot_play_is_sent_to_replay(monitor_file, tmp_p
         monitor(monitor_file, bag=tmp_path / name)
 
 
+def test_a_signal_without_a_topic_stops_the_launch(monitor_file):
+    signals = yaml.safe_load(monitor_file.read_text())["signals"] | {"steering": {}}
+    with pytest.raises(InputError, match=r"my robot\.yaml: .*steering.*topic"):
+        monitor(rewrite(monitor_file, monitor_file, signals=signals))
+
+
 def test_a_detector_that_refuses_its_model_stops_the_launch(monitor_file):
     detectors = {"bias": {"type": "kalman_window", "smallest_bias": {"roll_rate": 1}}}
     with pytest.raises(InputError, match=r"my robot\.yaml: detectors\.bias.*roll_rate"):
