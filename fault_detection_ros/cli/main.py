@@ -4,20 +4,26 @@ from __future__ import annotations
 
 import argparse
 import importlib
+import io
 import os
 import signal
 import sys
+import warnings
 from collections.abc import Sequence
 
 from fault_detection_ros import __version__
+from fault_detection_ros.cli.common import warn
 from fault_detection_ros.errors import InputError
 
 #: Each is a module of this package, with `add_arguments(parser)` and `run(arguments)`.
-COMMANDS = ("run", "replay", "inspect", "simulate", "reproduce")
+COMMANDS = ("demo", "run", "replay", "inspect", "simulate", "reproduce")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run `fault-detection`, and return its exit status."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a unit such as °/s, in an ASCII locale
+        sys.stdout.reconfigure(errors="backslashreplace")
+    warnings.showwarning = lambda message, *_, **__: warn(str(message))
     words = list(sys.argv[1:] if argv is None else argv)
     split = words.index("--ros-args") if "--ros-args" in words else len(words)
     # SIGTERM unwinds as Ctrl-C does, so that half-written outputs are removed.
@@ -38,7 +44,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     finally:
-        signal.signal(signal.SIGTERM, previous)
+        if signal.getsignal(signal.SIGTERM) is signal.default_int_handler:
+            signal.signal(signal.SIGTERM, previous)
     return status
 
 

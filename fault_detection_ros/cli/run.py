@@ -6,7 +6,6 @@ import argparse
 from pathlib import Path
 
 from fault_detection_ros.cli.common import require_ros
-from fault_detection_ros.monitor.file import read_monitor_file
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -16,10 +15,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     """Run the detector node until it is stopped."""
-    file = read_monitor_file(arguments.monitor)
     require_ros("run")
     from fault_detection_ros.nodes.detector import DetectorNode
     from fault_detection_ros.nodes.running import run_node
 
-    run_node(lambda: DetectorNode(file), arguments.ros_arguments)
+    run_node(lambda: DetectorNode(arguments.monitor), arguments.ros_arguments)
     return 0

@@ -25,8 +25,8 @@ _WAYS_OUT = (
 _claims: list[socket.socket] = []
 
 
-def isolate() -> None:
-    """Confine this process and its children to loopback, in a ROS domain that nobody else uses."""
+def isolate() -> int:
+    """Confine this process and its children to loopback, in an unused domain, which is returned."""
     for name in _WAYS_OUT:
         os.environ.pop(name, None)
     if os.environ.get("RMW_IMPLEMENTATION") == "rmw_zenoh_cpp":  # its router ignores the range
@@ -34,7 +34,9 @@ def isolate() -> None:
     if os.environ.get("ROS_DISTRO") == "humble":
         os.environ["ROS_LOCALHOST_ONLY"] = "1"
     os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
-    os.environ["ROS_DOMAIN_ID"] = str(_free_domain())
+    domain = _free_domain()
+    os.environ["ROS_DOMAIN_ID"] = str(domain)
+    return domain
 
 
 def _free_domain() -> int:

@@ -1,0 +1,118 @@
+"""What a monitor tells the ROS graph: diagnostics, events and residuals."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Sequence
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile
+
+from fault_detection_ros.monitor.diagnostics import Diagnostic, Level
+from fault_detection_ros.monitor.engine import Engine
+from fault_detection_ros.monitor.events import Event
+from fault_detection_ros.monitor.messages import ResidualBatch, event_fields
+from fault_detection_ros.nodes.conversion import build_message, message_class
+
+_EVENT = "fault_detection_ros/msg/FaultEvent"
+_RESIDUALS = "fault_detection_ros/msg/Residuals"
+_HEARTBEAT = 1.0
+_EVENTS_KEPT = 100
+
+# An alarm's size is published again once it has moved by this share.
+_REVISED = 0.05
+
+
+class DiagnosticsPublisher:
+    """Publishes statuses once a second and at once on a change, and logs each change."""
+
+    def __init__(self, node: Node, hardware_id: str) -> None:
+        self._node = node
+        self._prefix = node.get_fully_qualified_name().lstrip("/")
+        self._hardware_id = hardware_id
+        self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self._gists: dict[str, tuple[object, ...]] = {}
+        self._due = time.monotonic()
+
+    def offer(self, diagnostics: Sequence[Diagnostic]) -> None:
+        """Publish the statuses if one has changed, or if the heartbeat is due."""
+        changed = [item for item in diagnostics if item.gist != self._gists.get(item.name)]
+        now = time.monotonic()
+        if now >= self._due:
+            self._due += _HEARTBEAT * (1 + math.floor((now - self._due) / _HEARTBEAT))
+        elif not changed:
+            return
+        array = DiagnosticArray(status=[self._status(item) for item in diagnostics])
+        array.header.stamp = self._node.get_clock().now().to_msg()
+        self._publisher.publish(array)
+        for item in changed:
+            self._gists[item.name] = item.gist
+            self._log(item.level, f"{item.name}: {item.message}")
+
+    def _status(self, item: Diagnostic) -> DiagnosticStatus:
+        return DiagnosticStatus(
+            level=bytes([item.level]),
+            name=f"{self._prefix}: {item.name}",
+            message=item.message,
+            hardware_id=self._hardware_id,
+            values=[KeyValue(key=key, value=value) for key, value in item.values.items()],
+        )
+
+    def _log(self, level: Level, text: str) -> None:
+        # rclpy allows each line of code one severity only.
+        logger = self._node.get_logger()
+        if level is Level.ERROR:
+            logger.error(text)
+        elif level is Level.WARN:
+            logger.warning(text)
+        else:
+            logger.info(text)
+
+
+class TypedPublishers:
+    """Publishes `~/events` and `~/residuals`, which exist only after a colcon build."""
+
+    def __init__(self, node: Node, engine: Engine) -> None:
+        self._engine = engine
+        kept = QoSProfile(depth=_EVENTS_KEPT, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+        self._events = node.create_publisher(message_class(_EVENT), "~/events", kept)
+        self._residuals = node.create_publisher(message_class(_RESIDUALS), "~/residuals", 100)
+        self._batches = [ResidualBatch(engine, watch) for watch in engine.watches]
+        self._last_published: dict[str, Event] = {}
+        self._wanted = False
+
+    def publish_events(self, events: Sequence[Event]) -> None:
+        """Publish events that were raised, revised or cleared."""
+        for event in events:
+            fields = event_fields(event, self._engine.time or 0.0, self._engine.file.signals)
+            self._events.publish(build_message(_EVENT, fields))
+            self._last_published[event.detector] = event
+
+    def revise_events(self) -> None:
+        """Publish again each alarm whose size has moved since it was last published."""
+        for event in self._engine.active_events():
+            before = self._last_published.get(event.detector, event).size
+            if any(
+                not math.isclose(size, before.get(name, math.inf), rel_tol=_REVISED)
+                for name, size in event.size.items()
+            ):
+                self.publish_events([event])
+
+    def add_sample(self) -> None:
+        """Take the evidence of the engine's latest sample, if anybody listens."""
+        if self._wanted:
+            for batch in self._batches:
+                if batch.add():
+                    self._publish(batch)
+
+    def flush(self) -> None:
+        """Publish the residuals that wait for their batch to fill."""
+        for batch in self._batches:
+            self._publish(batch)
+        self._wanted = self._residuals.get_subscription_count() > 0
+
+    def _publish(self, batch: ResidualBatch) -> None:
+        if fields := batch.take():
+            self._residuals.publish(build_message(_RESIDUALS, fields))

@@ -1,0 +1,148 @@
+"""A real ROS node for tests, and our own nodes in other processes."""
+
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+
+from diagnostic_msgs.msg import DiagnosticArray
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile, qos_profile_sensor_data
+
+from fault_detection_ros.nodes.conversion import build_message, message_class
+
+OK, WARN, ERROR = 0, 1, 2
+KEPT = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+PATIENCE = 60
+
+
+class Status:
+    def __init__(self, status):
+        self.level = status.level[0]
+        self.message = status.message
+        self.hardware_id = status.hardware_id
+        self.values = {pair.key: pair.value for pair in status.values}
+
+    def __repr__(self):
+        return repr(vars(self))
+
+
+class Process:
+    def __init__(self, *arguments):
+        self._log = tempfile.TemporaryFile("a+")  # noqa: SIM115 (closed with the process)
+        self.popen = subprocess.Popen(
+            [sys.executable, *map(str, arguments)], stdout=self._log, stderr=subprocess.STDOUT
+        )
+
+    @property
+    def output(self):
+        self._log.seek(0)
+        return self._log.read()
+
+    def stop(self, number=signal.SIGINT):
+        self.popen.send_signal(number)
+        return self.popen.wait(PATIENCE)
+
+    def close(self):
+        try:
+            self.stop(signal.SIGTERM)
+        finally:
+            self.popen.kill()
+            self._log.close()
+
+
+class Graph:
+    """Everything that one test starts lives in a namespace of its own."""
+
+    def __init__(self, context, namespace):
+        self.namespace = namespace
+        self.node = Node("test", namespace=namespace, context=context)
+        self._executor = SingleThreadedExecutor(context=context)
+        self._executor.add_node(self.node)
+        self._processes = []
+        self._histories = {}
+        self.node.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, 1000)
+
+    def _on_diagnostics(self, array):
+        for status in array.status:
+            self._histories.setdefault(status.name, []).append(Status(status))
+
+    def history(self, name, node="fault_detection"):
+        return self._histories.setdefault(f"{self.namespace}/{node}: {name}", [])
+
+    def start(self, *command, node=None, **parameters):
+        arguments = ["--ros-args", "-r", f"__ns:=/{self.namespace}"]
+        arguments += ["-r", f"__node:={node}"] if node else []
+        for name, value in parameters.items():
+            arguments += ["-p", f"{name}:={value}"]
+        self._processes.append(Process("-m", *command, *arguments))
+        return self._processes[-1]
+
+    def start_monitor(self, monitor, **parameters):
+        return self.start("fault_detection_ros", "run", monitor, **parameters)
+
+    def start_plant(self, **parameters):
+        return self.start("fault_detection_ros.nodes.plant", **parameters)
+
+    def spin(self, seconds, each=lambda: None):
+        end = time.monotonic() + seconds
+        while (left := end - time.monotonic()) > 0:
+            each()
+            self._executor.spin_once(timeout_sec=min(left, 0.01))
+
+    def until(self, condition, each=lambda: None):
+        end = time.monotonic() + PATIENCE
+        while not (result := condition()):
+            assert time.monotonic() < end, self._account()
+            each()
+            self._executor.spin_once(timeout_sec=0.01)
+        return result
+
+    def status(self, name, level, text="", *, node="fault_detection", each=lambda: None):
+        """Wait until the latest status has that level and text."""
+        history = self.history(name, node)
+
+        def matches():
+            return history and history[-1].level == level and text in history[-1].message
+
+        self.until(matches, each)
+        return history[-1]
+
+    def collect(self, topic, type_name, qos=1000):
+        received = []
+        self.node.create_subscription(message_class(type_name), topic, received.append, qos)
+        return received
+
+    def publisher(self, topic, type_name, qos=qos_profile_sensor_data, *, subscribers=1):
+        """Return a function that publishes fields, once the subscribers have been found."""
+        publisher = self.node.create_publisher(message_class(type_name), topic, qos)
+        self.until(lambda: publisher.get_subscription_count() >= subscribers)
+
+        def publish(fields):
+            publisher.publish(build_message(type_name, fields))
+
+        publish.publisher = publisher
+        return publish
+
+    def call(self, name, service, **request):
+        client = self.node.create_client(service, name)
+        self.until(client.service_is_ready)
+        self.spin(0.2)  # a reply is lost if it overtakes discovery
+        reply = client.call_async(service.Request(**request))
+        self.until(reply.done)
+        self.node.destroy_client(client)
+        return reply.result()
+
+    def _account(self):
+        latest = {name: history[-1] for name, history in self._histories.items() if history}
+        return "\n".join([repr(latest), *(process.output for process in self._processes)])
+
+    def close(self):
+        outputs = [process.output for process in self._processes]
+        for process in self._processes:
+            process.close()
+        self._executor.shutdown()
+        self.node.destroy_node()
+        assert not [output for output in outputs if "Traceback" in output]

@@ -1,0 +1,57 @@
+"""Publishing a recording to live nodes, and comparing their events with those of replay."""
+
+import json
+import time
+
+import pytest
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rosbags.highlevel import AnyReader
+from rosbags.typesys import Stores, get_typestore
+
+from fault_detection_ros.cli.main import main
+from fault_detection_ros.nodes.conversion import message_class
+
+BEST_EFFORT = QoSProfile(depth=1000, reliability=ReliabilityPolicy.BEST_EFFORT)
+
+
+def play(graph, bag, topics, speed, subscribers=1):
+    """Publish the stored bytes at `speed` times the recorded pace, as best-effort sensors would."""
+    with AnyReader([bag], default_typestore=get_typestore(Stores.ROS2_HUMBLE)) as reader:
+        connections = [c for c in reader.connections if c.topic.lstrip("/") in topics]
+        stored = [(c.topic, at, bytes(raw)) for c, at, raw in reader.messages(connections)]
+    publishers = {
+        c.topic: graph.node.create_publisher(message_class(c.msgtype), c.topic[1:], BEST_EFFORT)
+        for c in connections
+    }
+    graph.until(lambda: all(p.get_subscription_count() >= subscribers for p in publishers.values()))
+    graph.spin(0.5)  # best effort has no handshake that says when the other side is ready too
+    start = time.monotonic()
+    for topic, at, raw in stored:
+        graph.spin(start + (at - stored[0][1]) / 1e9 / speed - time.monotonic())
+        publishers[topic].publish(raw)
+
+
+def replayed(capsys, monitor, bag):
+    capsys.readouterr()
+    assert main(["replay", str(monitor), str(bag), "--json"]) == 0
+    return json.loads(capsys.readouterr().out)
+
+
+def seconds(stamp):
+    return stamp.sec + stamp.nanosec / 1e9
+
+
+def assert_same_events(messages, expected):
+    """An alarm that is still active was last published with a size up to 5% from its final one."""
+    latest = {message.id: message for message in messages}
+    assert len(latest) == len(expected)
+    for (_, live), event in zip(sorted(latest.items()), expected, strict=True):
+        assert live.detector == event["detector"]
+        assert seconds(live.time) == pytest.approx(event["time"], abs=1e-6)
+        assert list(live.suspects) == event["suspects"]
+        assert live.active == (event["end"] is None)
+        if not live.active:
+            assert seconds(live.end) == pytest.approx(event["end"], abs=1e-6)
+        sizes = dict(zip(live.suspects, live.size, strict=True))
+        for name, size in event.get("size", {}).items():
+            assert sizes[name] == pytest.approx(size, rel=0.06 if live.active else 1e-9)
