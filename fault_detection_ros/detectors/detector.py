@@ -24,6 +24,7 @@ class Diagnosis:
         size: The size of the fault for each suspect, were it the faulty one, in its unit.
         size_std: The standard deviation of each size.
         onset: The time of the first faulty sample.
+        note: A clause for people, shown after the suspects.
     """
 
     suspects: tuple[str, ...] = ()
@@ -31,6 +32,7 @@ class Diagnosis:
     size: Mapping[str, float] = field(default_factory=dict)
     size_std: Mapping[str, float] = field(default_factory=dict)
     onset: float | None = None
+    note: str = ""
 
 
 @dataclass(slots=True)
@@ -41,7 +43,7 @@ class Verdict:
         statistic: The test statistic.
         threshold: Its limit, above zero.
         residuals: Measured less predicted, per output. NaN where there is none.
-        diagnosis: Read only on an alarm. An event keeps the last one, so make it the best
+        diagnosis: Read only while an alarm lasts. An event keeps the last one, so make it the best
             account of the whole fault so far.
         details: One number for each of `Detector.detail_names`.
         lag: A method that looks ahead judges the sample this many steps before the newest.
@@ -76,6 +78,9 @@ class Detector(ABC):
     #: Sentences about what this detector cannot see on this model. Users are shown them.
     caveats: tuple[str, ...] = ()
 
+    #: Whether alarms last until a reset, unless the detector's own `alarm` section says otherwise.
+    latches = False
+
     def __init__(self, model: Model, settings: Any) -> None:
         self.model = model
         self.settings = settings
@@ -87,6 +92,9 @@ class Detector(ABC):
     @abstractmethod
     def reset(self) -> None:
         """Forget all samples. The machine may be in any state now, whatever `Model.x0` says."""
+
+    def release(self) -> None:  # noqa: B027 (optional)
+        """Forget the fault, as its alarm has ended. For evidence that should outlast `reset`."""
 
     def smallest_faults(self) -> Mapping[str, float]:
         """Return the smallest lasting fault that is reliably detected, for each signal known."""

@@ -22,7 +22,10 @@ class AlarmSettings:
     clear: float = setting(
         "Seconds that the ratio must stay at or below 1 before the alarm clears.", 1.0, at_least=0
     )
-    latch: bool = setting("Keep an alarm until the monitor is reset.", False)
+    latch: bool = setting(
+        "Keep an alarm until the monitor is reset. `zonotope_bank` does so unless its own `alarm` section says not to.",
+        False,
+    )
 
 
 class Alarm:
@@ -64,7 +67,7 @@ class Alarm:
             return self.event
         if not alarming and held >= self._clear and not self.latches:
             return self.close(time)
-        return None
+        return self._revise(verdict.diagnosis)
 
     def interrupt(self) -> None:
         """Note a break in the verdicts: confirming and clearing count from the start again."""
@@ -87,5 +90,6 @@ class Alarm:
             size=diagnosis.size,
             size_std=diagnosis.size_std,
             onset=diagnosis.onset,
+            note=diagnosis.note,
         )
         return after if (after.suspects, after.kind) != (before.suspects, before.kind) else None

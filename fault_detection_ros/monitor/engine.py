@@ -22,15 +22,16 @@ class Engine:
         self.watches = [Watch(name, file, ids) for name in file.detectors]
         self.sampler = Sampler(file.signals, file.model, file.timing)
         self._sensors = [self.sampler.channels[name] for name in file.model.outputs]
-        #: The latest row's time, and its sample unless an input was silent.
+        #: The latest row's time and raw values, and its sample unless an input was silent.
         self.time: float | None = None
+        self.values: Sequence[float] = ()
         self.sample: Sample | None = None
         self.paused = False
 
     def advance(self, time: float, values: Sequence[float], *, afresh: bool = False) -> list[Event]:
         """Take one raw value per signal, NaN where none came. Return the events that changed."""
         changed = self._restart(time) if afresh else []
-        self.time = time
+        self.time, self.values = time, values
         self.sample = sample = self.sampler.build(time, values)
         for watch in self.watches:
             if sample is None or self.paused:
@@ -44,7 +45,7 @@ class Engine:
 
     def reset(self) -> list[Event]:
         """End every alarm, latched or not, and restart the detectors. Return the events ended."""
-        ended = [watch.alarm.close(self.time or 0.0) for watch in self.watches]
+        ended = [watch.end_alarm(self.time or 0.0) for watch in self.watches]
         for watch in self.watches:
             watch.restart()
         return [event for event in ended if event]
@@ -80,5 +81,5 @@ class Engine:
         for watch in self.watches:
             watch.restart()
             if self.time is not None and time < self.time and not watch.alarm.latches:
-                ended.append(watch.alarm.close(self.time))
+                ended.append(watch.end_alarm(self.time))
         return [event for event in ended if event]

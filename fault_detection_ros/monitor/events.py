@@ -24,6 +24,7 @@ class Event:
         size: The size of the fault for each suspect, where it is estimated.
         size_std: The standard deviation of each size.
         onset: When the fault began, where that is estimated.
+        note: What else the detector has to say, for people.
     """
 
     id: int
@@ -35,6 +36,7 @@ class Event:
     size: Mapping[str, float] = field(default_factory=dict)
     size_std: Mapping[str, float] = field(default_factory=dict)
     onset: float | None = None
+    note: str = ""
 
 
 def event_json(event: Event) -> dict[str, Any]:
@@ -51,19 +53,26 @@ def event_json(event: Event) -> dict[str, Any]:
             fields[key] = finite
     if event.onset is not None:
         fields["onset"] = event.onset
+    if event.note:
+        fields["note"] = event.note
     return fields
 
 
 def describe_fault(event: Event, signals: Mapping[str, Signal]) -> str:
     """Say what is wrong, as in "bias of +0.31 rad/s on yaw_rate"."""
+    if not event.suspects:
+        why = event.note or "the data does not fit the model, and no one signal explains it"
+        return f"{event.kind}: {why}"
+    text = _describe_suspects(event, signals)
+    return f"{text} ({event.note})" if event.note else text
 
+
+def _describe_suspects(event: Event, signals: Mapping[str, Signal]) -> str:
     def amount(name: str) -> str:
         unit = signals[name].unit if name in signals else ""
         return f"{event.size[name]:+.3g} {unit}".rstrip()
 
     sized = [name for name, size in event.size.items() if math.isfinite(size)]
-    if not event.suspects:
-        return f"{event.kind}: the data does not fit the model, and no one signal explains it"
     if len(event.suspects) == 1:
         name = event.suspects[0]
         size = f" of {amount(name)}" if name in sized else ""

@@ -151,6 +151,7 @@ def _signals_used(model: Model, signals: Mapping[str, Signal]) -> dict[str, Sign
 def _read_detector(data: object, where: str, shared: AlarmSettings) -> DetectorEntry:
     given = read_mapping(data, where)
     override = read_mapping(given.pop("alarm", None), f"{where}.alarm")
-    alarm = read_settings(AlarmSettings, dataclasses.asdict(shared) | override, f"{where}.alarm")
     plugin, settings = read_plugin("detectors", Detector, given, where)
+    inherited = dataclasses.asdict(shared) | {"latch": shared.latch or plugin.latches}
+    alarm = read_settings(AlarmSettings, inherited | override, f"{where}.alarm")
     return DetectorEntry(given["type"], plugin, settings, alarm)

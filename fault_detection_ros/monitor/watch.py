@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -60,7 +60,17 @@ class Watch:
             return None  # a pass that rests on no reading must not clear an alarm
         self.last_verdict, self._unjudged = verdict, 0
         self.verdicts += 1
-        return self.alarm.update(sample.index, sample.time, verdict)
+        alarm = self.alarm
+        concerned = alarm.event is not None or alarm.confirming
+        changed = alarm.update(sample.index, sample.time, verdict)
+        if concerned and alarm.event is None and not alarm.confirming:
+            self._call(self.detector.release)
+        return changed
+
+    def end_alarm(self, time: float) -> Event | None:
+        """End the alarm, latched or not, and return its event."""
+        self._call(self.detector.release)
+        return self.alarm.close(time)
 
     def lose_sight(self) -> None:
         """Note that verdicts have stopped: the last no longer vouches for the machine."""
@@ -73,10 +83,7 @@ class Watch:
         self.lose_sight()
         if self._fed:
             self._fed = False
-            try:
-                self.detector.reset()
-            except Exception as error:  # noqa: BLE001
-                self._fail(error)
+            self._call(self.detector.reset)
 
     def status(self, silent: Sequence[str]) -> Status:
         """Return the detector's status, given the signals that are silent."""
@@ -119,6 +126,12 @@ class Watch:
         if verdict.diagnosis is not None:
             verdict.diagnosis = _in_plain_types(verdict.diagnosis)
         return verdict
+
+    def _call(self, method: Callable[[], None]) -> None:
+        try:
+            method()
+        except Exception as error:  # noqa: BLE001 (as in `step`)
+            self._fail(error)
 
     def _fail(self, error: Exception) -> None:
         self.failures += 1
