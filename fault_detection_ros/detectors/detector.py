@@ -43,7 +43,7 @@ class Verdict:
         statistic: The test statistic.
         threshold: Its limit, above zero.
         residuals: Measured less predicted, per output. NaN where there is none.
-        diagnosis: Read only while an alarm lasts. An event keeps the last one, so make it the best
+        diagnosis: Read only on an alarm. An event keeps the last one, so make it the best
             account of the whole fault so far.
         details: One number for each of `Detector.detail_names`.
         lag: A method that looks ahead judges the sample this many steps before the newest.
@@ -79,6 +79,7 @@ class Detector(ABC):
     caveats: tuple[str, ...] = ()
 
     #: Whether alarms last until a reset, unless the detector's own `alarm` section says otherwise.
+    #: The diagnosis of a raised alarm is then read from every verdict.
     latches = False
 
     def __init__(self, model: Model, settings: Any) -> None:

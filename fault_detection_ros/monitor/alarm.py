@@ -23,7 +23,8 @@ class AlarmSettings:
         "Seconds that the ratio must stay at or below 1 before the alarm clears.", 1.0, at_least=0
     )
     latch: bool = setting(
-        "Keep an alarm until the monitor is reset. `zonotope_bank` does so unless its own `alarm` section says not to.",
+        "Keep an alarm until the monitor is reset. `zonotope_bank` does so unless its own `alarm` "
+        "section says not to.",
         False,
     )
 
@@ -56,18 +57,18 @@ class Alarm:
         alarming = verdict.statistic > verdict.threshold
         if alarming == (self.event is not None):
             self._contradicted = None
-            return self._revise(verdict.diagnosis) if alarming else None
+            return self.revise(verdict.diagnosis) if alarming else None
         if self._contradicted is None:
             self._contradicted = index
         held = index - self._contradicted
         if alarming and held >= self._confirm:
             self._contradicted = None
             self.event = Event(next(self._ids), self._detector, time)
-            self._revise(verdict.diagnosis)
+            self.revise(verdict.diagnosis)
             return self.event
         if not alarming and held >= self._clear and not self.latches:
             return self.close(time)
-        return self._revise(verdict.diagnosis)
+        return None
 
     def interrupt(self) -> None:
         """Note a break in the verdicts: confirming and clearing count from the start again."""
@@ -79,7 +80,8 @@ class Alarm:
         self._contradicted = None
         return event and dataclasses.replace(event, end=max(time, event.time))
 
-    def _revise(self, diagnosis: Diagnosis | None) -> Event | None:
+    def revise(self, diagnosis: Diagnosis | None) -> Event | None:
+        """Give the event a new diagnosis. Return it if its suspects or kind changed."""
         before = self.event
         if before is None or diagnosis is None:
             return None

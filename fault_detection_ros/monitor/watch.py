@@ -65,6 +65,8 @@ class Watch:
         changed = alarm.update(sample.index, sample.time, verdict)
         if concerned and alarm.event is None and not alarm.confirming:
             self._call(self.detector.release)
+        elif self.detector.latches:
+            changed = changed or alarm.revise(verdict.diagnosis)
         return changed
 
     def end_alarm(self, time: float) -> Event | None:
