@@ -14,6 +14,8 @@ install(
   PROGRAMS
     scripts/executables/detector_node
     scripts/executables/fault-detection
+    scripts/executables/filter_node
+    scripts/executables/isolator_node
     scripts/executables/plant_node
     scripts/executables/wait_for_nodes
   DESTINATION lib/${PROJECT_NAME})

@@ -54,7 +54,10 @@ def run(arguments: argparse.Namespace) -> int:
         for warning in result.warnings:
             warn(f"{result.recording}: {warning}")
         print(_as_json(result) if arguments.json else _as_text(result, file), flush=True)
-        if result.events and arguments.fail_on_fault:
+        if arguments.fail_on_fault and not result.judged:
+            print(f"error: {result.recording} cannot pass, as nothing was checked", file=sys.stderr)
+            status = 2
+        elif arguments.fail_on_fault and result.events:
             status = max(status, 1)
     return status
 

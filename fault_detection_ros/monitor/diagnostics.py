@@ -39,7 +39,8 @@ class Diagnostic:
     @property
     def gist(self) -> tuple[object, ...]:
         """What is worth publishing at once when it changes, unlike the numbers."""
-        return self.level, *(self.values.get(key) for key in ("suspects", "silent"))
+        state = None if self.level is Level.OK else self.values.get("state")
+        return self.level, state, self.values.get("suspects"), self.values.get("silent")
 
 
 def detector_diagnostic(watch: Watch, family: str, status: Status) -> Diagnostic:

@@ -69,6 +69,12 @@ class Engine:
     def _status(self, watch: Watch, silent: Sequence[str]) -> Status:
         status = watch.status(silent)
         if not self.paused:
+            stopped = [name for name, channel in self.sampler.channels.items() if channel.stopped]
+            if status.state is State.FAULT and stopped:
+                doubt = (
+                    f"{', '.join(stopped)} has stopped coming, and its held value may be to blame"
+                )
+                return Status(State.FAULT, f"{status.message}; {doubt}")
             return status
         if status.state is State.FAULT:
             return Status(State.FAULT, f"{status.message}; paused")

@@ -42,14 +42,19 @@ def event_fields(event: Event, time: float, signals: Mapping[str, Signal]) -> di
     }
 
 
+def batch_size(period: float) -> int:
+    """Return the samples to put in one message, so that high rates cost few messages."""
+    return max(1, math.ceil(1 / (period * _MESSAGES_PER_SECOND) - 1e-9))
+
+
 class ResidualBatch:
-    """Gathers one detector's evidence for `Residuals`, so that high rates cost few messages."""
+    """Gathers one detector's evidence for `Residuals`."""
 
     def __init__(self, engine: Engine, watch: Watch) -> None:
         self._engine = engine
         self._watch = watch
         self._outputs = engine.file.model.outputs
-        self._size = math.ceil(1 / (engine.file.timing.period * _MESSAGES_PER_SECOND) - 1e-9)
+        self._size = batch_size(engine.file.timing.period)
         self._rows: list[tuple[Any, ...]] = []
 
     def add(self) -> bool:

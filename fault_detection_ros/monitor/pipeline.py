@@ -99,6 +99,11 @@ def describe_counts(source: str, counts: SourceCounts) -> list[str]:
         found.append(
             f"{source}: {count(counts.late, 'message')} too late or too far out of order to use"
         )
+    if counts.dropped:
+        found.append(
+            f"{source}: {count(counts.dropped, 'message')} dropped to catch up, "
+            "as the node was overloaded or the network stalled"
+        )
     if counts.repeated:
         found.append(f"{source}: {count(counts.repeated, 'message')} with a repeated stamp ignored")
     if counts.zero_stamps:

@@ -36,24 +36,35 @@ class Channel:
         """Return to the state before the first value."""
         self.value = math.nan
         self.age = 0
+        #: The latest message held no usable number.
+        self.spoilt = False
         self._gaps: deque[int] = deque(maxlen=4)
         self._mean_square_change = 0.0
 
     @property
     def silent(self) -> bool:
         """Whether there is no value, or it is too old to rely on."""
-        if math.isnan(self.value):
-            return True
-        if self.age == 0:
-            return False
+        return math.isnan(self.value) or (self.age > 0 and self.age > self.patience)
+
+    @property
+    def patience(self) -> float:
+        """The age beyond which the value is not relied on."""
         if self._timeout is not None:
-            return self.age > self._timeout
-        return not self.is_command and self.age > max(self._max_gap, 3 * self._usual_gap())
+            return self._timeout
+        if self.is_command:
+            return self._max_gap if self.spoilt else math.inf
+        return max(self._max_gap, 3 * self._usual_gap())
+
+    @property
+    def stopped(self) -> bool:
+        """Whether this is a command that came in a stream, and is now merely held."""
+        streamed = len(self._gaps) == self._gaps.maxlen and max(self._gaps) <= self._max_gap / 2
+        return streamed and self.sent_on_change
 
     @property
     def sent_on_change(self) -> bool:
         """Whether this is a command that has stood far too long to be one of a stream."""
-        return self.is_command and self._timeout is None and self.age > self._max_gap
+        return self.patience == math.inf and self.age > self._max_gap
 
     def doubt(self) -> float | None:
         """Return the likely error of a held command whose successor is overdue, else None."""
@@ -73,14 +84,17 @@ class Channel:
                 weight = 0.05 if self._mean_square_change else 1.0
                 change = (value - self.value) ** 2
                 self._mean_square_change += weight * (change - self._mean_square_change)
-        self.value, self.age = value, 0
+        self.value, self.age, self.spoilt = value, 0, False
 
     def _usual_gap(self) -> int:
         return min(self._gaps, default=1)
 
 
 class Sampler:
-    """Builds each `Sample` from one raw value per signal, NaN where none came."""
+    """Builds each `Sample` from one raw value per signal, NaN where none came.
+
+    An infinite value stands for a message that held no usable number.
+    """
 
     def __init__(self, signals: Mapping[str, Signal], model: Model, timing: Timing) -> None:
         self.channels = {
@@ -112,6 +126,7 @@ class Sampler:
                 channel.take(raw, self._branch(channel) if channel.turn else math.nan)
             else:
                 channel.age += 1
+                channel.spoilt = channel.spoilt or math.isinf(raw)
         if any(channel.silent for channel in self._needed):
             return None
         outputs = [math.nan if channel.age else channel.value for channel in self._outputs]

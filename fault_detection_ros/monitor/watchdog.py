@@ -31,7 +31,8 @@ class Watchdog:
         """Let time pass. Samples stop waiting once every topic has been quiet for `max_delay`."""
         fading = math.exp(-seconds / _MEMORY)
         for index, counts in enumerate(self._pipeline.aligner.counts):
-            flaws = counts.late + counts.repeated + max(counts.invalid.values(), default=0)
+            flaws = counts.dropped + counts.late + counts.repeated
+            flaws += max(counts.invalid.values(), default=0)
             received_before, flaws_before = self._totals[index]
             received, flawed = self._recent[index]
             self._totals[index] = counts.received, flaws
@@ -54,15 +55,14 @@ class Watchdog:
         silent = set()
         for index, source in enumerate(self._sources):
             for name in source.signals:
-                channel, timeout = channels[name], self._file.signals[name].timeout
+                channel = channels[name]
                 if not channel.is_command:
                     lacking = stalled or channel.silent
                 elif stalled:  # without samples, its channel knows nothing of it
                     lacking = not self._pipeline.aligner.counts[index].received
                 else:
                     lacking = channel.silent
-                limit = timeout or (math.inf if channel.is_command else timing.max_gap)
-                if lacking or self._quiet[index] > limit:
+                if lacking or self._quiet[index] > channel.patience * timing.period:
                     silent.add(name)
         self._once_alive |= channels.keys() - silent
         return [name for name in channels if name in silent]
@@ -72,10 +72,10 @@ class Watchdog:
 
         `errors` say by topic why it cannot be read, and `hints` why it may be silent.
         """
-        silent = self.silent()
+        silent, channels = self.silent(), self._pipeline.engine.sampler.channels
         values = {"silent": ",".join(silent), "samples": str(self._pipeline.samples)}
         values["restarts"] = str(self._pipeline.restarts)
-        findings = [(Level.ERROR, error) for error in errors.values()]
+        findings = [(Level.ERROR, error.rstrip(".")) for error in errors.values()]
         notes: list[str] = []
         for index, source in enumerate(self._sources):
             counts = self._pipeline.aligner.counts[index]
@@ -93,6 +93,11 @@ class Watchdog:
                 if source.name in hints:
                     text += f" ({hints[source.name]})"
                 findings.append((Level.ERROR if lost else Level.WARN, text))
+            elif source.name in hints and source.name not in errors:
+                held = f"holding {', '.join(source.signals)}: {hints[source.name].split('. ')[0]}"
+                findings.append((Level.WARN, held))
+            elif stopped := [name for name in source.signals if channels[name].stopped]:
+                findings.append((Level.OK, f"holding {', '.join(stopped)}, which stopped coming"))
         if notes:
             values["notes"] = "; ".join(notes)
         findings.sort(key=lambda finding: -finding[0])

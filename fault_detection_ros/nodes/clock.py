@@ -11,6 +11,9 @@ from fault_detection_ros.signals.signal import NANOSECONDS
 # Messages that still come this many seconds after /clock stopped show that nothing was paused.
 _CLOCK_OVERDUE = 2.0
 
+# While the node itself stands still it hears nothing, which says nothing about its inputs.
+_LONGEST_STEP = 0.3
+
 
 class NodeClock:
     """Follows simulated time where the node uses it, unless /clock is missing or has died.
@@ -19,12 +22,13 @@ class NodeClock:
     """
 
     def __init__(self, node: Node) -> None:
+        self._node = node
         self._clock = node.get_clock()
         self._wall = self._moved = time.monotonic()
         self._simulated = 0
         self._messages = 0
         self._following = False
-        #: Whether simulated time is asked for, and data comes without it.
+        #: Whether simulated time is asked for, but has no publisher or data comes without it.
         self.missing = False
         #: Whether simulated time has stood still for a while.
         self.standing = False
@@ -38,7 +42,7 @@ class NodeClock:
     def elapsed(self, messages: int) -> float:
         """Return the seconds since the last call. `messages` counts all that have come."""
         wall = time.monotonic()
-        passed, self._wall = wall - self._wall, wall
+        passed, self._wall = min(wall - self._wall, _LONGEST_STEP), wall
         heard, self._messages = messages > self._messages, messages
         if not self._clock.ros_time_is_active:
             self._following = self.missing = self.standing = False
@@ -47,7 +51,8 @@ class NodeClock:
         if self._simulated != before:
             self._moved, self.missing = wall, False
         overdue = wall - self._moved > _CLOCK_OVERDUE
-        self.missing = self.missing or (overdue and heard)
+        if overdue and (heard or not self._node.count_publishers("/clock")):
+            self.missing = True
         self._following = bool(self._simulated) and not self.missing
         self.standing = overdue and self._following
         if not self._following:

@@ -8,11 +8,12 @@ from __future__ import annotations
 import json
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
+from fault_detection_ros.bank.files import bank_names, filter_nodes
 from fault_detection_ros.errors import InputError, prefixed
-from fault_detection_ros.monitor.file import read_monitor_file
+from fault_detection_ros.monitor.file import MonitorFile, read_monitor_file
 from fault_detection_ros.plants.scenario import read_scenario
 from fault_detection_ros.plants.simulation import Simulation
 from fault_detection_ros.signals.signal import topic_sources
@@ -72,6 +73,9 @@ MONITOR_ARGUMENTS = (
 )
 
 
+BANK_ARGUMENTS = tuple(each for each in MONITOR_ARGUMENTS if each.name != "separate")
+
+
 def scenario_arguments(default: str) -> tuple[Argument, ...]:
     """Return the arguments of the launch file for the scenario named `default`."""
     return (
@@ -83,15 +87,19 @@ def scenario_arguments(default: str) -> tuple[Argument, ...]:
 
 def plan_monitor(values: Mapping[str, str]) -> Plan:
     """Return the plan for a user's monitor file, given a value for each of `MONITOR_ARGUMENTS`."""
-    use_sim_time = _flag(values, "use_sim_time")
-    nodes = _detector_nodes(
-        _path(values["monitor"]), separate=_flag(values, "separate"), use_sim_time=use_sim_time
-    )
-    player = _player(_path(values["bag"]), clock=use_sim_time) if values["bag"] else ()
-    return Plan(nodes, _namespace(values), player)
+    file = _validated(_path(values["monitor"]))
+    return _plan_watching(values, _detector_nodes(file, separate=_flag(values, "separate")))
 
 
-def plan_scenario(values: Mapping[str, str]) -> Plan:
+def plan_bank(values: Mapping[str, str]) -> Plan:
+    """Return the plan for a user's bank, given a value for each of `BANK_ARGUMENTS`."""
+    file = _validated(_path(values["monitor"]))
+    if not bank_names(file):
+        raise InputError(f"{file.origin} has no zonotope_bank. Use monitor.launch.py for it.")
+    return _plan_watching(values, _bank_nodes(file))
+
+
+def plan_scenario(values: Mapping[str, str], *, split_banks: bool = False) -> Plan:
     """Return the plan for a plant and its monitor, given a value for each scenario argument."""
     name = values["scenario"]
     scenario = read_scenario(str(_path(name)) if name.startswith("~") else name)
@@ -103,30 +111,54 @@ def plan_scenario(values: Mapping[str, str]) -> Plan:
         "faults": _flag(values, "faults"),
     }
     plant = PlannedNode("plant_node", "plant", parameters)
-    return Plan((plant, *_detector_nodes(scenario.monitor)), _namespace(values))
+    file = _validated(scenario.monitor)
+    nodes = _bank_nodes(file) if split_banks and bank_names(file) else _detector_nodes(file)
+    return Plan((plant, *nodes), _namespace(values))
 
 
-def _detector_nodes(
-    monitor: Path, *, separate: bool = False, use_sim_time: bool = False
-) -> tuple[PlannedNode, ...]:
+def _plan_watching(values: Mapping[str, str], nodes: list[PlannedNode]) -> Plan:
+    simulated = _flag(values, "use_sim_time")
+    timed = tuple(
+        replace(node, parameters={**node.parameters, "use_sim_time": simulated}) for node in nodes
+    )
+    player = _player(_path(values["bag"]), clock=simulated) if values["bag"] else ()
+    return Plan(timed, _namespace(values), player)
+
+
+def _validated(monitor: Path) -> MonitorFile:
     file = read_monitor_file(monitor)
     with prefixed(f"{file.origin}: "):
         topic_sources(file.signals)  # refuses a signal that only a CSV file could supply
     for name in file.detectors:
         file.build_detector(name)  # refuses a model that it does not suit
+    return file
+
+
+def _detector_nodes(file: MonitorFile, *, separate: bool = False) -> list[PlannedNode]:
     shares = (
         {f"fault_detection_{name}": name for name in file.detectors}
         if separate
         else {"fault_detection": ""}
     )
-    return tuple(
-        PlannedNode(
-            "detector_node",
-            node,
-            {"monitor": str(monitor), "detectors": detectors, "use_sim_time": use_sim_time},
-        )
+    return [
+        PlannedNode("detector_node", node, {"monitor": file.origin, "detectors": detectors})
         for node, detectors in shares.items()
-    )
+    ]
+
+
+def _bank_nodes(file: MonitorFile) -> list[PlannedNode]:
+    """Return the filters and the isolator of each bank, and a node for each other detector."""
+    banks = bank_names(file)
+    nodes = _detector_nodes(file.only(n for n in file.detectors if n not in banks), separate=True)
+    for bank in banks:
+        shared = {"monitor": file.origin, "detector": bank}
+        name = "fault_detection" if len(file.detectors) == 1 else f"fault_detection_{bank}"
+        nodes.append(PlannedNode("isolator_node", name, shared))
+        nodes += (
+            PlannedNode("filter_node", node, {**shared, "hypothesis": hypothesis})
+            for hypothesis, node in filter_nodes(file, bank).items()
+        )
+    return nodes
 
 
 def _player(bag: Path, *, clock: bool) -> tuple[str, ...]:

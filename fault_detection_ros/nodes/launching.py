@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable, Mapping, Sequence
 
 from launch import Action, LaunchContext, LaunchDescription
@@ -26,9 +27,15 @@ def monitor_launch() -> LaunchDescription:
     return _describe(launch_plan.MONITOR_ARGUMENTS, launch_plan.plan_monitor)
 
 
-def scenario_launch(name: str) -> LaunchDescription:
+def bank_launch() -> LaunchDescription:
+    """Return the launch description for a user's zonotope bank, with one node per filter."""
+    return _describe(launch_plan.BANK_ARGUMENTS, launch_plan.plan_bank)
+
+
+def scenario_launch(name: str, *, split_banks: bool = False) -> LaunchDescription:
     """Return the launch description for a built-in scenario: its plant and its detectors."""
-    return _describe(launch_plan.scenario_arguments(name), launch_plan.plan_scenario)
+    plan = functools.partial(launch_plan.plan_scenario, split_banks=split_banks)
+    return _describe(launch_plan.scenario_arguments(name), plan)
 
 
 def _describe(

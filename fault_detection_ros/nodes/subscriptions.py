@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Sequence
+import time
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from rclpy.node import Node
@@ -12,26 +13,27 @@ from rclpy.subscription import Subscription
 
 from fault_detection_ros.errors import InputError, suggest
 from fault_detection_ros.monitor.file import MonitorFile
+from fault_detection_ros.monitor.pipeline import Pipeline
 from fault_detection_ros.nodes.clock import NodeClock
 from fault_detection_ros.nodes.conversion import message_class
 from fault_detection_ros.signals.fields import FieldReader, header_stamp
-from fault_detection_ros.signals.signal import Reading, Source
+from fault_detection_ros.signals.lateness import Lateness
+from fault_detection_ros.signals.signal import Reading
 
 # Rides out a stall of a second at 1 kHz.
 _DEPTH = 1000
 
 
-def _with_receive_time(take: Callable[[Any, int], None]) -> Callable[..., None]:
-    """Return a callback that also gives `take` the middleware's receive time, or else zero."""
+def _with_info(take: Callable[[Any, Mapping[str, int]], None]) -> Callable[..., None]:
+    """Return a callback that also gives `take` the middleware's times, where rclpy has them."""
     if not hasattr(Subscription, "CallbackType"):  # Humble
-        return lambda message: take(message, 0)
+        return lambda message: take(message, {"source_timestamp": 0, "received_timestamp": 0})
 
     # rclpy reads the signature to see that the message's info is wanted. Its default executor
     # then passes two arguments, but Kilted's EventsExecutor passes them as one pair.
     @functools.wraps(take)
     def callback(*arguments: Any) -> None:
-        message, info = arguments if len(arguments) == 2 else arguments[0]
-        take(message, info["received_timestamp"])
+        take(*(arguments if len(arguments) == 2 else arguments[0]))
 
     return callback
 
@@ -40,19 +42,18 @@ class TopicInput:
     """Turns the messages of one source into readings."""
 
     def __init__(
-        self,
-        node: Node,
-        file: MonitorFile,
-        index: int,
-        source: Source,
-        clock: NodeClock,
-        deliver: Callable[[Reading], None],
+        self, node: Node, file: MonitorFile, pipeline: Pipeline, index: int, clock: NodeClock
     ) -> None:
+        source = pipeline.aligner.sources[index]
         self._node = node
         self._index = index
         self.topic, names = source.name, source.signals
         self._clock = clock
-        self._deliver = deliver
+        self._deliver = pipeline.push
+        self._counts = pipeline.aligner.counts[index]
+        self._max_delay = file.timing.max_delay
+        self._lateness = Lateness(self._max_delay)
+        self._skipped_command: tuple[float, list[float]] | None = None
         signals = [file.signals[name] for name in names]
         self._read = FieldReader(self.topic, [signal.field or "" for signal in signals])
         self._pinned = next((s.message_type for s in signals if s.message_type), None)
@@ -106,11 +107,11 @@ class TopicInput:
             reliability=ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT,
             durability=DurabilityPolicy.TRANSIENT_LOCAL if durable else DurabilityPolicy.VOLATILE,
         )
-        callback = _with_receive_time(self._take)
+        callback = _with_info(self._take)
         self._subscription = self._node.create_subscription(kind, self.topic, callback, qos)
         self._terms = (type_name, reliable, durable)
 
-    def _take(self, message: Any, received: int) -> None:
+    def _take(self, message: Any, info: Mapping[str, int]) -> None:
         self.received += 1
         try:
             values = self._read(message)
@@ -118,8 +119,21 @@ class TopicInput:
             self._unreadable = str(error)
             return
         self._unreadable = ""
+        received = info["received_timestamp"]
+        if self._lateness.is_stale(info["source_timestamp"], received, time.time_ns()):
+            self._counts.dropped += 1
+            if self._commands_only:
+                self._skipped_command = time.monotonic(), values
+            return
+        self._skipped_command = None
         arrival = self._clock.arrival(received)
         self._deliver(Reading(self._index, header_stamp(message), arrival, values))
+
+    def restore_command(self) -> None:
+        """Deliver the last of a dropped backlog of commands if none followed, as it still holds."""
+        if self._skipped_command and time.monotonic() - self._skipped_command[0] > self._max_delay:
+            values, self._skipped_command = self._skipped_command[1], None
+            self._deliver(Reading(self._index, None, self._clock.arrival(0), values))
 
     def _explain_absence(self) -> str:
         name = self._node.resolve_topic_name(self.topic)
@@ -131,19 +145,10 @@ class TopicInput:
 class Subscriptions:
     """All the topics of a monitor."""
 
-    def __init__(
-        self,
-        node: Node,
-        file: MonitorFile,
-        sources: Sequence[Source],
-        clock: NodeClock,
-        deliver: Callable[[Reading], None],
-    ) -> None:
-        self._topics = [
-            TopicInput(node, file, index, source, clock, deliver)
-            for index, source in enumerate(sources)
-        ]
-        self.follow_graph(thoroughly=True)
+    def __init__(self, node: Node, file: MonitorFile, pipeline: Pipeline, clock: NodeClock) -> None:
+        sources = range(len(pipeline.aligner.sources))
+        self._topics = [TopicInput(node, file, pipeline, index, clock) for index in sources]
+        self.tick(thoroughly=True)
 
     @property
     def received(self) -> int:
@@ -160,8 +165,9 @@ class Subscriptions:
         """By topic, why it may be silent."""
         return {topic.topic: topic.hint for topic in self._topics if topic.hint}
 
-    def follow_graph(self, *, thoroughly: bool) -> None:
+    def tick(self, *, thoroughly: bool) -> None:
         """Look for publishers: of every topic, or only of those not yet heard."""
         for topic in self._topics:
+            topic.restore_command()
             if thoroughly or not topic.received:
                 topic.follow_graph()

@@ -14,7 +14,7 @@ REORDER_DEPTH = 5
 
 
 class Row(NamedTuple):
-    """One sample: a raw value per signal, NaN where none came.
+    """One sample: a raw value per signal, NaN where none came, and infinity for a spoilt command.
 
     `time` is the stamp, in nanoseconds, of the first sensor that has a value, or else the place
     on the grid. `afresh` marks the first row after a gap or a jump in time.
@@ -172,6 +172,8 @@ class Grid:
             if not math.isfinite(value):
                 invalid = self._counts[source].invalid
                 invalid[name] = invalid.get(name, 0) + 1
+                if not is_sensor and math.isnan(slot.values[column]):
+                    slot.values[column] = math.inf
                 continue
             merit = -abs(offset) if is_sensor else tick + offset
             if merit > slot.merits[column] and not (is_sensor and (late or settled)):

@@ -39,7 +39,7 @@ class Signal:
     )
     timeout: float | None = setting(
         "Seconds without a value until the signal counts as silent. Unset, a command is held "
-        "for ever and a sensor gets `timing.max_gap`.",
+        "for ever and a sensor gets `timing.max_gap` or three of its own periods.",
         None,
         above=0,
     )

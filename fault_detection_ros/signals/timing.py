@@ -51,6 +51,8 @@ class SourceCounts:
     """What became of one source's messages."""
 
     received: int = 0
+    #: Those that a live node skipped to catch up. They are not among the received.
+    dropped: int = 0
     late: int = 0
     repeated: int = 0
     zero_stamps: int = 0

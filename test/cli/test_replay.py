@@ -12,6 +12,7 @@ from rosbags.typesys import Stores, get_typestore
 
 from fault_detection_ros.cli.main import main
 from fault_detection_ros.recordings.bag_writer import BagWriter
+from fault_detection_ros.yaml_file import config_folder
 
 CONFIG = Path(__file__).resolve().parents[2] / "config" / "turtlebot3.yaml"
 GLITCH = 1762444861.78
@@ -304,3 +305,11 @@ def test_options_that_cannot_be_met_get_one_message(replay, bag, tmp_path):
     assert_refused(replay(monitor, bag, bag, "--samples", tmp_path / "out.csv"), "--samples")
     assert_refused(replay(monitor, bag, "--samples", monitor), "turtlebot3.yaml")
     assert monitor.read_text() == CONFIG.read_text()
+
+
+def test_a_recording_too_short_for_a_verdict_does_not_pass(data, capsys):
+    monitor = config_folder() / "turtlebot3.yaml"
+    arguments = ["replay", str(monitor), str(data / "turtlebot3"), "--end", "0.5"]
+    assert main(arguments) == 0
+    assert main([*arguments, "--fail-on-fault"]) == 2
+    assert "nothing was checked" in capsys.readouterr().err

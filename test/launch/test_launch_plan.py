@@ -7,8 +7,10 @@ from rclpy.node import Node
 
 from fault_detection_ros.errors import InputError
 from fault_detection_ros.nodes.launch_plan import (
+    BANK_ARGUMENTS,
     MONITOR_ARGUMENTS,
     PlannedNode,
+    plan_bank,
     plan_monitor,
     plan_scenario,
     scenario_arguments,
@@ -127,6 +129,24 @@ def test_a_detector_that_refuses_its_model_stops_the_launch(monitor_file):
     detectors = {"bias": {"type": "kalman_window", "smallest_bias": {"roll_rate": 1}}}
     with pytest.raises(InputError, match=r"my robot\.yaml: detectors\.bias.*roll_rate"):
         monitor(rewrite(monitor_file, monitor_file, detectors=detectors))
+
+
+def test_a_bank_gets_a_node_per_filter_and_other_detectors_still_run(tmp_path):
+    detectors = {"bank": {"type": "zonotope_bank"}, "bias": {"type": "kalman_window", "window": 5}}
+    path = rewrite(config_folder() / "vtol.yaml", tmp_path / "m.yaml", detectors=detectors)
+    nodes = plan_bank(given(BANK_ARGUMENTS, {"monitor": path, "use_sim_time": "true"})).nodes
+    assert [(node.executable, node.name, node.parameters.get("hypothesis")) for node in nodes] == [
+        ("detector_node", "fault_detection_bias", None),
+        ("isolator_node", "fault_detection_bank", None),
+        ("filter_node", "bank_filter_actuator_1", "actuator_1"),
+        ("filter_node", "bank_filter_actuator_2", "actuator_2"),
+    ]
+    assert all(node.parameters["use_sim_time"] is True for node in nodes)
+
+
+def test_a_monitor_without_a_bank_is_sent_to_the_other_launch_file(monitor_file):
+    with pytest.raises(InputError, match=r"no zonotope_bank\. Use monitor\.launch\.py"):
+        plan_bank(given(BANK_ARGUMENTS, {"monitor": monitor_file}))
 
 
 @pytest.mark.parametrize(("values", "faults"), [({}, True), ({"faults": "false"}, False)])

@@ -131,3 +131,25 @@ def test_a_bags_fault_is_found_and_the_launch_ends(launch, diagnostics, data, us
     status = diagnostics.wait_for(job, "fault_detection: yaw_rate", DiagnosticStatus.ERROR)
     assert {each.key: each.value for each in status.values}["suspects"] == "odometry_yaw_rate"
     assert job.wait() == 0
+
+
+def suspects(status):
+    return next(pair.value for pair in status.values if pair.key == "suspects")
+
+
+def test_the_vtol_bank_isolates_with_one_node_per_filter(launch, diagnostics):
+    job = launch("vtol", "scenario:=vtol_2", "namespace:=air")
+    status = diagnostics.wait_for(job, "air/fault_detection: bank", DiagnosticStatus.ERROR)
+    assert suspects(status) == "actuator_2"
+    for number in (1, 2):
+        diagnostics.wait_for(job, f"air/bank_filter_actuator_{number}: inputs", DiagnosticStatus.OK)
+    assert_ends_quietly(job)
+
+
+def test_a_users_bank_watches_a_running_plant(launch, start, executables, diagnostics):
+    job = launch("bank", f"monitor:={config_folder() / 'vtol.yaml'}")
+    diagnostics.wait_for(job, "bank_filter_actuator_2: inputs")
+    start(executables / "plant_node", "--ros-args", "-p", "scenario:=vtol")
+    status = diagnostics.wait_for(job, "fault_detection: bank", DiagnosticStatus.ERROR)
+    assert suspects(status) == "actuator_1"
+    assert_ends_quietly(job)

@@ -1,5 +1,6 @@
 """The detector node in another process, fed by hand."""
 
+import math
 import signal
 import time
 
@@ -163,10 +164,42 @@ def test_paused_simulated_time_is_no_timeout_but_a_missing_clock_is_reported(gra
     assert len(history) >= 2
     assert {status.level for status in history} == {OK}
 
-    clock({"clock": stamp_fields(sensor.stamp + 5)})
-    graph.spin(0.3)
-    clock({"clock": stamp_fields(sensor.stamp + 10)})
+    graph.node.destroy_publisher(clock.publisher)  # not paused after all, but gone
     graph.status("bias", WARN, "no data")
+
+
+def test_a_stalled_node_drops_its_backlog_and_raises_no_false_alarm(graph, monitor):
+    process = graph.start_monitor(monitor(command=True))
+    command = graph.publisher("command", "std_msgs/msg/Float64", 1000)
+    sensor = Sensor(graph, qos=1000)
+    publish_reading = sensor.publish
+
+    def follow_command(fields):
+        command({"data": (value := math.sin(sensor.stamp))})
+        publish_reading(fields | {"point": {"x": value}})
+
+    sensor.publish = follow_command
+    graph.status("bias", OK, each=sensor)
+    process.popen.send_signal(signal.SIGSTOP)
+    graph.spin(2.5, sensor)
+    process.popen.send_signal(signal.SIGCONT)
+    graph.status("inputs", WARN, "dropped to catch up", each=sensor)
+    graph.spin(1.5, sensor)
+    graph.status("bias", OK, each=sensor)
+    assert ERROR not in {status.level for status in graph.history("bias")}
+
+
+def test_a_command_that_turns_nan_or_loses_its_publisher_is_reported(graph, monitor):
+    graph.start_monitor(monitor(command=True))
+    command, sensor = graph.publisher("command", "std_msgs/msg/Float64", 10), Sensor(graph)
+    command({"data": 0.0})
+    graph.status("bias", OK, each=sensor)
+    command({"data": math.nan})
+    graph.status("bias", WARN, "no data from u", each=sensor)
+    command({"data": 0.0})
+    graph.status("bias", OK, each=sensor)
+    graph.node.destroy_publisher(command.publisher)
+    graph.status("inputs", WARN, "holding u: nothing publishes", each=sensor)
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])

@@ -2,9 +2,6 @@
 
 import dataclasses
 
-from rcl_interfaces.srv import SetParameters
-from rclpy.parameter import Parameter
-
 from fault_detection_ros.plants.scenario import read_scenario
 from fault_detection_ros.plants.simulation import Simulation
 from support.graph import KEPT
@@ -13,8 +10,7 @@ IMU = "sensor_msgs/msg/Imu"
 
 
 def set_fault(graph, text):
-    parameters = [Parameter("fault", value=text).to_parameter_msg()]
-    return graph.call("plant/set_parameters", SetParameters, parameters=parameters).results[0]
+    return graph.set_parameter("plant", "fault", text)
 
 
 def test_it_publishes_the_scenario_with_its_scheduled_fault_and_ends(graph, tmp_path):

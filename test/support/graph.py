@@ -7,8 +7,10 @@ import tempfile
 import time
 
 from diagnostic_msgs.msg import DiagnosticArray
+from rcl_interfaces.srv import SetParameters
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
+from rclpy.parameter import Parameter
 from rclpy.qos import DurabilityPolicy, QoSProfile, qos_profile_sensor_data
 
 from fault_detection_ros.nodes.conversion import build_message, message_class
@@ -134,6 +136,10 @@ class Graph:
         self.until(reply.done)
         self.node.destroy_client(client)
         return reply.result()
+
+    def set_parameter(self, node, name, value):
+        parameters = [Parameter(name, value=value).to_parameter_msg()]
+        return self.call(f"{node}/set_parameters", SetParameters, parameters=parameters).results[0]
 
     def _account(self):
         latest = {name: history[-1] for name, history in self._histories.items() if history}

@@ -1,0 +1,59 @@
+"""What feeds a node's engine, and says how that is going."""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import Protocol
+
+from rclpy.node import Node
+
+from fault_detection_ros.errors import prefixed
+from fault_detection_ros.monitor.diagnostics import Diagnostic, Level
+from fault_detection_ros.monitor.engine import Engine
+from fault_detection_ros.monitor.pipeline import Pipeline, SampleListener
+from fault_detection_ros.monitor.watchdog import Watchdog
+from fault_detection_ros.nodes.clock import NodeClock
+from fault_detection_ros.nodes.subscriptions import Subscriptions
+from fault_detection_ros.signals.signal import topic_sources
+
+
+class Inputs(Protocol):
+    """The inputs of a node."""
+
+    def tick(self, *, thoroughly: bool) -> None:
+        """Let time pass. Work that can wait is done only when `thoroughly`."""
+
+    def silent(self) -> list[str]:
+        """Return the names of whatever gives no usable data now."""
+
+    def diagnostic(self) -> Diagnostic:
+        """Return the status named `inputs`."""
+
+
+class TopicInputs:
+    """Feeds an engine from the topics of its monitor file."""
+
+    def __init__(self, node: Node, engine: Engine, listener: SampleListener) -> None:
+        file = engine.file
+        with prefixed(f"{file.origin}: "):
+            sources = topic_sources(file.signals)
+        pipeline = Pipeline(engine, sources, listener)
+        self._watchdog = Watchdog(pipeline)
+        self._clock = NodeClock(node)
+        self._topics = Subscriptions(node, file, pipeline, self._clock)
+
+    def tick(self, *, thoroughly: bool) -> None:
+        self._topics.tick(thoroughly=thoroughly)
+        self._watchdog.advance(self._clock.elapsed(self._topics.received))
+
+    def silent(self) -> list[str]:
+        return self._watchdog.silent()
+
+    def diagnostic(self) -> Diagnostic:
+        inputs = self._watchdog.diagnostic(self._topics.errors, self._topics.hints)
+        if self._clock.missing:
+            message = f"use_sim_time is set, but /clock is silent; {inputs.message}"
+            return dataclasses.replace(inputs, level=max(inputs.level, Level.WARN), message=message)
+        if self._clock.standing and inputs.level is Level.OK:
+            return dataclasses.replace(inputs, message="simulated time stands still")
+        return inputs

@@ -1,0 +1,119 @@
+"""What every node that runs an engine has: a tick, diagnostics, and the two services."""
+
+from __future__ import annotations
+
+import itertools
+from pathlib import Path
+from typing import Any
+
+from std_srvs.srv import SetBool, Trigger
+
+from fault_detection_ros.errors import InputError, count
+from fault_detection_ros.monitor.diagnostics import Diagnostic, detector_diagnostic
+from fault_detection_ros.monitor.engine import Engine
+from fault_detection_ros.monitor.events import Event
+from fault_detection_ros.monitor.file import MonitorFile, read_monitor_file
+from fault_detection_ros.nodes.conversion import NO_TYPED_TOPICS, has_typed_messages
+from fault_detection_ros.nodes.inputs import Inputs
+from fault_detection_ros.nodes.publishers import DiagnosticsPublisher, TypedPublishers
+from fault_detection_ros.nodes.running import ProcessNode
+
+_TICK = 0.1
+_TICKS_PER_ROUND = 5
+
+
+class EngineNode(ProcessNode):
+    """The data's stamps step the engine, and a timer only reports. It reports its inputs alone."""
+
+    engine: Engine
+    inputs: Inputs
+
+    def read_monitor(self, default: Path | None = None) -> MonitorFile:
+        """Declare the parameter `monitor`, and read that file."""
+        path = self.fixed_parameter("monitor", str(default or ""), "The monitor file.")
+        if not path:
+            raise InputError("no monitor file is given. Add --ros-args -p monitor:=FILE")
+        return read_monitor_file(Path(path))
+
+    def start(self, engine: Engine, inputs: Inputs) -> None:
+        """Begin to report and to serve."""
+        self.engine, self.inputs = engine, inputs
+        self._diagnostics = DiagnosticsPublisher(self, engine.file.name)
+        self.create_service(Trigger, "~/reset", self._serve_reset)
+        self.create_service(SetBool, "~/pause", self._serve_pause)
+        ticks = itertools.count(1)
+        self.every(_TICK, lambda: self.tick(thoroughly=next(ticks) % _TICKS_PER_ROUND == 0))
+
+    def tick(self, *, thoroughly: bool) -> None:
+        """Do what depends on the passing of time."""
+        self.inputs.tick(thoroughly=thoroughly)
+        self.report()
+
+    def report(self) -> None:
+        """Publish the statuses, if they have changed or are due."""
+        self._diagnostics.offer(self.diagnostics())
+
+    def diagnostics(self) -> list[Diagnostic]:
+        """Return the node's statuses."""
+        return [self.inputs.diagnostic()]
+
+    def reset(self) -> list[Event]:
+        """Restart the detectors, and return the alarms that this ended."""
+        return self.engine.reset()
+
+    def pause(self, paused: bool) -> None:
+        """Stop or resume judging."""
+        self.engine.pause(paused)
+
+    def _serve_reset(self, _: Any, response: Any) -> Any:
+        ended = self.reset()
+        self.report()
+        response.success = True
+        response.message = f"detectors restarted, {count(len(ended), 'alarm')} ended"
+        return response
+
+    def _serve_pause(self, request: Any, response: Any) -> Any:
+        self.pause(request.data)
+        self.report()
+        response.success = True
+        response.message = "paused" if request.data else "watching"
+        return response
+
+
+class AlarmNode(EngineNode):
+    """Also reports each detector's status, events and residuals."""
+
+    def start(self, engine: Engine, inputs: Inputs) -> None:
+        super().start(engine, inputs)
+        self._typed = TypedPublishers(self, engine) if has_typed_messages() else None
+        if self._typed is None:
+            self.get_logger().warning(NO_TYPED_TOPICS)
+
+    def on_sample(self, changed: list[Event]) -> None:
+        """Publish what the engine's latest sample gave."""
+        if self._typed:
+            self._typed.publish_events(changed)
+            self._typed.add_sample()
+        if changed:
+            self.report()
+
+    def tick(self, *, thoroughly: bool) -> None:
+        super().tick(thoroughly=thoroughly)
+        if self._typed:
+            self._typed.flush()
+            if thoroughly:
+                self._typed.revise_events()
+
+    def diagnostics(self) -> list[Diagnostic]:
+        statuses, entries = self.engine.statuses(self.inputs.silent()), self.engine.file.detectors
+        detectors = (
+            detector_diagnostic(watch, entries[watch.name].family, statuses[watch.name])
+            for watch in self.engine.watches
+        )
+        return [*detectors, *super().diagnostics()]
+
+    def reset(self) -> list[Event]:
+        ended = super().reset()
+        if self._typed:
+            self._typed.publish_events(ended)
+        return ended

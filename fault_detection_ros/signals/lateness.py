@@ -1,0 +1,39 @@
+"""Recognising messages that have waited too long, in a queue or on the network."""
+
+from __future__ import annotations
+
+from fault_detection_ros.signals.signal import NANOSECONDS
+
+# A backlog is soon over. Messages that stay late for this long show that a clock has moved.
+_LASTING = 3 * NANOSECONDS
+
+
+class Lateness:
+    """Judges one topic by the middleware's times, in nanoseconds. Zero stands for "unknown".
+
+    A backlog comes one topic at a time, so it cannot be aligned, and working through it would
+    only add to the lag. Hosts' clocks differ, so transit is measured from the fastest one seen.
+    """
+
+    def __init__(self, max_delay: float) -> None:
+        self._limit = round(max_delay * NANOSECONDS)
+        self._fastest: int | None = None
+        self._late_since: int | None = None
+
+    def is_stale(self, sent: int, received: int, now: int) -> bool:
+        """Say whether to drop a message. Once dropping, it goes on until the lag is small."""
+        queued = now - received if received else 0
+        transit = 0
+        if sent and received:
+            lasting = self._late_since is not None and now - self._late_since > _LASTING
+            if self._fastest is None or lasting:
+                self._fastest = received - sent
+            transit = max(0, received - sent - self._fastest)
+            # It creeps up, to follow clocks that drift apart.
+            self._fastest = min(received - sent, self._fastest + min(transit, self._limit) // 100)
+        limit = self._limit if self._late_since is None else self._limit // 4
+        if queued + transit <= limit:
+            self._late_since = None
+        elif self._late_since is None or now - self._late_since > _LASTING:
+            self._late_since = now
+        return self._late_since is not None
