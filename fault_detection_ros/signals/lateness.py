@@ -19,6 +19,7 @@ class Lateness:
         self._limit = round(max_delay * NANOSECONDS)
         self._fastest: int | None = None
         self._late_since: int | None = None
+        self._last = 0
 
     def is_stale(self, sent: int, received: int, now: int) -> bool:
         """Say whether to drop a message. Once dropping, it goes on until the lag is small."""
@@ -28,10 +29,10 @@ class Lateness:
             lasting = self._late_since is not None and now - self._late_since > _LASTING
             if self._fastest is None or lasting:
                 self._fastest = received - sent
-            transit = max(0, received - sent - self._fastest)
-            # It creeps up, to follow clocks that drift apart.
-            self._fastest = min(received - sent, self._fastest + min(transit, self._limit) // 100)
-        limit = self._limit if self._late_since is None else self._limit // 4
+            # It creeps up by a millisecond a second, to follow clocks that drift apart.
+            self._fastest = min(received - sent, self._fastest + max(0, now - self._last) // 1000)
+            transit, self._last = received - sent - self._fastest, now
+        limit = self._limit if self._late_since is None else self._limit // 10
         if queued + transit <= limit:
             self._late_since = None
         elif self._late_since is None or now - self._late_since > _LASTING:

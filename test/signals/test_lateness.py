@@ -11,14 +11,14 @@ def verdicts(messages):
 
 
 def test_a_queue_is_dropped_until_it_is_nearly_worked_off():
-    lags = [0, 400, 600, 400, 200, 100, 400]
+    lags = [0, 400, 600, 400, 100, 40, 400]
     stale = verdicts([(t, t, t + lag) for t, lag in enumerate(lags, 1)])
     assert stale == [False, False, True, True, True, False, False]
 
 
 def test_messages_resent_after_a_stall_are_dropped():
-    backlog = [(sent, 3000, 3000) for sent in (100, 1000, 2000, 2950)]
-    assert verdicts([(1, 2, 2), *backlog]) == [False, True, True, True, False]
+    backlog = [(sent, 3000, 3000) for sent in range(20, 3000, 20)]
+    assert verdicts([(1, 2, 2), *backlog]) == [False, *[True] * 147, False, False]
 
 
 def test_a_sender_whose_clock_steps_back_is_heard_again():
