@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from fault_detection_ros.arrays import Matrix, Vector
@@ -9,6 +11,13 @@ from fault_detection_ros.filters.zonotope import radius, reduce_order
 
 #: A direction that is this much weaker than the strongest is rounding error.
 NEGLIGIBLE = 1e-10
+#: What is allowed for rounding in any number, in units of the noise.
+ROUNDING = 1e-9
+
+
+def rounding(size: float) -> float:
+    """Return what is allowed for rounding in a result that stems from numbers of this size."""
+    return ROUNDING + 1e-12 * size
 
 
 def orthonormal_span(directions: Matrix) -> Matrix:
@@ -31,7 +40,7 @@ class StateSet:
 
     def __init__(self, disturbance: Vector, uncertainty: Matrix, columns: int) -> None:
         self._n = n = len(disturbance)
-        self._W = np.diag(disturbance)
+        self._identity, self._W = np.eye(n), np.diag(disturbance)
         self._uncertainty = uncertainty if uncertainty.any() else None
         self._causes = uncertainty.any(axis=0)
         self._effects = np.eye(n)[:, uncertainty.any(axis=1)]
@@ -54,14 +63,16 @@ class StateSet:
             self._give_up_deferred()
         p, H, Z, uncertainty = self.p, self.H, self.Z, self._uncertainty
         unbounded = Z.size and (np.abs(Z[: self._n][self._causes]) > NEGLIGIBLE).any()
+        # Rounding is a disturbance too. Left out, it would build up where the bounds are small.
+        W = self._W + self._identity * rounding(math.hypot(*p.tolist(), *drive.tolist()))
         if self.deferred or (unbounded and measured):
-            self._defer(A, drive)
+            self._defer(A, drive, W)
             return
         errors = []
         if uncertainty is not None:
-            errors = [np.diag(uncertainty @ np.abs(p)), np.diag(uncertainty @ radius(H))]
-        self.p = A @ p + drive
-        self.H = np.concatenate((A @ H, *errors, self._W), axis=1)
+            errors = [self._identity * uncertainty.dot(x) for x in (np.abs(p), radius(H))]
+        self.p = A.dot(p) + drive
+        self.H = np.concatenate((A.dot(H), *errors, W), axis=1)
         if Z.size:
             self.Z = _image(A, Z)
             if unbounded:
@@ -74,7 +85,7 @@ class StateSet:
     def padded(self, columns: Matrix) -> Matrix:
         """Return columns of the state's height, with zeros for the extra rows."""
         extra = len(self.p) - self._n
-        return np.pad(columns, ((0, extra), (0, 0))) if extra else columns
+        return np.concatenate((columns, np.zeros((extra, columns.shape[1])))) if extra else columns
 
     def settle(self) -> None:
         """Tidy up after a correction, which keeps time and memory bounded."""
@@ -88,18 +99,18 @@ class StateSet:
         if not self.deferred:
             self.H = reduce_order(self.H, self._columns)
 
-    def _defer(self, A: Matrix, drive: Vector) -> None:
+    def _defer(self, A: Matrix, drive: Vector, W: Matrix) -> None:
         n, identity = self._n, np.eye(len(self.p))
         step = np.concatenate((A @ identity[:n], identity[n:], identity[:n][self._causes]))
         self.p = step @ self.p
         self.p[:n] += drive
-        self.H = np.concatenate((step @ self.H, self.padded(self._W)), axis=1)
+        self.H = np.concatenate((step @ self.H, self.padded(W)), axis=1)
         self.M = np.concatenate((step @ self.M, self.padded(self._effects)), axis=1)
         self.Z = _image(step, self.Z)
         self.deferred += 1
 
     def _bound_deferred(self) -> None:
-        """Solve |d| <= A+ |x| <= A+ (|p| + rad H + |M| |d|) over the extra rows, if it contracts."""
+        """Solve |d| <= A+ |x| <= A+ (|p| + rad H + |M| |d|) in the extra rows, if it contracts."""
         n = self._n
         if self._uncertainty is None or (np.abs(self.Z[n:]) > NEGLIGIBLE).any():
             return

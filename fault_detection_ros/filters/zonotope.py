@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy.linalg.lapack import dposv
 
 from fault_detection_ros.arrays import Matrix, Vector
 
@@ -13,7 +14,7 @@ def radius(H: Matrix) -> Vector:
 
 
 def reduce_order(H: Matrix, columns: int) -> Matrix:
-    """Return at most `columns` generators that enclose <0, H>: the longest, and a box of the rest."""
+    """Enclose <0, H> with at most `columns` generators: the longest, and a box of the rest."""
     if H.shape[1] <= columns:
         return H
     ordered = H.take((-(H * H).sum(axis=0)).argsort(kind="stable"), axis=1)
@@ -21,12 +22,31 @@ def reduce_order(H: Matrix, columns: int) -> Matrix:
     return np.concatenate((ordered[:, :kept], np.diag(radius(ordered[:, kept:]))), axis=1)
 
 
-def separating_direction(point: Vector, R: Matrix) -> Vector | None:
-    """Return the direction a in which `point` lies furthest out of <0, R>, or None if it is inside.
+def least_norm(R: Matrix) -> Matrix:
+    """Return R' (R R')^-1, for a gain. An error in a gain only widens the set."""
+    if not R.size:
+        return R.T
+    gram = R.dot(R.T)
+    gram.flat[:: len(R) + 1] *= 1 + 1e-13
+    _, solution, failed = dposv(gram, R)
+    return np.linalg.pinv(R) if failed else solution.T
 
-    That a minimises |a'R|_1 subject to a'point = 1, a linear programme. The caller must check that
-    a'point exceeds |a'R|_1, so that no tolerance of the solver can cause an alarm.
+
+def membership_ratio(point: Vector, R: Matrix, slack: float) -> float:
+    """Return a lower bound on how far <0, R> must be scaled to hold `point`, give or take `slack`.
+
+    It is above 1 just if the point lies outside. It is worked out anew from the direction that the
+    solver found, so that no tolerance of the solver can cause an alarm.
     """
+    direction = _separating_direction(point, R)
+    if direction is None:
+        return 0.0
+    reach = np.abs(direction @ R).sum() * (1 + 1e-9) + np.abs(direction).sum() * slack
+    return float(direction @ point / reach)
+
+
+def _separating_direction(point: Vector, R: Matrix) -> Vector | None:
+    """Minimise |a'R|_1 subject to a'point = 1, unless least squares shows the point inside."""
     from scipy.optimize import linprog
 
     scale = radius(R) + np.abs(point) + 1e-300

@@ -11,19 +11,15 @@ import numpy as np
 from fault_detection_ros.arrays import Matrix, Vector
 from fault_detection_ros.detectors.detector import require_linear, require_names
 from fault_detection_ros.detectors.zonotope_bank.settings import ZonotopeBankSettings
+from fault_detection_ros.detectors.zonotope_bank.trial import settled_bounds
 from fault_detection_ros.errors import InputError, count
-from fault_detection_ros.filters.unknown_input import (
-    FilterOptions,
-    UnknownInputFilter,
-    split_outputs,
-)
-from fault_detection_ros.models.model import Model, Sample, check_shape
+from fault_detection_ros.filters.output_split import split_outputs
+from fault_detection_ros.filters.scaling import output_units
+from fault_detection_ros.filters.unknown_input import FilterOptions, UnknownInputFilter
+from fault_detection_ros.models.model import Model, check_shape
 
 MOST_FILTERS = 64
 
-_TRIAL_STEPS = 120
-# Bounds that grow by this factor over the second half of the trial are diverging.
-_DIVERGING = 3.0
 _PARALLEL = 1e-8
 
 
@@ -71,28 +67,18 @@ class BankDesign:
         """
         restarted = self.build_filter(hypothesis)
         restarted.reset()
-        bounds = self._settled_bounds(restarted)
+        bounds = settled_bounds(restarted, self.model)
         recovers = bounds is not None
         if self._bounds.initial_state is not None:
-            bounds = self._settled_bounds(self.build_filter(hypothesis))
+            bounds = settled_bounds(self.build_filter(hypothesis), self.model)
         if bounds is None:
+            stated = self._bounds.initial_state is not None
+            start = "" if stated else "give model.bounds.initial_state, "
             raise InputError(
                 f"the filter for {hypothesis.name} cannot keep the state bounded. Raise columns, "
-                "lower model.bounds.A, or add a sensor for the states that are measured least."
+                f"lower model.bounds.A, {start}or add a sensor for the states measured least."
             )
         return bounds, recovers
-
-    def _settled_bounds(self, trial: UnknownInputFilter) -> Vector | None:
-        model = self.model
-        rest = np.zeros(len(model.inputs)), np.zeros(len(model.outputs))
-        trial.assume_nominal()
-        steps = _TRIAL_STEPS + 8 * model.states
-        checks = [trial.step(Sample(0.0, k, *rest, np.zeros(0))) for k in range(steps)]
-        bounds = [check.bound for check in checks[steps // 2 :] if check]
-        if len(bounds) < steps - steps // 2:
-            return None
-        diverging = np.max(bounds[-10:], axis=0) > _DIVERGING * np.max(bounds[:10], axis=0) + 1e-9
-        return None if diverging.any() else bounds[-1]
 
     def _read_options(self, settings: ZonotopeBankSettings) -> FilterOptions:
         n, outputs = self.model.states, len(self.model.outputs)
@@ -121,15 +107,16 @@ class BankDesign:
                 f"a filter blind to {names} has no reading left to test, with only "
                 f"{count(outputs, 'output')}. It needs more outputs than faults at once."
             )
+        units = output_units(self.model.nominal.C, self._bounds)
         own = self._first_effects(hypothesis.inputs)
-        split = split_outputs(np.eye(outputs), own, self._bounds.noise)
+        split = split_outputs(np.eye(outputs), own / units[:, None])
         if split.unseen.size:
             why = "on the next sample's outputs" if len(hypothesis.inputs) == 1 else "of its own"
             raise InputError(
                 f"{names} cannot be decoupled: C B lacks full column rank, so a fault has no "
                 f"effect {why}. Measure a state that it drives, or leave it out of actuators."
             )
-        projection = split.back @ split.U
+        projection = units[:, None] * (split.U.T @ split.U) / units
         if self._options.free_gain is not None:
             projection = projection - self.model.nominal.C @ self._options.free_gain @ projection
         signatures = {}
@@ -137,20 +124,21 @@ class BankDesign:
             effect = self._first_effects((name,))[:, 0]
             if name in hypothesis.inputs or not effect.any():  # its own filter refuses the latter
                 continue
-            if not (np.abs(split.back @ split.U @ effect) > _PARALLEL * np.abs(effect).max()).any():
+            scaled = effect / units
+            if np.linalg.norm(split.U @ scaled) <= _PARALLEL * np.linalg.norm(scaled):
                 raise InputError(
                     f"a fault in {name} cannot be isolated from one in {names}: both move the "
                     "outputs in the same direction. Add a sensor, or leave one out of actuators."
                 )
-            signatures[name] = projection @ effect
+            signature = projection @ effect
+            signatures[name] = signature * (np.abs(signature / units) > 1e-9 * np.abs(scaled).max())
         return signatures
 
 
 def _hypotheses(actuators: tuple[str, ...], simultaneous: int) -> tuple[Hypothesis, ...]:
     if simultaneous > len(actuators):
-        raise InputError(
-            f"simultaneous is {simultaneous}, but there are only {count(len(actuators), 'actuator')}"
-        )
+        watched = count(len(actuators), "actuator")
+        raise InputError(f"simultaneous is {simultaneous}, but the bank watches only {watched}")
     if (filters := math.comb(len(actuators), simultaneous)) > MOST_FILTERS:
         raise InputError(
             f"the bank would have {filters} filters, and the limit is {MOST_FILTERS}. "

@@ -17,7 +17,7 @@ from fault_detection_ros.models.model import Model, Sample
 
 
 class ZonotopeBank(Detector):
-    """Runs one filter per hypothesis. The one that matches the fault is the one that stays silent."""
+    """Runs one filter per hypothesis. The one that matches the fault stays silent."""
 
     Settings: Any = ZonotopeBankSettings
     latches = True
@@ -28,18 +28,19 @@ class ZonotopeBank(Detector):
         trials = [design.try_out(hypothesis) for hypothesis in design.hypotheses]
         self._bounds = [bounds for bounds, _ in trials]
         if not all(recovers for _, recovers in trials):
-            self.caveats = (
-                "cannot bound an unknown state under model.bounds.A, so it gives no verdict "
-                "after a gap or a reset",
-            )
+            self.caveats = ("cannot bound an unknown state, so a gap or a reset ends its verdicts",)
         self.filters = [design.build_filter(hypothesis) for hypothesis in design.hypotheses]
         self._isolator = Isolator(design.hypotheses, model.outputs)
         self.detail_names = self._isolator.detail_names
         self._command_lost = False
+        self._whole_samples = 0
 
     def step(self, sample: Sample) -> Verdict | None:
         checks = self._checks(sample)
-        if sample.complete:
+        whole = sample.complete and sample.input_doubt is None
+        self._whole_samples = self._whole_samples + 1 if whole else 0
+        # Until the state is found again, the residuals are not those of the design's signatures.
+        if self._whole_samples > self.model.states + 1:
             pairs = zip(checks, self._bounds, strict=True)
             self._bounds = [check.bound if check else before for check, before in pairs]
         # After a lost command the filters are blind to every input, so a pass means nothing.
@@ -51,6 +52,7 @@ class ZonotopeBank(Detector):
 
     def reset(self) -> None:
         self._command_lost = False
+        self._whole_samples = 0
         for each in self.filters:
             each.reset()
 
@@ -65,6 +67,7 @@ class ZonotopeBank(Detector):
         smallest = dict.fromkeys(self.design.actuators, math.inf)
         for signatures, bound in zip(self.design.signatures, self._bounds, strict=True):
             for name, signature in signatures.items():
-                seen = np.abs(signature) > 1e-9 * np.abs(signature).max()
-                smallest[name] = min(smallest[name], *(2 * bound[seen] / np.abs(signature[seen])))
+                seen = signature != 0
+                sizes = 2 * bound[seen] / np.abs(signature[seen])
+                smallest[name] = sizes.min(initial=smallest[name])
         return {name: float(size) for name, size in smallest.items() if size < math.inf}

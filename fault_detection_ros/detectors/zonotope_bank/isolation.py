@@ -35,7 +35,7 @@ class Isolator:
     """Latches each filter's alarm, since alarms die out while a fault lasts.
 
     A filter that has alarmed is refuted, and the others are the candidates. Silence counts only
-    from a filter that tested the very samples at which the others were refuted.
+    from a filter that tested a sample at which each refuted one alarmed.
     """
 
     def __init__(self, hypotheses: Sequence[Hypothesis], outputs: Sequence[str]) -> None:
@@ -51,16 +51,16 @@ class Isolator:
 
     def release(self) -> None:
         """Forget every alarm."""
-        self._refuted: set[int] = set()
-        self._absent: set[int] = set()
+        # For each refuted filter, those that had no verdict at any of its alarms.
+        self._refuted: dict[int, set[int]] = {}
         self._sizes = [_Size(len(hypothesis.inputs)) for hypothesis in self._hypotheses]
 
     def decide(self, checks: Sequence[Check | None], *, may_pass: bool) -> Verdict | None:
         """Take each filter's check of one sample. Any filter can alarm, but only all can pass."""
         alarming = {index for index, check in enumerate(checks) if check and check.ratio > 1}
-        if alarming - self._refuted:
-            self._refuted |= alarming
-            self._absent |= {index for index, check in enumerate(checks) if check is None}
+        for refuted in alarming:
+            absent = {index for index, check in enumerate(checks) if check is None}
+            self._refuted[refuted] = absent & self._refuted.get(refuted, absent)
         if not alarming and not (may_pass and all(checks)):
             return None
         details: list[float] = []
@@ -82,7 +82,8 @@ class Isolator:
         if not left:
             note = "every filter has alarmed: a sensor, more actuators, or the bounds are at fault"
             return Diagnosis(kind="fault outside the model", note=note)
-        if unheard := [self._hypotheses[index].name for index in left if index in self._absent]:
+        absent = set().union(*self._refuted.values())
+        if unheard := [self._hypotheses[index].name for index in left if index in absent]:
             return Diagnosis(note=f"the filter for {', '.join(unheard)} gave no verdict on it")
         suspects: dict[str, None] = {}
         size: dict[str, float] = {}
