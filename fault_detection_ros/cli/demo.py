@@ -3,15 +3,23 @@
 from __future__ import annotations
 
 import argparse
+import dataclasses
+import tempfile
+from pathlib import Path
+
+import yaml
 
 from fault_detection_ros.cli.common import require_ros, warn
-from fault_detection_ros.errors import InputError
+from fault_detection_ros.errors import InputError, prefixed
 from fault_detection_ros.monitor.engine import Engine
 from fault_detection_ros.monitor.file import read_monitor_file
 from fault_detection_ros.nodes.conversion import NO_TYPED_TOPICS, has_typed_messages
 from fault_detection_ros.nodes.isolation import isolate
-from fault_detection_ros.plants.scenario import built_in_scenarios, read_scenario
+from fault_detection_ros.plants.faults import Fault, parse_fault
+from fault_detection_ros.plants.scenario import Scenario, built_in_scenarios, read_scenario
 from fault_detection_ros.plants.simulation import Simulation
+from fault_detection_ros.settings import read_mapping
+from fault_detection_ros.yaml_file import read_yaml
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,6 +31,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="SCENARIO",
         help=f"{', '.join(built_in_scenarios())}, or a file (default: vehicle)",
     )
+    parser.add_argument(
+        "--fault",
+        action="append",
+        default=[],
+        metavar='"SIGNAL KIND [SIZE]"',
+        help="replaces the scenario's faults, and starts halfway; may be repeated",
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -31,7 +46,11 @@ def run(arguments: argparse.Namespace) -> int:
     if scenario.monitor is None:
         raise InputError(f"{scenario.path}: monitor is missing. Name the file that watches it.")
     # Mistakes in either file show here, rather than from inside another process.
-    Simulation(scenario)
+    simulation = Simulation(scenario)
+    with prefixed("--fault: "):
+        faults = [parse_fault(text, scenario.duration / 2) for text in arguments.fault]
+        for fault in faults:
+            simulation.add_fault(fault)
     Engine(read_monitor_file(scenario.monitor))
     require_ros("demo")
     domain = isolate()
@@ -44,5 +63,16 @@ def run(arguments: argparse.Namespace) -> int:
         f"on this machine only (ROS_DOMAIN_ID={domain}).\n",
         flush=True,
     )
-    run_demo(scenario.path.resolve(), scenario.monitor)
+    with tempfile.TemporaryDirectory() as folder:
+        path = _with_faults(scenario, faults, Path(folder)) if faults else scenario.path.resolve()
+        run_demo(path, scenario.monitor)
     return 0
+
+
+def _with_faults(scenario: Scenario, faults: list[Fault], folder: Path) -> Path:
+    """Write a copy of a scenario with other faults, for the plant's process to read."""
+    content = read_mapping(read_yaml(scenario.path), str(scenario.path))
+    content["faults"] = [dataclasses.asdict(fault) for fault in faults]
+    path = folder / scenario.path.name
+    path.write_text(yaml.safe_dump(content), encoding="utf-8")
+    return path

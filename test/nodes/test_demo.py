@@ -8,6 +8,7 @@ import sys
 import pytest
 
 from fault_detection_ros.cli.main import main
+from fault_detection_ros.plants.scenario import read_scenario
 
 
 @pytest.mark.parametrize("send", [os.kill, os.killpg])
@@ -31,3 +32,21 @@ def test_an_interrupted_demo_is_quiet_and_leaves_no_process(send):
 def test_an_unknown_scenario_is_refused(capsys):
     assert main(["demo", "vehicel"]) == 2
     assert "Did you mean vehicle?" in capsys.readouterr().err
+
+
+def test_a_fault_given_on_the_command_line_replaces_the_scenarios(tmp_path):
+    scenario = read_scenario("vtol")
+    text = scenario.path.read_text().replace("duration: 6", "duration: 2")
+    short = tmp_path / "short.yaml"
+    short.write_text(text.replace("../vtol.yaml", str(scenario.monitor)))
+    words = ["demo", str(short), "--fault", "actuator_2 bias -3"]
+    out = subprocess.check_output(
+        [sys.executable, "-m", "fault_detection_ros", *words], text=True, timeout=90
+    )
+    assert "1 fault put in, 1 alarm." in out
+    assert "on actuator_2" in out.splitlines()[-1]
+
+
+def test_a_fault_in_an_unknown_signal_is_refused(capsys):
+    assert main(["demo", "vtol", "--fault", "actuator1 bias 4"]) == 2
+    assert "--fault: the plant has no signal actuator1" in capsys.readouterr().err
