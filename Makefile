@@ -2,13 +2,18 @@
 
 IN_ENV := scripts/in-env
 
+# The tests of the nodes mostly wait, so even two cores keep three workers busy.
+WORKERS ?= 3
+# The matrices are small, and threads in BLAS would only compete with the workers.
+export OMP_NUM_THREADS := 1
+
 .PHONY: demo test lint format clean
 
 demo:
 	@$(IN_ENV) fault-detection demo
 
 test: lint
-	$(IN_ENV) pytest
+	$(IN_ENV) pytest --numprocesses $(WORKERS) --dist loadfile
 
 lint:
 	$(IN_ENV) ruff check

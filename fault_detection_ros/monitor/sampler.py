@@ -69,7 +69,9 @@ class Channel:
     def doubt(self) -> float | None:
         """Return the likely error of a held command whose successor is overdue, else None."""
         usual = self._usual_gap()
-        if not 1.5 * usual - 1 < self.age <= usual + self._max_gap:
+        # A stream that has shown no jitter is overdue at once.
+        grace = 0.0 if max(self._gaps, default=1) == usual else 0.5
+        if not (1 + grace) * usual - 1 < self.age <= usual + self._max_gap:
             return None
         return math.sqrt(self._mean_square_change) * self.age / usual
 

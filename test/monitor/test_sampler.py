@@ -68,6 +68,11 @@ def test_doubt_in_a_lost_command_grows_as_the_command_was_changing():
     assert [sample.input_doubt[0] for sample in samples[10:]] == pytest.approx([0.5, 1])
 
 
+def test_a_steady_command_at_half_the_rate_is_in_doubt_as_soon_as_it_is_due():
+    samples = feed(sampler(), [(0, 0, NAN if k % 2 or k == 12 else k) for k in range(15)])
+    assert [k for k, sample in enumerate(samples) if k > 1 and sample.input_doubt] == [12, 13]
+
+
 @pytest.mark.parametrize(("wrap", "turn"), [(True, math.tau), (360, 360)])
 def test_an_angle_runs_on_through_the_wrap(wrap, turn):
     true = np.linspace(0, -3 * turn, 50)
