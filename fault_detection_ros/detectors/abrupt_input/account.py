@@ -1,0 +1,92 @@
+"""The faults of one alarm, told as one diagnosis."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from fault_detection_ros.detectors.abrupt_input.explanation import Estimate
+from fault_detection_ros.detectors.abrupt_input.faults import PULSE, Fault
+from fault_detection_ros.detectors.detector import Diagnosis
+
+
+class Finding(NamedTuple):
+    """One fault, and the others that it might be."""
+
+    onset: float
+    estimate: Estimate
+    rivals: Mapping[int, Estimate]
+
+
+class Account:
+    """Keeps the first finding of each fault until the alarm ends, so that none hides another.
+
+    The diagnosis is about the lasting faults, or else the pulses, or else the outliers. Its note
+    names the rest.
+    """
+
+    def __init__(self, faults: Sequence[Fault]) -> None:
+        self._faults = faults
+        self.clear()
+
+    def clear(self) -> None:
+        """Start the account of a new alarm."""
+        self._findings: dict[int, Finding] = {}
+        self._repeated: set[int] = set()
+
+    def add(self, fault: int, finding: Finding) -> None:
+        """Note a fault that has been found."""
+        if fault in self._findings:
+            self._repeated.add(fault)
+        self._findings.setdefault(fault, finding)
+
+    def resize(self, fault: int, estimate: Estimate) -> None:
+        """Take a better size of a lasting fault. Lasting rivals keep their proportion to it."""
+        onset, before, rivals = self._findings[fault]
+        factor, narrowing = estimate.size / before.size, estimate.variance / before.variance
+        rivals = {
+            other: Estimate(rival.size * factor, rival.variance * narrowing)
+            if self._faults[other].lasts
+            else rival
+            for other, rival in rivals.items()
+        }
+        self._findings[fault] = Finding(onset, estimate, rivals)
+
+    def diagnosis(self, provisional: Mapping[int, Finding]) -> Diagnosis:
+        """Return the account so far, or the `provisional` findings if nothing is settled."""
+        findings, faults = self._findings or provisional, self._faults
+        main = (
+            [index for index in findings if faults[index].lasts]
+            or [index for index in findings if faults[index].kind == PULSE]
+            or list(findings)
+        )
+        kind = faults[main[0]].kind
+        estimates = {index: findings[index].estimate for index in main}
+        for index in main:
+            estimates |= {i: rival for i, rival in findings[index].rivals.items() if i not in main}
+        sizes: dict[str, Estimate] = {}
+        for index, estimate in estimates.items():
+            sizes.setdefault(faults[index].signal, estimate)
+        others = [i for i in findings if i not in main or faults[i].kind != kind]
+        doubts = [i for i in estimates if i not in findings and faults[i].kind != kind]
+        notes = [
+            "it takes several signals to explain"
+            if len({faults[i].signal for i in main}) > 1
+            else "",
+            "more than once" if self._repeated.intersection(main) else "",
+            self._listed("it may instead be", " or ", doubts),
+            self._listed("also", " and ", others),
+        ]
+        return Diagnosis(
+            suspects=tuple(sizes),
+            kind=kind,
+            size={name: estimate.size for name, estimate in sizes.items()},
+            size_std={name: math.sqrt(estimate.variance) for name, estimate in sizes.items()},
+            onset=min(findings[index].onset for index in main),
+            note=", ".join(filter(None, notes)),
+        )
+
+    def _listed(self, opening: str, joint: str, indices: Sequence[int]) -> str:
+        named = (f"{self._faults[i].kind} on {self._faults[i].signal}" for i in indices)
+        return f"{opening} {joint.join(named)}" if indices else ""
