@@ -1,5 +1,5 @@
-# The positioning axis of the EMPS benchmark, from CSV files with the columns time, command and
-# position. Its published model is
+# The positioning axis of the EMPS benchmark, live or from CSV files with the columns time, command
+# and position. Its published model is
 #
 #   95.1089 q'' = 35.15 command - 203.5034 q' - 20.3935 sign(q') + 3.1648
 #
@@ -11,8 +11,8 @@ version: 1
 name: servo
 rate: 1000
 signals:
-  command:  {unit: V}
-  position: {unit: m}
+  command:  {topic: joint_states, field: "effort[axis]", unit: V}
+  position: {topic: joint_states, field: "position[axis]", unit: m}
 model:
   type: linear
   continuous: true
