@@ -98,8 +98,8 @@ def _steps(swing: float, random: np.random.Generator) -> Section:
         rows.append((method, *(Number(float(figure), 4) for figure in figures)))
     notes = (
         (
-            f"The paper has no example of a step. Ours is a cart, in {steps.RUNS} runs. False alarms "
-            "are at the threshold meant for 1%, and detections at the one that gives 1%."
+            f"The paper has no example of a step. Ours is a cart, in {steps.RUNS} runs. False "
+            "alarms are at the threshold meant for 1%, and detections at the one that gives 1%."
         ),
         "Differencing takes the differences of white noise as white, which they are not.",
     )
