@@ -101,6 +101,20 @@ class Detector(ABC):
         """Return the smallest lasting fault that is reliably detected, for each signal known."""
         return {}
 
+    def learnt_settings(self, healthy: Sequence[Verdict]) -> Mapping[str, Any]:
+        """Return the settings that `fit` should take from this detector's healthy verdicts.
+
+        They balance the detector's channels or scales. The overall threshold is set afterwards.
+        """
+        return {}
+
+    def scaled_settings(self, factor: float) -> Mapping[str, Any]:
+        """Return the settings that divide every ratio by `factor`, by which `fit` sets the rate.
+
+        Values are as in a monitor file, and None removes a key.
+        """
+        return {}
+
 
 def require_linear(model: Model) -> LinearModel:
     """Return `model`, or refuse it if it is not linear."""
