@@ -1,15 +1,16 @@
+import json
 import re
 import runpy
+import subprocess
 import sys
-from importlib import metadata
 from pathlib import Path
-from types import ModuleType
 from urllib.parse import unquote
 
+import numpy as np
 import pytest
 
 import fault_detection_ros
-from fault_detection_ros import load_monitor, plugins
+from fault_detection_ros import load_monitor
 from fault_detection_ros.plants.scenario import read_scenario
 from fault_detection_ros.plants.simulation import Simulation
 
@@ -73,7 +74,7 @@ def test_a_missing_file_or_heading_is_a_dead_link(tmp_path):
 
 
 def test_every_public_name_is_documented():
-    text = prose(ROOT / "docs/python.md")
+    text = prose(ROOT / "docs/python.md") + prose(ROOT / "docs/plugins.md")
     assert [
         name for name in fault_detection_ros.__all__ if not re.search(rf"`{name}\b", text)
     ] == []
@@ -95,19 +96,33 @@ def test_the_feeding_example_prints_what_the_page_says(monkeypatch, capsys):
     assert capsys.readouterr().out == examples("python.md", "text")[0]
 
 
-def test_the_plugin_example_finds_a_frozen_sensor(monkeypatch, tmp_path):
-    module = ModuleType("my_detectors")
-    monkeypatch.setitem(sys.modules, module.__name__, module)
-    exec(examples("python.md", "python")[1], vars(module))
-    group, name, target = re.fullmatch(
-        r'\[project.entry-points."(.*)"\]\n(\w+) = "(.*)"\n', examples("python.md", "toml")[0]
-    ).groups()
-    known = plugins.available(group.removeprefix("fault_detection_ros."))
-    monkeypatch.setitem(known, name, metadata.EntryPoint(name, target, group))
-    machine = examples("monitor-file.md", "yaml")[0].partition("detectors:")[0]
-    (tmp_path / "robot.yaml").write_text(machine + examples("python.md", "yaml")[0])
-    speeds = [min(k, 30) for k in range(100)]
-    (event,) = load_monitor(tmp_path / "robot.yaml").run(
-        [k / 50 for k in range(100)], {"voltage": [1] * 100, "speed": speeds}
+def test_the_plugin_guide_finds_a_biased_and_a_frozen_sensor(tmp_path):
+    (tmp_path / "my_plugins.py").write_text("\n".join(examples("plugins.md", "python")))
+    points = re.sub(r'project.entry-points.|"', "", examples("plugins.md", "toml")[0])
+    (tmp_path / "my_plugins-1.0.dist-info").mkdir()
+    (tmp_path / "my_plugins-1.0.dist-info/METADATA").write_text("Name: my_plugins\nVersion: 1.0\n")
+    (tmp_path / "my_plugins-1.0.dist-info/entry_points.txt").write_text(points)
+    (tmp_path / "robot.yaml").write_text(examples("plugins.md", "yaml")[0])
+    random, angle, rate, rows = (
+        np.random.default_rng(0),
+        0.8,
+        0.0,
+        ["time,drive,gyro,accelerometer"],
     )
-    assert (event.suspects, event.time) == (("speed",), (30 + 21) / 50)
+    for k in range(1000):
+        gyro = rate + random.normal(0, 0.01) + 0.05 * (k >= 400) if k < 900 else 0.0
+        rows.append(f"{k / 100},0,{gyro},{9.81 * np.sin(angle) + random.normal(0, 0.05)}")
+        rate -= 0.01 * 9.81 / 0.5 * np.sin(angle)
+        angle += 0.01 * rate
+    (tmp_path / "swing.csv").write_text("\n".join(rows))
+
+    def events(*options):
+        command = ["-m", "fault_detection_ros", "replay", "robot.yaml", "swing.csv", "--json"]
+        output = subprocess.check_output([sys.executable, *command, *options], cwd=tmp_path)
+        return {event["detector"]: event for event in json.loads(output)["events"]}
+
+    (biased,) = events("--end", "8").values()
+    assert (biased["detector"], biased["suspects"]) == ("chart", ["gyro"])
+    assert 4 < biased["time"] < 4.5
+    frozen = events()["stuck"]
+    assert (frozen["suspects"], frozen["time"]) == (["gyro"], 9.21)

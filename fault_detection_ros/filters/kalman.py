@@ -84,6 +84,10 @@ class KalmanFilter:
     def step(self, sample: Sample) -> Innovation:
         """Correct the estimate with y(k), then predict the next state with u(k)."""
         system = self._model.matrices(sample)
+        if self._still_unread(sample):
+            # Unknown stays unknown. Predicting would only correlate the states, and so lose digits.
+            nothing = np.zeros(len(sample.outputs))
+            return Innovation(nothing, correct(system, self.covariance, nothing > 0), False)
         residual = sample.outputs - system.C @ self.state - system.D @ sample.inputs
         ordinary = sample.complete and sample.input_doubt is None
         steady = self._steady
@@ -119,6 +123,9 @@ class KalmanFilter:
         may_settle = self._constant and ordinary and not (self._refusals or self._finding_state)
         self._steady = correction if may_settle and _same(before, self.covariance) else None
         return Innovation(residual, correction, informative)
+
+    def _still_unread(self, sample: Sample) -> bool:
+        return self._first and self._finding_state and bool(np.isnan(sample.outputs).all())
 
     def _move_to_readings(self, system: StateSpace, residual: Vector, present: Array) -> Vector:
         """Fit the state to the readings that it cannot yet predict, and return the new residual.

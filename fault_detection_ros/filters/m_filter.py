@@ -71,11 +71,8 @@ class MFilter(KalmanFilter):
 
     def step(self, sample: Sample, *, trusted: bool = False) -> Innovation:
         """Correct the estimate with y(k) and predict the next. A `trusted` sample has weight 1."""
-        if self._first and self._finding_state and np.isnan(sample.outputs).all():
-            # Unknown stays unknown. Predicting would only correlate the states, and so lose digits.
-            nothing = np.zeros(len(sample.outputs))
-            unread = correct(self._model.matrices(sample), self.covariance, nothing > 0)
-            return Innovation(nothing, unread, False)
+        if self._still_unread(sample):
+            return super().step(sample)
         predictable = self.predictable
         if predictable is not None and not np.isnan(sample.outputs[~predictable]).all():
             return super().step(sample)

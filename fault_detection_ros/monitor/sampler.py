@@ -39,7 +39,7 @@ class Channel:
         #: The latest message held no usable number.
         self.spoilt = False
         self._gaps: deque[int] = deque(maxlen=4)
-        self._mean_square_change = 0.0
+        self._mean_square_change = self._largest_change = 0.0
 
     @property
     def silent(self) -> bool:
@@ -73,7 +73,8 @@ class Channel:
         grace = 0.0 if max(self._gaps, default=1) == usual else 0.5
         if not (1 + grace) * usual - 1 < self.age <= usual + self._max_gap:
             return None
-        return math.sqrt(self._mean_square_change) * self.age / usual
+        # A command that mostly stands still may have made one of its jumps just now.
+        return max(math.sqrt(self._mean_square_change) * self.age / usual, self._largest_change)
 
     def take(self, raw: float, near: float) -> None:
         """Take a new reading. An angle is unwrapped to the turn nearest to `near`."""
@@ -86,6 +87,7 @@ class Channel:
                 weight = 0.05 if self._mean_square_change else 1.0
                 change = (value - self.value) ** 2
                 self._mean_square_change += weight * (change - self._mean_square_change)
+                self._largest_change = max(0.9999 * self._largest_change, abs(value - self.value))
         self.value, self.age, self.spoilt = value, 0, False
 
     def _usual_gap(self) -> int:

@@ -60,6 +60,9 @@ class AbruptInputSettings:
         above=0,
         below=1,
     )
+    threshold_factor: float = setting(
+        "Multiplies the thresholds that `false_alarm_probability` gives.", 1.0, above=0
+    )
     look_ahead: int | None = setting(
         "Samples read after an onset before it is judged, and so the least delay. Unset, 10, or up "
         "to 50 if a pulse shows slowly.",
@@ -117,7 +120,8 @@ class AbruptInput(Detector):
 
         stride = math.ceil(self.memory / EARLIER)
         self._patience = _PATIENCE * stride
-        self._thresholds = thresholds(faulty, settings.false_alarm_probability, whole_pulses=whole)
+        limits = thresholds(faulty, settings.false_alarm_probability, whole_pulses=whole)
+        self._thresholds = settings.threshold_factor * limits
         handicaps = np.array([_HANDICAPS[fault.kind] for fault in faulty.faults])
         self._rules = Rules(faulty.groups, handicaps, whole)
         self._smallest = np.array([smallest.get(fault.signal, 0.0) for fault in faulty.faults])
@@ -173,6 +177,9 @@ class AbruptInput(Detector):
             residuals = np.where(np.isnan(judged.outputs), np.nan, residuals)
         threshold = float(self._thresholds[0, 0])
         return Verdict(ratio * threshold, threshold, residuals, diagnosis, steps, self.look_ahead)
+
+    def scaled_settings(self, factor: float) -> Mapping[str, Any]:
+        return {"threshold_factor": self.settings.threshold_factor * factor}
 
     def smallest_faults(self) -> Mapping[str, float]:
         steps = self._model.groups[STEP]

@@ -118,6 +118,12 @@ class KalmanWindow(Detector):
         degrees = 1 if self.settings.test == "glr" else len(self.model.outputs)
         return self._biases_seen(self.threshold, degrees)
 
+    def scaled_settings(self, factor: float) -> Mapping[str, Any]:
+        settings: dict[str, Any] = {"threshold": self.threshold * factor, "window": self.window}
+        if self.settings.test != "cusum":  # or the window would move with the threshold
+            settings["smallest_bias"] = None
+        return settings
+
     def _check_visibility(self) -> None:
         hidden = [name for name, information in self._information.items() if information == 0]
         wanted = [name for name in self.settings.smallest_bias or () if name in hidden]

@@ -1,0 +1,29 @@
+"""Every family gives the same events live as in replay."""
+
+from fault_detection_ros.monitor.messages import stamp_fields
+from fault_detection_ros.recordings.bag_writer import BagWriter
+from support.contract import FAMILIES, drive, write_monitor
+from support.graph import KEPT
+from support.live import assert_same_events, play, replayed
+
+
+def test_all_families_in_one_node_equal_replay(graph, tmp_path, capsys):
+    monitor, bag = write_monitor(tmp_path / "machine.yaml", FAMILIES), tmp_path / "run"
+    times, values = drive(400, fault="u1", onset=250)
+    bag.mkdir()
+    with BagWriter(bag, "run") as writer:
+        for k in sorted(set(range(400)) - {100, 101, 180}):
+            fields = {"name": list(values), "effort": [column[k] for column in values.values()]}
+            fields["header"] = {"stamp": stamp_fields(times[k])}
+            writer.write("/joints", "sensor_msgs/msg/JointState", round(times[k] * 1e9), fields)
+    expected = replayed(capsys, monitor, bag)
+    assert {event["detector"] for event in expected["events"]} == set(FAMILIES)
+
+    graph.start_monitor(monitor)
+    events = graph.collect("fault_detection/events", "fault_detection_ros/msg/FaultEvent", KEPT)
+    inputs = graph.history("inputs")
+    graph.until(lambda: inputs)
+    play(graph, bag, ("joints",), speed=2)
+    graph.until(lambda: int(inputs[-1].values["samples"]) >= expected["samples"])
+    graph.spin(0.6)
+    assert_same_events(events, expected["events"])
