@@ -1,0 +1,1 @@
+"""Desk work on a monitor: learning it from data, tuning it and scoring it."""
