@@ -1,0 +1,228 @@
+"""The `dewma_chart` detector."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from fault_detection_ros.detectors.detector import Detector, Diagnosis, Verdict, require_names
+from fault_detection_ros.detectors.dewma_chart.baseline import Baseline, mean_and_std
+from fault_detection_ros.detectors.dewma_chart.charts import CHARTS, channel_scores, pooled_scores
+from fault_detection_ros.detectors.dewma_chart.isolation import Isolator
+from fault_detection_ros.detectors.dewma_chart.settings import DewmaChartSettings
+from fault_detection_ros.detectors.kalman_window.design import bias_information, bias_signature
+from fault_detection_ros.errors import InputError
+from fault_detection_ros.filters.cubature import MOST_EMBEDDED_STATES, CubatureFilter
+from fault_detection_ros.filters.kalman import (
+    Correction,
+    correct,
+    require_sensor_noise,
+    steady_correction,
+)
+from fault_detection_ros.models.linear import LinearModel
+from fault_detection_ros.models.linearise import linearise, starting_state
+from fault_detection_ros.models.model import Model, Sample
+
+# A diagnosis costs many filter steps, so a lasting alarm renews it this many samples apart.
+_RENEWAL = 50
+
+# A fault is reliably detected if the average lies this many deviations past the limit: 95%.
+_RELIABLY = 1.645
+
+_LEAST_LIMIT = 0.01
+_FEWEST_TO_LEARN = 30
+
+
+class DewmaChart(Detector):
+    """Charts the mean and the variance of a cubature filter's innovations."""
+
+    Settings: Any = DewmaChartSettings
+    settings: DewmaChartSettings
+
+    def __init__(self, model: Model, settings: DewmaChartSettings) -> None:
+        super().__init__(model, settings)
+        require_names("mean", settings.mean or (), model.outputs, "outputs")
+        require_names("std", settings.std or (), model.outputs, "outputs")
+        self._chart = CHARTS[settings.chart]
+        self.limit = settings.limit or self._chart.default_limit
+        self.threshold = self._chart.offset + self._chart.slope * self.limit
+        if not settings.pooled:
+            self.detail_names = tuple(f"{name}_ratio" for name in model.outputs)
+        self._steady = _design_point(model)
+        self._filter = CubatureFilter(model, settings.outlier_distance)
+        self._baselines = [Baseline(name, settings) for name in model.outputs]
+        self.caveats = self._caveats()
+        self._start_charts()
+
+    def reset(self) -> None:
+        self._filter.reset()
+        # A finished warm-up is kept, or a reset during a fault would learn the fault as healthy.
+        self._baselines = [
+            Baseline(name, self.settings) if baseline.wanted else baseline
+            for name, baseline in zip(self.model.outputs, self._baselines, strict=True)
+        ]
+        self._start_charts()
+
+    def release(self) -> None:
+        self._diagnosis = None
+        self._isolator.forget_onset()
+
+    def step(self, sample: Sample) -> Verdict | None:
+        residuals, variances, informative = self._filter.step(sample)
+        z = [math.nan] * len(residuals)
+        if informative:
+            if not self._knows_usual:
+                self._find_usual(sample)
+            pairs = zip(self._baselines, residuals.tolist(), variances.tolist(), strict=True)
+            for i, (baseline, residual, variance) in enumerate(pairs):
+                if not baseline.wanted:
+                    z[i] = (residual - baseline.mean) / baseline.spread(variance)
+                elif not math.isnan(residual):
+                    baseline.learn(residual, variance)
+        self._isolator.record(sample.time, z)
+        self._since_diagnosis += 1
+        if not self._update_charts(z):
+            return None
+        statistic = max(self._statistics)
+        diagnosis = None
+        if statistic > self.threshold:
+            diagnosis = self._diagnose(sample, variances.tolist())
+        details = [] if self.settings.pooled else [s / self.threshold for s in self._statistics]
+        return Verdict(statistic, self.threshold, residuals, diagnosis, details)
+
+    def smallest_faults(self) -> Mapping[str, float]:
+        if self._steady is None:
+            return {}
+        variances = self._steady.covariance.diagonal()
+        spreads = [b.std or math.sqrt(v) for b, v in zip(self._baselines, variances, strict=True)]
+        shifts = bias_signature(self._steady) / np.array(spreads)[:, None]
+        if self.settings.pooled:
+            shifts = shifts.sum(axis=0, keepdims=True) / math.sqrt(len(shifts))
+        needed = self.threshold ** (1 / self._chart.power) + _RELIABLY
+        needed *= math.sqrt(self._chart.settled_variance(self.settings.smoothing))
+        seen = np.abs(shifts).max(axis=0) * (bias_information(self._steady) > 0)
+        pairs = zip(self.model.outputs, seen.tolist(), strict=True)
+        return {name: needed / shift for name, shift in pairs if shift}
+
+    def learnt_settings(self, healthy: Sequence[Verdict]) -> Mapping[str, Any]:
+        rows = [verdict.residuals for verdict in healthy if verdict.residuals is not None]
+        columns = np.reshape(rows, (len(rows), len(self.model.outputs))).T
+        means, stds = {}, {}
+        for name, column in zip(self.model.outputs, columns, strict=True):
+            readings = column[np.isfinite(column)].tolist()
+            if len(readings) >= _FEWEST_TO_LEARN:
+                mean, std = mean_and_std(readings, self.settings.outlier_distance)
+                if std > 0:
+                    means[name], stds[name] = mean, std
+        return {"mean": means, "std": stds} if stds else {}
+
+    def scaled_settings(self, factor: float) -> Mapping[str, Any]:
+        limit = (factor * self.threshold - self._chart.offset) / self._chart.slope
+        return {"limit": max(limit, _LEAST_LIMIT)}
+
+    def _caveats(self) -> tuple[str, ...]:
+        caveats = []
+        if not self._filter.embedded:
+            caveats.append(
+                f"uses the ordinary 2n-point cubature rule, as the model has {self.model.states} "
+                f"states and the embedded rule is kept for at most {MOST_EMBEDDED_STATES}"
+            )
+        if self._steady is not None and isinstance(self.model, LinearModel):
+            pairs = zip(self.model.outputs, bias_information(self._steady), strict=True)
+            caveats += [
+                f"sees a bias on {name} only as it begins: the filter takes it for a change of state"
+                for name, information in pairs
+                if information == 0
+            ]
+        return tuple(caveats)
+
+    def _start_charts(self) -> None:
+        settings, outputs = self.settings, self.model.outputs
+        self._charts = [
+            self._chart(settings.smoothing, settings.denoise, settings.denoise_lag)
+            for _ in range(1 if settings.pooled else len(outputs))
+        ]
+        self._statistics = [0.0] * len(self._charts)
+        depth = min(max(round(20 / settings.smoothing), 200), 2000)
+        self._isolator = Isolator(outputs, depth, settings.outlier_distance)
+        self._diagnosis: Diagnosis | None = None
+        self._since_diagnosis = self._wait = 0
+        self._losses = self._filter.losses
+        self._knows_usual = not (settings.std or settings.warm_up)
+
+    def _find_usual(self, sample: Sample) -> None:
+        """Tell the baselines the variances on which the filter will settle."""
+        self._knows_usual = True
+        steady = self._steady
+        if not isinstance(self.model, LinearModel):
+            with contextlib.suppress(InputError):
+                steady = steady_correction(self._filter.tangent(sample))
+        if steady is not None:
+            for baseline, usual in zip(self._baselines, steady.covariance.diagonal(), strict=True):
+                baseline.usual = float(usual)
+
+    def _update_charts(self, z: list[float]) -> bool:
+        """Chart the innovations that came, if any did. The other charts keep their statistic.
+
+        A wild one enters its chart cut down to size, so that the chart recovers in bounded time.
+        It is also judged alone, as the first sample of a chart would be.
+        """
+        reach = self.settings.outlier_distance
+        came = [(i, value) for i, value in enumerate(z) if not math.isnan(value)]
+        if not came:
+            return False
+        pooled = self.settings.pooled
+        if pooled:
+            scores = pooled_scores([max(-reach, min(reach, value)) for _, value in came])
+            self._statistics[0] = self._charts[0].update(*scores)
+        for i, value in came:
+            wild = abs(value) > reach
+            if not pooled:
+                scores = channel_scores(math.copysign(reach, value) if wild else value)
+                self._statistics[i] = self._charts[i].update(*scores)
+            if wild:
+                alone = min(abs(value), 1e100) ** self._chart.power
+                chart = 0 if pooled else i
+                self._statistics[chart] = max(self._statistics[chart], alone)
+        return True
+
+    def _diagnose(self, sample: Sample, variances: list[float]) -> Diagnosis:
+        """Return the diagnosis, renewed often while an alarm is young and then less often."""
+        alarming = np.array(self._statistics) > self.threshold
+        if self._diagnosis is None:
+            self._wait, self._losses = 0, self._filter.losses
+        elif self._since_diagnosis < self._wait or self._losses != self._filter.losses:
+            # Once the filter has started afresh on faulty readings, the earlier account is better.
+            return self._diagnosis
+        self._since_diagnosis, self._wait = 0, min(2 * self._wait + 1, _RENEWAL)
+        spreads = [b.spread(v) for b, v in zip(self._baselines, variances, strict=True)]
+        try:
+            with np.errstate(over="raise", invalid="raise", divide="raise"):
+                gain = correct(self._filter.tangent(sample), self._filter.predicted_covariance)
+                self._diagnosis = self._isolator.diagnose(
+                    gain, np.array(spreads), alarming & (not self.settings.pooled)
+                )
+        except (FloatingPointError, np.linalg.LinAlgError):  # garbage has been believed
+            self._diagnosis = self._diagnosis or Diagnosis()
+        return self._diagnosis
+
+
+def _design_point(model: Model) -> Correction | None:
+    """Return the settled filter. A nonlinear model is taken at its starting state, if it can be."""
+    if isinstance(model, LinearModel):
+        return steady_correction(model.nominal)
+    inputs, outputs = np.zeros(len(model.inputs)), np.zeros(len(model.outputs))
+    sample = Sample(0.0, 0, inputs, outputs, np.ones(len(model.schedule)))
+    with np.errstate(all="ignore"):
+        system = linearise(model, starting_state(model), sample)
+    if not all(np.isfinite(matrix).all() for matrix in system):
+        return None
+    require_sensor_noise(system)
+    try:
+        return steady_correction(system)
+    except InputError:  # at other states the outputs may well show what they hide here
+        return None

@@ -1,0 +1,178 @@
+"""Naming the sensor behind an alarm, what moved, and by how much.
+
+The filter spreads one sensor's fault over several innovations, so the chart that alarms need not
+be that of the faulty sensor. Each sensor is therefore tried as the cause of the recent innovations.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from collections.abc import Sequence
+
+import numpy as np
+
+from fault_detection_ros.arrays import Array, Matrix, Vector
+from fault_detection_ros.detectors.detector import Diagnosis
+from fault_detection_ros.filters.kalman import Correction
+
+# Scores are twice a log-likelihood ratio. A sensor is cleared if another explains the data a
+# thousand times better, and also by this share: a real model's errors grow with the fault.
+_MARGIN = 2 * math.log(1000)
+_RELATIVE_MARGIN = 0.05
+
+# The score at which a mean or a variance counts as moved. Onsets are searched, so it is strict.
+_MOVED = 16.0
+
+# Past this many standard deviations, running sums of squares would lose the healthy samples.
+_LARGEST = 1e5
+
+# Up to this many wild readings are a spike, with no mean or variance to speak of.
+_SPIKE = 3
+
+
+class Isolator:
+    """Stores recent standardised innovations, and explains them when asked."""
+
+    def __init__(self, sensors: tuple[str, ...], depth: int, outlier_distance: float) -> None:
+        self._sensors = sensors
+        self._outlier_distance = outlier_distance
+        self._recent: deque[tuple[float, Sequence[float]]] = deque(maxlen=depth)
+        self._count = 0
+        self._onset: tuple[int, float] | None = None
+
+    def record(self, time: float, z: Sequence[float]) -> None:
+        """Store a sample's standardised innovations, NaN where missing."""
+        self._recent.append((time, z))
+        self._count += 1
+
+    def forget_onset(self) -> None:
+        """Note that the alarm is over, so that the next has an onset of its own."""
+        self._onset = None
+
+    def diagnose(self, correction: Correction, spreads: Vector, alarming: Array) -> Diagnosis:
+        """Explain an alarm, given the filter's present gain and the unit of each innovation."""
+        z = np.array([row for _, row in self._recent])
+        start, end = _faulty_stretch(np.clip(z, -_LARGEST, _LARGEST))
+        first = self._count - len(z) + start
+        # A fault that fills most of the store began when it was last seen to begin.
+        if self._onset is None or start > len(z) // 4 or first < self._onset[0] + len(z) // 4:
+            self._onset = first, self._recent[start][0]
+        z = z[start:end]
+        wild = np.abs(np.nan_to_num(z)) > self._outlier_distance
+        if len(z) <= _SPIKE and wild.any():
+            return self._spike(np.nan_to_num(z) * spreads, wild)
+        signatures = _signatures(correction, first - self._onset[0], len(z)) / spreads[:, None]
+        deviations = np.sqrt(correction.covariance.diagonal())
+        correlation = correction.covariance / np.outer(deviations, deviations)
+        return self._weigh(z, signatures, correlation, alarming)
+
+    def _spike(self, residuals: Matrix, wild: Array) -> Diagnosis:
+        row = wild.any(axis=1).argmax()
+        size = {self._sensors[i]: float(residuals[row, i]) for i in np.flatnonzero(wild[row])}
+        return Diagnosis(tuple(size), "spike", size, onset=self._onset and self._onset[1])
+
+    def _weigh(
+        self, z: Matrix, signatures: Array, correlation: Matrix, alarming: Array
+    ) -> Diagnosis:
+        """Fit a bias and a change of variance to each sensor in turn, and name the likeliest."""
+        present = ~np.isnan(z)
+        z, precision = np.nan_to_num(z), _precisions(correlation, present)
+        weighted = precision @ signatures
+        information = (signatures * weighted).sum(axis=(0, 1)) + 1e-300
+        bias = np.einsum("kj,kji->i", z, weighted) / information
+        # Column i is what is left of the innovations if sensor i has that bias.
+        left = z[:, :, None] - signatures * bias
+        pulls = precision @ left
+        own = np.einsum("kii->ki", pulls) ** 2 / (np.einsum("kii->ki", precision) + ~present)
+        counts, squares = present.sum(axis=0), own.sum(axis=0)
+        variance, variance_score = _variance_change(squares, counts)
+        mean_score = bias**2 * information
+        elsewhere = (left * pulls).sum(axis=(0, 1)) - squares
+        scores = mean_score + variance_score
+        best = int(scores.argmax())
+        margin = max(_MARGIN, _RELATIVE_MARGIN * scores[best])
+        suspected = scores >= scores[best] - margin
+
+        mean_score /= np.maximum(variance, 1)
+        noisy = variance_score[best] > _MOVED
+        biased = mean_score[best] > _MOVED
+        if not (noisy or biased):
+            biased = mean_score[best] >= variance_score[best]
+        kind = "variance change"
+        if biased:
+            kind = "bias and variance change" if noisy else "bias"
+        others = present.sum() - counts[best]
+        # Extra noise reaches the other innovations through the filter, and is no second fault.
+        allowed = (1.5 * others + 6 * math.sqrt(2 * others)) * max(variance[best], 1)
+        onset = self._onset and self._onset[1]
+        if others and elsewhere[best] > allowed:
+            names = tuple(self._sensors[i] for i in np.flatnonzero(suspected | alarming))
+            return Diagnosis(names, kind, onset=onset, note="no one sensor explains all of it")
+        if noisy or not biased:
+            note = f"innovation spread {math.sqrt(variance[best]):.2g} times the healthy one"
+        else:
+            note = ""
+        columns = np.flatnonzero(suspected)
+        sized = {self._sensors[i]: i for i in columns if biased and mean_score[i] > _MOVED}
+        std = np.sqrt(np.maximum(variance, 1) / information)
+        return Diagnosis(
+            tuple(self._sensors[i] for i in columns),
+            kind,
+            {name: float(bias[i]) for name, i in sized.items()},
+            {name: float(std[i]) for name, i in sized.items()},
+            onset,
+            note,
+        )
+
+
+def _variance_change(squares: Array, counts: Array) -> tuple[Array, Array]:
+    """Return the variance that sums of squares suggest, and its score against a variance of 1.
+
+    Three healthy samples are added, or a few readings that agree by chance would score highly.
+    """
+    variance = (squares + 3) / (counts + 3)
+    return variance, squares - squares / variance - counts * np.log(variance)
+
+
+def _faulty_stretch(z: Matrix) -> tuple[int, int]:
+    """Return the start and end of the rows in which one column most likely changed."""
+
+    def scores(rows: Matrix) -> Matrix:
+        """Score the first row, the first two, and so on."""
+        counts, rows = (~np.isnan(rows)).cumsum(axis=0), np.nan_to_num(rows)
+        explained = rows.cumsum(axis=0) ** 2 / np.maximum(counts, 1)
+        scatter = np.maximum((rows**2).cumsum(axis=0) - explained, 0)
+        return np.asarray(explained + _variance_change(scatter, counts)[1])
+
+    back, column = divmod(int(scores(z[::-1]).argmax()), z.shape[1])
+    start = len(z) - 1 - back
+    # An alarm outlasts its fault, and the healthy samples since must not dilute it.
+    return start, start + 1 + int(scores(z[start:, column : column + 1]).argmax())
+
+
+def _signatures(correction: Correction, age: int, length: int) -> Array:
+    """Return the innovations that each unit bias causes, from `age` samples after its onset.
+
+    A bias leaves the error e(k+1) = A (I - K C) e(k) + A K in the predicted state, and I - C e in
+    the innovation. With I stacked under e that is a matrix power, which is found by doubling.
+    """
+    A, C = correction.system.A, correction.system.C
+    m, n = C.shape
+    step = np.eye(n + m)
+    step[:n, n:] = A @ correction.gain
+    step[:n, :n] = A - step[:n, n:] @ C
+    # The tangent at one instant may be unstable, though the filter is not.
+    step[:n, :n] /= max(1.0, np.abs(np.linalg.eigvals(step[:n, :n])).max())
+    errors = np.linalg.matrix_power(step, age)[None, :, n:]
+    while len(errors) < length:
+        errors, step = np.concatenate([errors, step @ errors]), step @ step
+    return np.asarray(np.eye(m) - C @ errors[:length, :n])
+
+
+def _precisions(correlation: Matrix, present: Array) -> Array:
+    """Return, for each row of `present`, the inverse correlation of the outputs that came."""
+    if present.all():
+        return np.broadcast_to(np.linalg.inv(correlation), (len(present), *correlation.shape))
+    both = present[:, :, None] & present[:, None, :]
+    return np.asarray(np.linalg.inv(np.where(both, correlation, np.eye(len(correlation)))) * both)
