@@ -17,18 +17,20 @@ class Fault:
     """One entry of a scenario's `faults`."""
 
     signal: str = setting("A sensor or a command of the plant.")
-    kind: Literal["bias", "drift", "gain", "stuck", "noise", "dropout", "pulse"] = setting(
+    kind: Literal["bias", "drift", "gain", "stuck", "noise", "dropout", "pulse", "sine"] = setting(
         "What goes wrong."
     )
     size: float | None = setting(
         "`bias`, `pulse`: added. `drift`: added per second. `gain`: the factor. `noise`: the "
-        "standard deviation added. `stuck`: the value, or unset for the one at the start.",
+        "standard deviation added. `stuck`: the value, or unset for the one at the start. "
+        "`sine`: the amplitude added.",
         None,
     )
     start: float = setting("Seconds from the first sample.", 0.0, at_least=0)
     end: float | None = setting(
         "Seconds from the first sample. Unset, the fault lasts, but a `pulse` is one sample.", None
     )
+    frequency: float | None = setting("Of a `sine`, in Hz. It rises from zero.", None, above=0)
 
     def __post_init__(self) -> None:
         if self.size is None and self.kind not in ("stuck", "dropout"):
@@ -37,21 +39,27 @@ class Fault:
             raise InputError("size means nothing for a dropout. Remove it.")
         if self.kind == "noise" and (self.size or 0) < 0:
             raise InputError("size of a noise fault is a standard deviation, so not negative")
+        if self.kind == "sine" and self.frequency is None:
+            raise InputError("frequency is missing, and a sine fault needs one, in Hz")
+        if self.kind != "sine" and self.frequency is not None:
+            raise InputError(f"frequency means nothing for a {self.kind} fault. Remove it.")
         if self.end is not None and self.end <= self.start:
             raise InputError(f"end must be later than start, which is {self.start:g}")
 
 
 def parse_fault(text: str, start: float) -> Fault:
-    """Read a fault written as "SIGNAL KIND [SIZE]"."""
+    """Read a fault written as "SIGNAL KIND [SIZE]", or "SIGNAL sine SIZE FREQUENCY"."""
     words = text.split()
     try:
         signal, kind, *rest = words
+        frequency = float(rest.pop()) if kind == "sine" and len(rest) == 2 else None
         (size,) = map(float, rest) if rest else (None,)
     except ValueError:
         raise InputError(
             f"a fault is written SIGNAL KIND [SIZE], as in 'yaw_rate bias 0.3', not {text!r}"
         ) from None
-    return read_settings(Fault, {"signal": signal, "kind": kind, "size": size, "start": start})
+    keys = {"signal": signal, "kind": kind, "size": size, "frequency": frequency, "start": start}
+    return read_settings(Fault, keys)
 
 
 class Injector:
@@ -87,6 +95,9 @@ class Injector:
                 return value + size
             case "drift":
                 return value + size * (time - fault.start)
+            case "sine":
+                phase = math.tau * (fault.frequency or 0.0) * (time - fault.start)
+                return value + size * math.sin(phase)
             case "gain":
                 return value * size
             case "noise":

@@ -1,0 +1,40 @@
+"""The part that touches the readings: filtering residuals, and summing their squares."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from fault_detection_ros.arrays import Array, Matrix
+from fault_detection_ros.detectors.wavelet_parity.designs import Stage, live_taps
+
+
+class Residuals:
+    """Turns windows of data into J, for any number of runs at once.
+
+    Nothing is kept as a running sum, so a wild reading leaves no rounding error behind.
+    """
+
+    def __init__(self, taps: Matrix, window: int) -> None:
+        self._taps, self._window = taps[:, None, :], window
+        self._live = live_taps(taps)
+        self._values = self._squares = np.zeros(0)
+        self._count = 0
+
+    def advance(self, stage: Stage, data: Matrix) -> Array:
+        """Take ys - Hu us with a column per run, and return J by residual, scale and run."""
+        newest = stage.weights @ data
+        if not self._count:
+            residuals, vectors, runs = newest.shape
+            scales, _, length = self._taps.shape
+            self._values = np.zeros((residuals, vectors, length, runs))
+            self._squares = np.zeros((self._window, residuals, scales, runs))
+        values = self._values
+        if stage.carry is None:
+            values[:, :, 1:] = values[:, :, :-1]
+        else:
+            factors = stage.carry[..., None] * self._live[:, 1:]
+            values[:, :, 1:] = values[:, :, :-1] * factors[..., None]
+        values[:, :, 0] = newest
+        self._squares[self._count % self._window] = (self._taps @ values)[:, :, 0] ** 2
+        self._count += 1
+        return np.sqrt(self._squares.sum(axis=0))
