@@ -9,7 +9,7 @@ from fault_detection_ros.errors import InputError, suggest
 from fault_detection_ros.papers.results import Reproduction
 
 #: Each is a module of this package with `reproduce(on_progress)`, imported only when asked for.
-FAMILIES = ("kalman_window", "zonotope_bank", "abrupt_input")
+FAMILIES = ("kalman_window", "zonotope_bank", "dewma_chart", "abrupt_input", "wavelet_parity")
 
 
 def reproduce(family: str, on_progress: Callable[[float], None] = lambda _: None) -> Reproduction:
