@@ -24,8 +24,8 @@ _REFUTED = 36.0
 # A wild reading is kept out of the estimate this many times in a row, and then believed.
 _LONGEST_REFUSAL = 3
 
-#: After this many wild samples in a row the estimate is given up, and the state found again.
-LONGEST_WILDNESS = 200
+# Believed garbage can take very long to fade. So this many samples later the state is found anew.
+_PROBATION = 200
 
 # Points of a vague covariance would lie far outside the region where a nonlinear model is smooth.
 # Drawn in by this factor they give its tangent instead.
@@ -80,6 +80,14 @@ class Innovation(NamedTuple):
     informative: bool
 
 
+class Estimate(NamedTuple):
+    """The state at a sample, and the root of its covariance before the readings were used."""
+
+    state: Vector
+    predicted_root: Matrix
+    sample: Sample
+
+
 class CubatureFilter:
     """Carries a state and a root U of its covariance, P = U' U, through a model's f and h.
 
@@ -116,10 +124,9 @@ class CubatureFilter:
         """P after the latest sample."""
         return self._root.T @ self._root
 
-    @property
-    def predicted_covariance(self) -> Matrix:
-        """P before the latest sample's readings were used."""
-        return self._predicted_root.T @ self._predicted_root
+    def estimate(self, sample: Sample) -> Estimate:
+        """Return what is needed to linearise the step just taken, on `sample`."""
+        return Estimate(self.state, self._predicted_root, sample)
 
     def reset(self) -> None:
         """Forget the state. The next few samples go to finding it."""
@@ -128,7 +135,7 @@ class CubatureFilter:
         # How many more readings of each output are needed before its innovation means anything.
         self._unproven = np.full(len(self._model.outputs), self._model.states)
         self._finding = self._first = True
-        self._wild_run = 0
+        self._wild_run = self._suspect_for = 0
 
     def tangent(self, sample: Sample) -> StateSpace:
         """Return the model's linearisation at the estimate."""
@@ -152,9 +159,12 @@ class CubatureFilter:
         residual, stack = self._compare(sample)
         deviations = stack[:, : len(residual)]
         variance = np.einsum("ij,ij->j", deviations, deviations)
-        distances = residual * residual / variance
-        used = None if sample.complete else ~np.isnan(sample.outputs)
-        squares = (distances if used is None else distances[used]).tolist()
+        pairs = zip(residual.tolist(), variance.tolist(), strict=True)
+        squares = distances = [error * error / spread for error, spread in pairs]
+        used = None
+        if not sample.complete:
+            used = ~np.isnan(sample.outputs)
+            squares = list(itertools.compress(distances, used))
         if not squares:
             return Innovation(residual, variance, False)
         first, self._first = self._first, False
@@ -162,12 +172,14 @@ class CubatureFilter:
             self.reset()
             return self.step(sample)
         self._wild_run = self._wild_run + 1 if max(squares) > self._gate else 0
-        if self._wild_run > LONGEST_WILDNESS or math.isnan(sum(squares)):
+        if self._suspect_for or self._wild_run > _LONGEST_REFUSAL:
+            self._suspect_for += 1
+        if self._suspect_for > _PROBATION or not math.isfinite(sum(squares)):
             self.losses += 1
             self.reset()
             return Innovation(residual, variance, False)
         if 0 < self._wild_run <= _LONGEST_REFUSAL:
-            used = distances <= self._gate
+            used = np.array(distances) <= self._gate
         self.state, self._root = self._corrected(residual, stack, used)
         return Innovation(residual, variance, True)
 
@@ -252,7 +264,7 @@ class CubatureFilter:
             earlier = residual
             self.state = self._corrected(residual, stack, vague)[0]
             residual, stack = self._compare(sample)
-            if not ((residual - earlier) ** 2 > 1e-4 * noise)[vague].any():
+            if not (np.abs(residual - earlier) > 0.01 * np.sqrt(noise))[vague].any():
                 break
         self.state, self._root = self._corrected(residual, stack, present)
         self._unproven = np.maximum(self._unproven - present, 0)

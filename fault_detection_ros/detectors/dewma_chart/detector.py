@@ -19,7 +19,6 @@ from fault_detection_ros.errors import InputError
 from fault_detection_ros.filters.cubature import MOST_EMBEDDED_STATES, CubatureFilter
 from fault_detection_ros.filters.kalman import (
     Correction,
-    correct,
     require_sensor_noise,
     steady_correction,
 )
@@ -55,6 +54,7 @@ class DewmaChart(Detector):
         self._steady = _design_point(model)
         self._filter = CubatureFilter(model, settings.outlier_distance)
         self._baselines = [Baseline(name, settings) for name in model.outputs]
+        self._diagnosis: Diagnosis | None = None
         self.caveats = self._caveats()
         self._start_charts()
 
@@ -83,14 +83,14 @@ class DewmaChart(Detector):
                     z[i] = (residual - baseline.mean) / baseline.spread(variance)
                 elif not math.isnan(residual):
                     baseline.learn(residual, variance)
-        self._isolator.record(sample.time, z)
+        self._isolator.record(self._filter.estimate(sample), z)
         self._since_diagnosis += 1
         if not self._update_charts(z):
             return None
         statistic = max(self._statistics)
         diagnosis = None
         if statistic > self.threshold:
-            diagnosis = self._diagnose(sample, variances.tolist())
+            diagnosis = self._diagnose(variances.tolist())
         details = [] if self.settings.pooled else [s / self.threshold for s in self._statistics]
         return Verdict(statistic, self.threshold, residuals, diagnosis, details)
 
@@ -134,7 +134,7 @@ class DewmaChart(Detector):
         if self._steady is not None and isinstance(self.model, LinearModel):
             pairs = zip(self.model.outputs, bias_information(self._steady), strict=True)
             caveats += [
-                f"sees a bias on {name} only as it begins: the filter takes it for a change of state"
+                f"sees a bias on {name} only as it begins: the filter takes it for a new state"
                 for name, information in pairs
                 if information == 0
             ]
@@ -148,8 +148,8 @@ class DewmaChart(Detector):
         ]
         self._statistics = [0.0] * len(self._charts)
         depth = min(max(round(20 / settings.smoothing), 200), 2000)
-        self._isolator = Isolator(outputs, depth, settings.outlier_distance)
-        self._diagnosis: Diagnosis | None = None
+        self._isolator = Isolator(self.model, depth, settings.outlier_distance)
+        self._diagnosis = None
         self._since_diagnosis = self._wait = 0
         self._losses = self._filter.losses
         self._knows_usual = not (settings.std or settings.warm_up)
@@ -190,24 +190,28 @@ class DewmaChart(Detector):
                 self._statistics[chart] = max(self._statistics[chart], alone)
         return True
 
-    def _diagnose(self, sample: Sample, variances: list[float]) -> Diagnosis:
+    def _diagnose(self, variances: list[float]) -> Diagnosis:
         """Return the diagnosis, renewed often while an alarm is young and then less often."""
-        alarming = np.array(self._statistics) > self.threshold
-        if self._diagnosis is None:
-            self._wait, self._losses = 0, self._filter.losses
-        elif self._since_diagnosis < self._wait or self._losses != self._filter.losses:
-            # Once the filter has started afresh on faulty readings, the earlier account is better.
-            return self._diagnosis
+        held = self._diagnosis
+        if held is not None and self._since_diagnosis < self._wait:
+            return held
+        alarming = (np.array(self._statistics) > self.threshold) & (not self.settings.pooled)
+        if held is None:
+            self._wait = 0
+        elif self._losses != self._filter.losses:
+            # The filter has started afresh on faulty readings, so the earlier account is better.
+            suspected = np.isin(self.model.outputs, held.suspects)
+            if self.settings.pooled or (alarming & suspected).any():
+                self._since_diagnosis = 0
+                return held
+        self._losses = self._filter.losses
         self._since_diagnosis, self._wait = 0, min(2 * self._wait + 1, _RENEWAL)
         spreads = [b.spread(v) for b, v in zip(self._baselines, variances, strict=True)]
         try:
             with np.errstate(over="raise", invalid="raise", divide="raise"):
-                gain = correct(self._filter.tangent(sample), self._filter.predicted_covariance)
-                self._diagnosis = self._isolator.diagnose(
-                    gain, np.array(spreads), alarming & (not self.settings.pooled)
-                )
+                self._diagnosis = self._isolator.diagnose(np.array(spreads), alarming)
         except (FloatingPointError, np.linalg.LinAlgError):  # garbage has been believed
-            self._diagnosis = self._diagnosis or Diagnosis()
+            self._diagnosis = held or Diagnosis()
         return self._diagnosis
 
 

@@ -14,7 +14,9 @@ import numpy as np
 
 from fault_detection_ros.arrays import Array, Matrix, Vector
 from fault_detection_ros.detectors.detector import Diagnosis
-from fault_detection_ros.filters.kalman import Correction
+from fault_detection_ros.detectors.dewma_chart.signatures import Signatures
+from fault_detection_ros.filters.cubature import Estimate
+from fault_detection_ros.models.model import Model
 
 # Scores are twice a log-likelihood ratio. A sensor is cleared if another explains the data a
 # thousand times better, and also by this share: a real model's errors grow with the fault.
@@ -23,6 +25,9 @@ _RELATIVE_MARGIN = 0.05
 
 # The score at which a mean or a variance counts as moved. Onsets are searched, so it is strict.
 _MOVED = 16.0
+
+# A bias is fitted only to about this share of its size, and what is left is no change of variance.
+_MISFIT = 0.1
 
 # Past this many standard deviations, running sums of squares would lose the healthy samples.
 _LARGEST = 1e5
@@ -34,37 +39,41 @@ _SPIKE = 3
 class Isolator:
     """Stores recent standardised innovations, and explains them when asked."""
 
-    def __init__(self, sensors: tuple[str, ...], depth: int, outlier_distance: float) -> None:
-        self._sensors = sensors
+    def __init__(self, model: Model, depth: int, outlier_distance: float) -> None:
+        self._sensors = model.outputs
+        self._signatures = Signatures(model, depth)
         self._outlier_distance = outlier_distance
         self._recent: deque[tuple[float, Sequence[float]]] = deque(maxlen=depth)
         self._count = 0
         self._onset: tuple[int, float] | None = None
 
-    def record(self, time: float, z: Sequence[float]) -> None:
+    def record(self, estimate: Estimate, z: Sequence[float]) -> None:
         """Store a sample's standardised innovations, NaN where missing."""
-        self._recent.append((time, z))
+        self._recent.append((estimate.sample.time, z))
+        self._signatures.record(estimate)
         self._count += 1
 
     def forget_onset(self) -> None:
         """Note that the alarm is over, so that the next has an onset of its own."""
         self._onset = None
 
-    def diagnose(self, correction: Correction, spreads: Vector, alarming: Array) -> Diagnosis:
-        """Explain an alarm, given the filter's present gain and the unit of each innovation."""
+    def diagnose(self, spreads: Vector, alarming: Array) -> Diagnosis:
+        """Explain an alarm, given the unit of each innovation and the charts that alarm."""
         z = np.array([row for _, row in self._recent])
         start, end = _faulty_stretch(np.clip(z, -_LARGEST, _LARGEST))
-        first = self._count - len(z) + start
-        # A fault that fills most of the store began when it was last seen to begin.
-        if self._onset is None or start > len(z) // 4 or first < self._onset[0] + len(z) // 4:
+        oldest = self._count - len(z)
+        first = oldest + start
+        # A fault that fills most of the store keeps the onset that it had while that was in view.
+        if self._onset is None or start > len(z) // 2 or self._onset[0] >= oldest:
             self._onset = first, self._recent[start][0]
         z = z[start:end]
         wild = np.abs(np.nan_to_num(z)) > self._outlier_distance
         if len(z) <= _SPIKE and wild.any():
             return self._spike(np.nan_to_num(z) * spreads, wild)
-        signatures = _signatures(correction, first - self._onset[0], len(z)) / spreads[:, None]
-        deviations = np.sqrt(correction.covariance.diagonal())
-        correlation = correction.covariance / np.outer(deviations, deviations)
+        signatures = self._signatures.since(self._onset[0], first, oldest + end) / spreads[:, None]
+        covariance = self._signatures.correction(oldest + end - 1).covariance
+        deviations = np.sqrt(covariance.diagonal())
+        correlation = covariance / np.outer(deviations, deviations)
         return self._weigh(z, signatures, correlation, alarming)
 
     def _spike(self, residuals: Matrix, wild: Array) -> Diagnosis:
@@ -95,16 +104,17 @@ class Isolator:
         suspected = scores >= scores[best] - margin
 
         mean_score /= np.maximum(variance, 1)
-        noisy = variance_score[best] > _MOVED
+        misfit = _MISFIT**2 * bias[best] ** 2 * information[best] / max(counts[best], 1)
+        noisy = variance_score[best] > _MOVED and not 1 < variance[best] < 1 + misfit
         biased = mean_score[best] > _MOVED
         if not (noisy or biased):
             biased = mean_score[best] >= variance_score[best]
         kind = "variance change"
         if biased:
-            kind = "bias and variance change" if noisy else "bias"
+            kind = "variance change and bias" if noisy else "bias"
         others = present.sum() - counts[best]
         # Extra noise reaches the other innovations through the filter, and is no second fault.
-        allowed = (1.5 * others + 6 * math.sqrt(2 * others)) * max(variance[best], 1)
+        allowed = (1.5 * others + 6 * math.sqrt(2 * others)) * max(variance[best], 1 + misfit)
         onset = self._onset and self._onset[1]
         if others and elsewhere[best] > allowed:
             names = tuple(self._sensors[i] for i in np.flatnonzero(suspected | alarming))
@@ -149,25 +159,6 @@ def _faulty_stretch(z: Matrix) -> tuple[int, int]:
     start = len(z) - 1 - back
     # An alarm outlasts its fault, and the healthy samples since must not dilute it.
     return start, start + 1 + int(scores(z[start:, column : column + 1]).argmax())
-
-
-def _signatures(correction: Correction, age: int, length: int) -> Array:
-    """Return the innovations that each unit bias causes, from `age` samples after its onset.
-
-    A bias leaves the error e(k+1) = A (I - K C) e(k) + A K in the predicted state, and I - C e in
-    the innovation. With I stacked under e that is a matrix power, which is found by doubling.
-    """
-    A, C = correction.system.A, correction.system.C
-    m, n = C.shape
-    step = np.eye(n + m)
-    step[:n, n:] = A @ correction.gain
-    step[:n, :n] = A - step[:n, n:] @ C
-    # The tangent at one instant may be unstable, though the filter is not.
-    step[:n, :n] /= max(1.0, np.abs(np.linalg.eigvals(step[:n, :n])).max())
-    errors = np.linalg.matrix_power(step, age)[None, :, n:]
-    while len(errors) < length:
-        errors, step = np.concatenate([errors, step @ errors]), step @ step
-    return np.asarray(np.eye(m) - C @ errors[:length, :n])
 
 
 def _precisions(correlation: Matrix, present: Array) -> Array:

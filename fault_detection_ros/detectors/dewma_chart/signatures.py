@@ -1,0 +1,80 @@
+"""The innovations that a bias on each sensor would have caused over the recent past."""
+
+from __future__ import annotations
+
+from collections import deque
+
+import numpy as np
+
+from fault_detection_ros.arrays import Array, Matrix
+from fault_detection_ros.filters.cubature import Estimate
+from fault_detection_ros.filters.kalman import Correction, correct
+from fault_detection_ros.models.linearise import linearise
+from fault_detection_ros.models.model import Model
+
+# The model's tangent and the filter's gain are taken as constant over this many samples.
+_BLOCK = 16
+
+
+class Signatures:
+    """Keeps one estimate for each block of samples, and linearises there only when asked.
+
+    A unit bias leaves the error e(k+1) = A (I - K C) e(k) + A K in the predicted state, and
+    I - C e in the innovation. With I stacked under e, a step is one matrix product.
+    """
+
+    def __init__(self, model: Model, depth: int) -> None:
+        self._model = model
+        self._estimates: deque[Estimate] = deque(maxlen=depth // _BLOCK + 2)
+        self._steps: deque[tuple[Matrix, Array] | None] = deque(maxlen=self._estimates.maxlen)
+        self._count = 0
+
+    def record(self, estimate: Estimate) -> None:
+        """Take the filter's estimate at the next sample."""
+        if self._count % _BLOCK:
+            self._estimates[-1], self._steps[-1] = estimate, None
+        else:
+            self._estimates.append(estimate)
+            self._steps.append(None)
+        self._count += 1
+
+    def correction(self, sample: int) -> Correction:
+        """Return the filter's gain and innovation covariance near a sample, counted from 0."""
+        state, root, readings = self._estimates[self._place(sample)]
+        return correct(linearise(self._model, state, readings), root.T @ root)
+
+    def since(self, onset: int, start: int, end: int) -> Array:
+        """Return a matrix for each sample from `start` to before `end`, a column for each bias."""
+        C, powers = self._block(start)
+        m, n = C.shape
+        errors = np.linalg.matrix_power(powers[1], start - onset)[:, n:]
+        parts = []
+        while start < end:
+            C, powers = self._block(start)
+            length = min(_BLOCK - start % _BLOCK, end - start)
+            path = powers[: length + 1] @ errors
+            parts.append(C @ path[:-1, :n])
+            errors, start = path[-1], start + length
+        return np.asarray(np.eye(m) - np.concatenate(parts))
+
+    def _place(self, sample: int) -> int:
+        return sample // _BLOCK - (self._count - 1) // _BLOCK - 1
+
+    def _block(self, sample: int) -> tuple[Matrix, Array]:
+        """Return C, and the powers of the step from the 0th on, for the block of a sample."""
+        place = self._place(sample)
+        if (known := self._steps[place]) is not None:
+            return known
+        correction = self.correction(sample)
+        A, C = correction.system.A, correction.system.C
+        m, n = C.shape
+        step = np.eye(n + m)
+        step[:n, n:] = A @ correction.gain
+        step[:n, :n] = A - step[:n, n:] @ C
+        # The tangent at one instant may be unstable, though the filter is not.
+        step[:n, :n] /= max(1.0, np.abs(np.linalg.eigvals(step[:n, :n])).max())
+        powers = np.eye(n + m)[None]
+        while len(powers) <= _BLOCK:
+            powers, step = np.concatenate([powers, step @ powers]), step @ step
+        self._steps[place] = C, powers
+        return C, powers
