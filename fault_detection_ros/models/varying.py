@@ -36,7 +36,10 @@ class VaryingSettings(ModelSettings):
 
     step: str = setting("The signal that holds the step number k.")
     disturbance: tuple[float, ...] = setting(
-        "Standard deviations of the paper's d1 and d2, both taken as white.", (0.5, 0.5), at_least=0
+        "Standard deviations of the paper's d1 and d2. Its d2 = 0.5 cos k is taken as white noise "
+        "of the same power.",
+        (0.5, 0.354),
+        at_least=0,
     )
 
     def __post_init__(self) -> None:

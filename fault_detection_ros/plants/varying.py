@@ -30,7 +30,7 @@ class VaryingPlantSettings:
 
 
 class VaryingPlant(Plant):
-    """The paper's plant, with u = 1. Its fault is whatever is put on `f`, which is commanded zero."""
+    """The paper's plant, with u = 1. Its fault is put on `f`, which is commanded zero."""
 
     Settings: Any = VaryingPlantSettings
     settings: VaryingPlantSettings

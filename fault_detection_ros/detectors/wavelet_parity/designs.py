@@ -144,5 +144,5 @@ class PerScaleDesign:
 
 
 def live_taps(taps: Matrix) -> Array:
-    """Mark each filter's own length. A value kept beyond it would be rescaled until it overflows."""
+    """Mark each filter's own length, beyond which a rescaled value might overflow."""
     return np.cumsum(taps[:, ::-1] != 0, axis=1)[:, ::-1] > 0

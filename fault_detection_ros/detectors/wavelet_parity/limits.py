@@ -16,8 +16,8 @@ class Limits:
 
     The sum is that of l_i z_i^2, with l_i the eigenvalues of S and z_i independent. For a given
     trace and largest eigenvalue l, the tail is heaviest when all that are not zero equal l. That
-    is l times a chi-square variable with trace / l degrees. For l we take trace(S^8)^(1/8), which
-    is no smaller and needs no decomposition.
+    is l times a chi-square variable with trace / l degrees. For l we take trace(S^16)^(1/16),
+    which is no smaller and needs no decomposition.
     """
 
     def __init__(self, shape: tuple[int, int], window: int, probability: float) -> None:
@@ -29,14 +29,15 @@ class Limits:
         self.largest: Matrix = np.zeros(shape)
 
     def advance(self, covariances: Array) -> Matrix:
-        """Take the newest values' covariances with those of each age, and return the limits of J."""
+        """Take the newest values' covariances with each age, and return the limits of J."""
         S = self._covariance
         S[..., 1:, 1:] = S[..., :-1, :-1]
         S[..., 0, :] = S[..., 0] = covariances
         trace = np.einsum("...ii->...", S)
         power = S @ S
         power = power @ power
-        largest = np.einsum("...ij,...ij->...", power, power) ** 0.125
+        power = power @ power
+        largest = np.einsum("...ij,...ij->...", power, power) ** (1 / 16)
         self.largest = np.maximum(largest, _LEAST_VARIANCE)
         quantiles = np.interp(trace / self.largest, self._degrees, self._quantiles)
         return np.sqrt(self.largest * quantiles)
