@@ -30,6 +30,10 @@ if TYPE_CHECKING:
     from fault_detection_ros.commissioning.chart_scores import Bench, Score, Trial
 
 _RUNS = 3
+_ROUGH = (
+    "Below 20 false alarms the rate per hour is extrapolated, and may be out tenfold or more. "
+    "Replay a long healthy recording to confirm it."
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -106,11 +110,12 @@ def run(arguments: argparse.Namespace) -> int:
             title = f"{file.name}, {name}: smoothing {after[0]:g}, limit {after[1]:g}"
             points = {"chosen, on data held back": new, "as it was, on data held back": old}
             plot_front(picture, plot.suffix, title, tuning, points, cap)
-        draft.write_text(_tuned_text(source, origin, name, after, new), encoding="utf-8")
+        data = f"the scenario {origin.stem}" if scenario else origin.name
+        draft.write_text(_tuned_text(source, data, name, after, new), encoding="utf-8")
 
     sections = (
         _section("Tuning data", tuned, before, after),
-        _section("Data held back", held, before, after, f"Held back: {held_back}."),
+        _section("Data held back", held, before, after, f"Held back: {held_back}.", _ROUGH),
     )
     print(as_text(name, Reproduction(f"smoothing {after[0]:g}, limit {after[1]:g}", sections)))
     print(f"\nwrote {arguments.output} and {plot}", flush=True)
@@ -182,7 +187,7 @@ def _trial(file: MonitorFile, name: str, record: Record) -> Trial:
 
 
 def _tuned_text(
-    source: Path, origin: Path, name: str, choice: tuple[float, float], score: Score
+    source: Path, tuned_on: str, name: str, choice: tuple[float, float], score: Score
 ) -> str:
     data = cast("dict[str, Any]", read_yaml(source))
     # Copied, as a YAML alias may share the entry. The name would otherwise follow the new file's.
@@ -192,7 +197,7 @@ def _tuned_text(
         f"On data held back, {100 * score.missed:.1f}% of faulty samples were missed,\n"
         f"with an estimated {_about(score.per_hour)} false alarms per hour."
     )
-    heading = f"{source.name}, with {name} tuned on {origin.name} by fault-detection tune."
+    heading = f"{source.name}, with {name} tuned on {tuned_on} by fault-detection tune."
     return monitor_text(data, heading, {f"detectors.{name}": comment})
 
 

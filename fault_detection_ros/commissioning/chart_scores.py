@@ -86,7 +86,10 @@ class Bench:
                     counts[i] += self._count(trial, critical, smoothings[i], limits)
         caught, false, crossings = counts.transpose(1, 0, 2)
         healthy = self.healthy_samples
-        expected = np.array([_expected_crossings(each, limits) for each in crossings])
+        # Even Gaussian noise passes the sum-of-squares limit with a chance of exp(-1 - K).
+        plain = self.settings.chart == "ss_dewma" and not (self.settings.denoise or self.confirm)
+        least = 1.0 if plain else LIMITS[0]
+        expected = np.array([_expected_crossings(each, limits, least) for each in crossings])
         return Score(
             1 - caught / self.faulty_samples,
             false / healthy,
@@ -122,7 +125,7 @@ def _healthy(trial: Trial) -> Array:
     return np.asarray(~trial.faulty & trial.scored & trial.record.judged)
 
 
-def _expected_crossings(crossings: Vector, limits: Vector) -> Vector:
+def _expected_crossings(crossings: Vector, limits: Vector, least_excess: float) -> Vector:
     """Continue the count of crossings to limits that the data seldom or never reached.
 
     Above the highest limit K0 that was crossed often enough, n0 times, the peaks are taken to be
@@ -134,6 +137,6 @@ def _expected_crossings(crossings: Vector, limits: Vector) -> Vector:
         return np.ones_like(seen)  # nothing to extrapolate from, and no proof of a lower rate
     base = np.flatnonzero(seen >= min(_ENOUGH_CROSSINGS, seen[0]))[-1]
     excess = np.sum(seen[base:-1] * np.diff(limits[base:])) / seen[base]
-    scale = max(excess * (1 + 1 / math.sqrt(seen[base])), limits[0])
+    scale = max(excess, least_excess) * (1 + 1 / math.sqrt(seen[base]))
     tail = seen[base] * np.exp(-np.maximum(limits - limits[base], 0) / scale)
     return np.asarray(np.maximum(seen, tail))

@@ -60,9 +60,7 @@ def plot_front(
     else:
         axes.set_xscale("log")
         axes.axvline(cap, color="C3", ls="--", lw=1, label="the cap")
-        axes.set_xlabel(
-            f"false alarms per hour, estimated (any under {cap * _FLOOR:g} drawn there)"
-        )
+        axes.set_xlabel(f"false alarms per hour, estimated; drawn no lower than {cap * _FLOOR:g}")
     axes.set_ylim(bottom=0)
     axes.set_ylabel("faulty samples missed (MDR), %")
     axes.set_title(title.replace("$", r"\$"))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import math
 from array import array
+from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -97,7 +98,7 @@ class Judgement:
         verdicts: One per row, or None where the detector gave none.
         restarted: Marks the rows that the detector took with no memory, or did not take.
         events: In their final state.
-        warnings: The detector's caveats and failures.
+        warnings: Silent signals, and the detector's caveats and failures.
     """
 
     verdicts: Sequence[Verdict | None]
@@ -159,6 +160,7 @@ def judge(
     values = record.values[:, [record.signals.index(name) for name in file.signals]]
     verdicts, restarted = [], np.zeros(len(record), dtype=bool)
     events: dict[int, Event] = {}
+    silent: Counter[str] = Counter()
     failures, forgotten = 0, True
     for k, (time, afresh) in enumerate(zip(record.times.tolist(), record.afresh, strict=True)):
         for event in engine.advance(time, values[k].tolist(), afresh=bool(afresh)):
@@ -167,10 +169,17 @@ def judge(
         skipped = engine.sample is None or watch.failures > failures
         restarted[k] = afresh or forgotten or skipped
         failures, forgotten = watch.failures, skipped
+        if engine.sample is None or not engine.sample.complete:
+            silent.update(engine.sampler.silent())
         if not k % 256:
             on_progress(k / len(record))
     events.update({event.id: event for event in engine.active_events()})
-    warnings = [f"{detector} {caveat}" for caveat in watch.detector.caveats]
+    warnings = [
+        f"{name} was silent for {seconds:.4g} s in all"
+        for name, rows in silent.items()
+        if (seconds := rows * file.timing.period) > file.timing.max_gap
+    ]
+    warnings += [f"{detector} {caveat}" for caveat in watch.detector.caveats]
     if failures:
         warnings.append(
             f"{detector} failed {count(failures, 'time')} and was restarted: {watch.failure}"

@@ -94,12 +94,13 @@ def _at_printed_settings(records: _Records, drawn: int, plant: int) -> Section:
                 f"assumes. Plant: of {plant} from the simulated mold, where one sensor has it."
             ),
             (
-                "The paper states two limits: that of theory (eq. 35), and a record's own mean plus K "
-                "deviations (eq. 26, 27), which is not causal. Neither reproduces all of Table 3."
+                "The paper states two limits: that of theory (eq. 35), and a record's own mean "
+                "plus K deviations (eq. 26, 27), which is not causal. Neither reproduces all of "
+                "Table 3."
             ),
             (
-                "The offset's K near 3 fits theory only. The other faults' K near 0.2 must give a FAR "
-                "of exp(-1.2) = 30% by theory, and fits the own limit only roughly."
+                "The offset's K near 3 fits theory only. The other faults' K near 0.2 must give "
+                "a FAR of exp(-1.2) = 30% by theory, and fits the own limit only roughly."
             ),
             (
                 "The paper does not define MS-OEWMA. Ours watches the mean alone, so it does not "

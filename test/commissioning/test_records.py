@@ -57,6 +57,13 @@ def test_the_detector_restarts_where_the_record_does():
     assert np.flatnonzero(judge(FILE, "bias", record).restarted).tolist() == [0, 120]
 
 
+def test_a_sensor_that_falls_silent_is_reported():
+    record = simulate_record("car", Simulation(SCENARIO), Wiring.of(FILE))
+    record.values[100:, record.signals.index("yaw_rate")] = np.nan
+    # Ten seconds without a value, of which the first is within its patience.
+    assert "yaw_rate was silent for 9 s in all" in judge(FILE, "bias", record).warnings
+
+
 def test_a_signal_that_the_plant_does_not_publish_is_refused():
     signals = {**FILE.signals, "yaw_rate": Signal(topic="imu", field="angular_velocity.x")}
     wiring = dataclasses.replace(Wiring.of(FILE), signals=signals)
