@@ -5,5 +5,5 @@ plant: {type: varying}
 monitor: ../varying.yaml
 duration: 24
 faults:
-  - {signal: f, kind: sine, size: 1.2, frequency: 2.5, start: 4, end: 10}
+  - {signal: f, kind: sine, size: 0.8, frequency: 2.5, start: 4, end: 10}
   - {signal: f, kind: sine, size: 1.6, frequency: 5, start: 14, end: 20}

@@ -53,6 +53,7 @@ def test_a_monitor_may_start_late_and_lose_messages():
         "step": step,
     }
     signals = {name: np.where(kept, x, np.nan)[137:] for name, x in signals.items()}
+    signals["step"][20::50] = np.nan
     events = load_monitor(read_scenario("varying").monitor).run(step[137:] / 50, signals)
     assert 11 <= events[0].time < 11.5
 

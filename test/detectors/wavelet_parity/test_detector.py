@@ -89,14 +89,23 @@ def test_a_large_fault_is_put_on_its_own_signal(signal):
 
 def test_twin_sensors_are_both_suspects_and_two_faults_name_none():
     outputs, _ = run(MODELS["twins"], 100)
-    last = judge(detector(MODELS["twins"]), as_samples(outputs + [3, 0]))[-1]
+    last = judge(detector(MODELS["twins"]), as_samples(outputs + np.array([3, 0])))[-1]
     assert last.diagnosis.suspects == ("y0", "y1")
     parity, (outputs, inputs) = detector(), run(RIG, 100)
     wild = outputs + np.random.default_rng(0).normal(size=(100, 3)) * [5, 0, 5000]
     assert judge(parity, as_samples(wild, inputs))[-1].diagnosis.suspects == ()
     parity.reset()
     parity.release()
-    assert judge(parity, as_samples(outputs + [0, 9, 0], inputs))[-1].diagnosis.suspects == ("y1",)
+    biased = outputs + np.array([0, 9, 0])
+    assert judge(parity, as_samples(biased, inputs))[-1].diagnosis.suspects == ("y1",)
+
+
+def test_the_papers_relation_alone_can_be_blind_to_an_offset():
+    """For this lag the best relation to any fault alternates in sign, and nearly sums to zero."""
+    lag = linear_model(A=[[0.9]], C=[[1]], Q=[1], R=[1e-6])
+    samples = as_samples(simulate(lag, 100) + 40)
+    assert ratios(judge(detector(lag, lasting=False), samples))[60:].max() < 1
+    assert ratios(judge(detector(lag), samples))[60:].min() > 1
 
 
 def test_what_cannot_be_seen_is_said():
