@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from fault_detection_ros import load_monitor
+from fault_detection_ros.plants.mold import MoldPlant
 from fault_detection_ros.plants.scenario import read_scenario
 from fault_detection_ros.plants.simulation import Simulation
 from support.mold import mold_run
@@ -34,3 +35,15 @@ def test_each_scenario_raises_one_alarm_that_describes_its_fault(name, kind, siz
     assert event.size == pytest.approx(size, abs=0.012)
     assert 4 <= event.time < 4.2
     assert event.onset == pytest.approx(4, abs=0.03)
+
+
+@pytest.mark.parametrize("gap", [200, 600])
+def test_a_gap_in_the_data_neither_alarms_nor_moves_the_blame(gap):
+    kept = np.r_[1000:1500, 1500 + gap : 1700 + gap]
+    for bias, expected in ((0.0, set()), (0.08, {("displacement",)})):
+        monitor = load_monitor(read_scenario("mold").monitor)
+        readings = mold_run(4500)[0].copy()
+        readings[1200:, 0] += bias
+        rows = (dict(zip(MoldPlant.sensors, row, strict=True)) for row in readings[kept])
+        events = [event for step in map(monitor.step, kept / 1000, rows) for event in step]
+        assert {event.suspects for event in events} == expected

@@ -73,24 +73,24 @@ class DewmaChart(Detector):
 
     def step(self, sample: Sample) -> Verdict | None:
         residuals, variances, informative = self._filter.step(sample)
-        z = [math.nan] * len(residuals)
+        z, spreads = [math.nan] * len(residuals), [1.0] * len(residuals)
         if informative:
             if not self._knows_usual:
                 self._find_usual(sample)
             pairs = zip(self._baselines, residuals.tolist(), variances.tolist(), strict=True)
             for i, (baseline, residual, variance) in enumerate(pairs):
                 if not baseline.wanted:
-                    z[i] = (residual - baseline.mean) / baseline.spread(variance)
+                    spreads[i] = baseline.spread(variance)
+                    z[i] = (residual - baseline.mean) / spreads[i]
                 elif not math.isnan(residual):
                     baseline.learn(residual, variance)
-        self._isolator.record(self._filter.estimate(sample), z)
-        self._since_diagnosis += 1
+        self._isolator.record(self._filter.estimate(sample), z, spreads)
         if not self._update_charts(z):
+            self._wait = max(self._wait, _RENEWAL)  # the first samples after a gap tell little
             return None
+        self._since_diagnosis += 1
         statistic = max(self._statistics)
-        diagnosis = None
-        if statistic > self.threshold:
-            diagnosis = self._diagnose(variances.tolist())
+        diagnosis = self._diagnose() if statistic > self.threshold else None
         details = [] if self.settings.pooled else [s / self.threshold for s in self._statistics]
         return Verdict(statistic, self.threshold, residuals, diagnosis, details)
 
@@ -190,7 +190,7 @@ class DewmaChart(Detector):
                 self._statistics[chart] = max(self._statistics[chart], alone)
         return True
 
-    def _diagnose(self, variances: list[float]) -> Diagnosis:
+    def _diagnose(self) -> Diagnosis:
         """Return the diagnosis, renewed often while an alarm is young and then less often."""
         held = self._diagnosis
         if held is not None and self._since_diagnosis < self._wait:
@@ -206,10 +206,9 @@ class DewmaChart(Detector):
                 return held
         self._losses = self._filter.losses
         self._since_diagnosis, self._wait = 0, min(2 * self._wait + 1, _RENEWAL)
-        spreads = [b.spread(v) for b, v in zip(self._baselines, variances, strict=True)]
         try:
             with np.errstate(over="raise", invalid="raise", divide="raise"):
-                self._diagnosis = self._isolator.diagnose(np.array(spreads), alarming)
+                self._diagnosis = self._isolator.diagnose(alarming)
         except (FloatingPointError, np.linalg.LinAlgError):  # garbage has been believed
             self._diagnosis = held or Diagnosis()
         return self._diagnosis

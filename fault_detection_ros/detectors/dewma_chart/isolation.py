@@ -12,7 +12,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fault_detection_ros.arrays import Array, Matrix, Vector
+from fault_detection_ros.arrays import Array, Matrix
 from fault_detection_ros.detectors.detector import Diagnosis
 from fault_detection_ros.detectors.dewma_chart.signatures import Signatures
 from fault_detection_ros.filters.cubature import Estimate
@@ -44,11 +44,13 @@ class Isolator:
         self._signatures = Signatures(model, depth)
         self._outlier_distance = outlier_distance
         self._recent: deque[tuple[float, Sequence[float]]] = deque(maxlen=depth)
+        self._spreads: deque[Sequence[float]] = deque(maxlen=depth)
         self._count = 0
         self._onset: tuple[int, float] | None = None
 
-    def record(self, estimate: Estimate, z: Sequence[float]) -> None:
-        """Store a sample's standardised innovations, NaN where missing."""
+    def record(self, estimate: Estimate, z: Sequence[float], spreads: Sequence[float]) -> None:
+        """Store a sample's standardised innovations, NaN where missing, and the unit of each."""
+        self._spreads.append(spreads)
         self._recent.append((estimate.sample.time, z))
         self._signatures.record(estimate)
         self._count += 1
@@ -57,8 +59,8 @@ class Isolator:
         """Note that the alarm is over, so that the next has an onset of its own."""
         self._onset = None
 
-    def diagnose(self, spreads: Vector, alarming: Array) -> Diagnosis:
-        """Explain an alarm, given the unit of each innovation and the charts that alarm."""
+    def diagnose(self, alarming: Array) -> Diagnosis:
+        """Explain an alarm, given the charts that alarm."""
         z = np.array([row for _, row in self._recent])
         start, end = _faulty_stretch(np.clip(z, -_LARGEST, _LARGEST))
         oldest = self._count - len(z)
@@ -66,11 +68,13 @@ class Isolator:
         # A fault that fills most of the store keeps the onset that it had while that was in view.
         if self._onset is None or start > len(z) // 2 or self._onset[0] >= oldest:
             self._onset = first, self._recent[start][0]
-        z = z[start:end]
+        z, spreads = z[start:end], np.array(self._spreads)[start:end]
         wild = np.abs(np.nan_to_num(z)) > self._outlier_distance
         if len(z) <= _SPIKE and wild.any():
             return self._spike(np.nan_to_num(z) * spreads, wild)
-        signatures = self._signatures.since(self._onset[0], first, oldest + end) / spreads[:, None]
+        signatures = (
+            self._signatures.since(self._onset[0], first, oldest + end) / spreads[..., None]
+        )
         covariance = self._signatures.correction(oldest + end - 1).covariance
         deviations = np.sqrt(covariance.diagonal())
         correlation = covariance / np.outer(deviations, deviations)
