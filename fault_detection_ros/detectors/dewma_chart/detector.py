@@ -150,9 +150,10 @@ class DewmaChart(Detector):
         depth = min(max(round(20 / settings.smoothing), 200), 2000)
         self._isolator = Isolator(self.model, depth, settings.outlier_distance)
         self._diagnosis = None
-        self._since_diagnosis = self._wait = 0
+        self._since_diagnosis: int = 0
+        self._wait: int = 0
         self._losses = self._filter.losses
-        self._knows_usual = not (settings.std or settings.warm_up)
+        self._knows_usual: bool = not (settings.std or settings.warm_up)
 
     def _find_usual(self, sample: Sample) -> None:
         """Tell the baselines the variances on which the filter will settle."""
