@@ -55,6 +55,7 @@ class DewmaChart(Detector):
         self._filter = CubatureFilter(model, settings.outlier_distance)
         self._baselines = [Baseline(name, settings) for name in model.outputs]
         self._diagnosis: Diagnosis | None = None
+        self._since_diagnosis = self._wait = 0
         self.caveats = self._caveats()
         self._start_charts()
 
@@ -150,8 +151,7 @@ class DewmaChart(Detector):
         depth = min(max(round(20 / settings.smoothing), 200), 2000)
         self._isolator = Isolator(self.model, depth, settings.outlier_distance)
         self._diagnosis = None
-        self._since_diagnosis: int = 0
-        self._wait: int = 0
+        self._since_diagnosis = self._wait = 0
         self._losses = self._filter.losses
         self._knows_usual: bool = not (settings.std or settings.warm_up)
 
