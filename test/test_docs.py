@@ -57,7 +57,7 @@ def test_settings_tables_are_up_to_date(page):
 def test_a_stale_table_is_rewritten_and_an_unclosed_one_refused():
     start = "<!-- settings: fault_detection_ros.monitor.alarm.AlarmSettings -->\n"
     page = with_current_tables(f"before\n{start}stale\n<!-- end -->\nafter\n")
-    assert re.fullmatch(rf"before\n{start}(\|.*\|\n){{5}}<!-- end -->\nafter\n", page)
+    assert re.fullmatch(rf"before\n{start}(\|.*\|\n){{6}}<!-- end -->\nafter\n", page)
     with pytest.raises(ValueError, match="has no <!-- end -->"):
         with_current_tables(f"{start}text to keep\n{start}<!-- end -->\n")
 

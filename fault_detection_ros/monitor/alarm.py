@@ -22,6 +22,9 @@ class AlarmSettings:
     clear: float = setting(
         "Seconds that the ratio must stay at or below 1 before the alarm clears.", 1.0, at_least=0
     )
+    settle: float = setting(
+        "Seconds after each fresh start in which a detector runs but is not heard.", 0.0, at_least=0
+    )
     latch: bool = setting(
         "Keep an alarm until the monitor is reset. `zonotope_bank` does so unless its own `alarm` "
         "section says not to.",

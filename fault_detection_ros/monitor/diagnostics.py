@@ -46,7 +46,7 @@ class Diagnostic:
 def detector_diagnostic(watch: Watch, family: str, status: Status) -> Diagnostic:
     """Return the status of a detector."""
     event, verdict = watch.alarm.event, watch.last_verdict
-    judging = status.state not in (State.NO_DATA, State.PAUSED)
+    judging = status.state not in (State.NO_DATA, State.INACTIVE, State.PAUSED)
     values = {
         "state": status.state.value,
         "suspects": ",".join(event.suspects) if event else "",

@@ -8,7 +8,6 @@ from collections.abc import Sequence
 from fault_detection_ros.models.model import Sample
 from fault_detection_ros.monitor.events import Event
 from fault_detection_ros.monitor.file import MonitorFile
-from fault_detection_ros.monitor.sampler import Sampler
 from fault_detection_ros.monitor.status import State, Status
 from fault_detection_ros.monitor.watch import Watch
 
@@ -20,7 +19,7 @@ class Engine:
         self.file = file
         ids = itertools.count(1)
         self.watches = [Watch(name, file, ids) for name in file.detectors]
-        self.sampler = Sampler(file.signals, file.model, file.timing)
+        self.sampler = file.sampler()
         self._sensors = [self.sampler.channels[name] for name in file.model.outputs]
         #: The latest row's time and raw values, and its sample unless an input was silent.
         self.time: float | None = None
@@ -33,8 +32,9 @@ class Engine:
         changed = self._restart(time) if afresh else []
         self.time, self.values = time, values
         self.sample = sample = self.sampler.build(time, values)
+        idle = self.paused or (self.file.active and self.sampler.unmet())
         for watch in self.watches:
-            if sample is None or self.paused:
+            if sample is None or idle:
                 watch.restart()
             elif event := watch.step(sample):
                 changed.append(event)
@@ -68,17 +68,20 @@ class Engine:
 
     def _status(self, watch: Watch, silent: Sequence[str]) -> Status:
         status = watch.status(silent)
-        if not self.paused:
-            stopped = [name for name, channel in self.sampler.channels.items() if channel.stopped]
-            if status.state is State.FAULT and stopped:
-                doubt = (
-                    f"{', '.join(stopped)} has stopped coming, and its held value may be to blame"
-                )
-                return Status(State.FAULT, f"{status.message}; {doubt}")
-            return status
-        if status.state is State.FAULT:
-            return Status(State.FAULT, f"{status.message}; paused")
-        return Status(State.PAUSED, "paused, so nothing is checked")
+        idle = None
+        if self.paused:
+            idle = Status(State.PAUSED, "paused")
+        elif not silent and (unmet := self.sampler.unmet()):
+            idle = Status(State.INACTIVE, f"inactive while {' and '.join(unmet)}")
+        if status.state is not State.FAULT:
+            return Status(idle.state, f"{idle.message}, so nothing is checked") if idle else status
+        remarks = [idle.message] if idle else []
+        remarks += (
+            f"{name} has stopped coming, and its held value may be to blame"
+            for name, channel in self.sampler.channels.items()
+            if channel.stopped
+        )
+        return Status(State.FAULT, "; ".join([status.message, *remarks]))
 
     def _restart(self, time: float) -> list[Event]:
         """Start afresh. An alarm outlasts a gap, but a jump back in time only if latched."""

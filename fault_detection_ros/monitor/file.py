@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,9 @@ from fault_detection_ros.detectors.detector import Detector
 from fault_detection_ros.errors import InputError, prefixed, suggest
 from fault_detection_ros.models.model import Model
 from fault_detection_ros.monitor.alarm import AlarmSettings
+from fault_detection_ros.monitor.condition import Condition
+from fault_detection_ros.monitor.manoeuvres import Manoeuvres, ManoeuvreSettings
+from fault_detection_ros.monitor.sampler import Sampler
 from fault_detection_ros.plugins import build_plugin, read_plugin
 from fault_detection_ros.settings import read_mapping, read_settings, setting
 from fault_detection_ros.signals.signal import Signal
@@ -20,6 +23,7 @@ from fault_detection_ros.signals.timing import Timing, TimingSettings
 from fault_detection_ros.yaml_file import read_yaml, require_version
 
 _NAME = re.compile(r"[A-Za-z_]\w*", re.ASCII)
+_LONGEST_DELAY = 100_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,9 +36,12 @@ class MonitorKeys:
     )
     rate: float = setting("Samples per second of the model.", at_least=1e-5, at_most=1e6)
     signals: dict[str, Signal] = setting("Where each signal comes from, by name.")
+    active: dict[str, Condition] | None = setting(
+        "By signal, the range in which the detectors judge. Unset, they always do.", None
+    )
     model: dict[str, Any] = setting("How the machine should behave: a `type` and its keys.")
     detectors: dict[str, Any] = setting(
-        "By name: a `type` and its keys, and an `alarm` section to override the one below."
+        "By name: a `type` and its keys, and optionally `manoeuvres` and an `alarm` of its own."
     )
     alarm: AlarmSettings = setting("When alarms are raised and cleared.", AlarmSettings())
     timing: TimingSettings = setting("How long to wait for data.", TimingSettings())
@@ -49,6 +56,7 @@ class DetectorEntry:
     plugin: type[Detector]
     settings: Any
     alarm: AlarmSettings
+    manoeuvres: ManoeuvreSettings | None
 
 
 @dataclass(frozen=True)
@@ -59,6 +67,7 @@ class MonitorFile:
     name: str
     timing: Timing
     signals: Mapping[str, Signal]
+    active: Mapping[str, Condition]
     model: Model
     detectors: Mapping[str, DetectorEntry]
     time_column: str | None
@@ -71,6 +80,17 @@ class MonitorFile:
                     f"{self.origin} has no detector {name}. {suggest(name, self.detectors)}"
                 )
         return dataclasses.replace(self, detectors={name: self.detectors[name] for name in names})
+
+    def sampler(self) -> Sampler:
+        """Return a new sampler for these signals."""
+        return Sampler(self.signals, self.model, self.timing, self.active)
+
+    def build_manoeuvres(self, name: str) -> Manoeuvres | None:
+        """Return what raises a detector's threshold in manoeuvres, if anything does."""
+        settings, model = self.detectors[name].manoeuvres, self.model
+        with prefixed(f"{self.origin}: detectors.{name}."):
+            names = model.inputs + model.schedule
+            return Manoeuvres(settings, names, model.period) if settings else None
 
     def build_detector(self, name: str) -> Detector:
         """Return a new instance of a detector, or its reason for refusing the model."""
@@ -99,7 +119,8 @@ def parse_monitor(data: object, origin: str) -> MonitorFile:
             origin=origin,
             name=keys.name or Path(origin).stem,
             timing=timing,
-            signals=_signals_used(model, keys.signals),
+            signals=_signals_used(model, keys.signals, keys.active or {}),
+            active=keys.active or {},
             model=model,
             detectors={
                 name: _read_detector(entry, f"detectors.{name}", keys.alarm)
@@ -128,7 +149,9 @@ def _check_names(keys: MonitorKeys) -> None:
             )
 
 
-def _signals_used(model: Model, signals: Mapping[str, Signal]) -> dict[str, Signal]:
+def _signals_used(
+    model: Model, signals: Mapping[str, Signal], active: Collection[str]
+) -> dict[str, Signal]:
     roles = {"outputs": model.outputs, "inputs": model.inputs}
     seen = set()
     for role, names in roles.items():
@@ -145,13 +168,34 @@ def _signals_used(model: Model, signals: Mapping[str, Signal]) -> dict[str, Sign
             raise InputError(
                 f"model follows {name}, which is not in signals. {suggest(name, signals)}"
             )
-    return {name: signals[name] for name in (*model.outputs, *model.inputs, *model.schedule)}
+    for name in active:
+        if name not in signals:
+            raise InputError(
+                f"active names {name}, which is not in signals. {suggest(name, signals)}"
+            )
+    used = {
+        name: signals[name] for name in (*model.outputs, *model.inputs, *model.schedule, *active)
+    }
+    for name, signal in used.items():
+        if signal.delay and name not in model.inputs:
+            raise InputError(f"signals.{name}.delay is for inputs only. Remove it.")
+        if signal.delay > _LONGEST_DELAY * model.period:
+            raise InputError(f"signals.{name}.delay must not exceed {_LONGEST_DELAY} samples")
+    return used
 
 
 def _read_detector(data: object, where: str, shared: AlarmSettings) -> DetectorEntry:
     given = read_mapping(data, where)
     override = read_mapping(given.pop("alarm", None), f"{where}.alarm")
+    section = given.pop("manoeuvres", None)
+    manoeuvres = (
+        None
+        if section is None
+        else read_settings(ManoeuvreSettings, section, f"{where}.manoeuvres")
+    )
     plugin, settings = read_plugin("detectors", Detector, given, where)
     inherited = dataclasses.asdict(shared) | {"latch": shared.latch or plugin.latches}
     alarm = read_settings(AlarmSettings, inherited | override, f"{where}.alarm")
-    return DetectorEntry(given["type"], plugin, settings, alarm)
+    if manoeuvres and plugin.latches:
+        raise InputError(f"{where}.manoeuvres does not suit a detector that latches. Remove it.")
+    return DetectorEntry(given["type"], plugin, settings, alarm, manoeuvres)

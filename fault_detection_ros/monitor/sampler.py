@@ -9,6 +9,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from fault_detection_ros.models.model import Model, Sample
+from fault_detection_ros.monitor.condition import Condition
 from fault_detection_ros.signals.signal import Signal
 from fault_detection_ros.signals.timing import Timing
 
@@ -100,7 +101,13 @@ class Sampler:
     An infinite value stands for a message that held no usable number.
     """
 
-    def __init__(self, signals: Mapping[str, Signal], model: Model, timing: Timing) -> None:
+    def __init__(
+        self,
+        signals: Mapping[str, Signal],
+        model: Model,
+        timing: Timing,
+        active: Mapping[str, Condition],
+    ) -> None:
         self.channels = {
             name: Channel(name, signal, timing, is_command=name in model.inputs)
             for name, signal in signals.items()
@@ -108,15 +115,29 @@ class Sampler:
         self._outputs = [self.channels[name] for name in model.outputs]
         self._inputs = [self.channels[name] for name in model.inputs]
         self._schedule = [self.channels[name] for name in model.schedule]
-        self._needed = self._inputs + self._schedule
+        self._conditions = [(self.channels[name], each) for name, each in active.items()]
+        self._needed = self._inputs + self._schedule + [self.channels[name] for name in active]
+        delays = (round(signal.delay / timing.period) for signal in signals.values())
+        # By column, the raw commands that have been sent and do not act yet.
+        self._under_way = {i: deque([math.nan] * delay) for i, delay in enumerate(delays) if delay}
         self.index = -1
 
     def restart(self) -> None:
         """Start afresh, but keep a command that is only sent on change: it will not come again."""
         self.index = -1
-        for channel in self.channels.values():
+        for column, channel in enumerate(self.channels.values()):
             if not channel.sent_on_change:
                 channel.forget()
+                if queue := self._under_way.get(column):
+                    self._under_way[column] = deque([math.nan] * len(queue))
+
+    def unmet(self) -> list[str]:
+        """Return how the signals fail the conditions under which the monitor is active."""
+        return [
+            f"{channel.name} is {breach}"
+            for channel, condition in self._conditions
+            if not channel.silent and (breach := condition.breach(channel.value))
+        ]
 
     def silent(self) -> list[str]:
         """Return the names of the signals that are silent."""
@@ -125,6 +146,11 @@ class Sampler:
     def build(self, time: float, values: Sequence[float]) -> Sample | None:
         """Return the next sample, or None if an input without which no model runs is silent."""
         self.index += 1
+        if self._under_way:
+            values = list(values)
+            for column, queue in self._under_way.items():
+                queue.append(values[column])
+                values[column] = queue.popleft()
         for channel, raw in zip(self.channels.values(), values, strict=True):
             if math.isfinite(raw):
                 channel.take(raw, self._branch(channel) if channel.turn else math.nan)

@@ -15,6 +15,7 @@ class State(enum.Enum):
     DEGRADED = "degraded"
     CONFIRMING = "confirming"
     FAULT = "fault"
+    INACTIVE = "inactive"
     PAUSED = "paused"
     FAILED = "failed"
 

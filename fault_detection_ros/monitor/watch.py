@@ -28,6 +28,10 @@ class Watch:
         self.detector = file.build_detector(name)
         self.alarm = Alarm(name, file.detectors[name].alarm, file.timing.period, ids)
         self._file = file
+        self._manoeuvres = file.build_manoeuvres(name)
+        self._settle = self._settling = round(
+            file.detectors[name].alarm.settle / file.timing.period
+        )
         #: The verdict on the latest sample, if any, and the latest one that is still current.
         self.verdict: Verdict | None = None
         self.last_verdict: Verdict | None = None
@@ -48,6 +52,16 @@ class Watch:
         except Exception as error:  # noqa: BLE001 (a plugin's bug must not take the others down)
             self._fail(error)
             self.restart()
+            return None
+        if self._manoeuvres:
+            factor = self._manoeuvres.factor(sample.inputs.tolist() + sample.schedule.tolist())
+            if verdict is not None:
+                verdict.threshold *= factor
+        if self._settling:
+            self._settling -= 1
+            self.verdict = None
+            if verdict and verdict.ratio > 1 and self.alarm.event is None:
+                self._call(self.detector.release)
             return None
         heard = sample.complete or not np.isnan(sample.outputs).all()
         if verdict is None:
@@ -84,7 +98,9 @@ class Watch:
         self.verdict = None
         self.lose_sight()
         if self._fed:
-            self._fed = False
+            self._fed, self._settling = False, self._settle
+            if self._manoeuvres:
+                self._manoeuvres.forget()
             self._call(self.detector.reset)
 
     def status(self, silent: Sequence[str]) -> Status:

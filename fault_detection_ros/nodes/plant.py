@@ -25,8 +25,9 @@ NO_FAULT = "none"
 # The first sample waits this many seconds at most for a subscriber, and then briefly for the rest.
 _DISCOVERY = 10.0
 _SETTLING = 0.5
-# Further behind than this many seconds, as after a suspend, the plant skips time.
-_LONGEST_CATCH_UP = 0.5
+# Further behind than this many seconds, as after a suspend, the plant skips time. It is over a
+# monitor's usual `max_gap`, so that the monitor then starts afresh.
+_LONGEST_CATCH_UP = 1.5
 
 
 class PlantNode(ProcessNode):

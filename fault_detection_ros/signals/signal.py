@@ -37,6 +37,9 @@ class Signal:
     stamp: Literal["header", "arrival"] = setting(
         "The clock to believe. A message with no usable header stamp goes by arrival.", "header"
     )
+    delay: float = setting(
+        "Seconds until a command takes effect, rounded to whole samples.", 0.0, at_least=0
+    )
     timeout: float | None = setting(
         "Seconds without a value until the signal counts as silent. Unset, a command is held "
         "for ever and a sensor gets `timing.max_gap` or three of its own periods.",

@@ -3,7 +3,6 @@ import math
 import numpy as np
 import pytest
 
-from fault_detection_ros.monitor.sampler import Sampler
 from support.lag import lag_monitor
 
 NAN = math.nan
@@ -11,7 +10,7 @@ NAN = math.nan
 
 def sampler(**signals):
     file = lag_monitor(**signals)
-    return Sampler(file.signals, file.model, file.timing)
+    return file.sampler()
 
 
 def feed(sampler, rows):

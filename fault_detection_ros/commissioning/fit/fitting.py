@@ -1,0 +1,171 @@
+"""The whole of `fit`: the model, its bounds, and each detector's threshold."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fault_detection_ros.commissioning.fit import bounds
+from fault_detection_ros.commissioning.fit.calibration import Calibrated, Calibration, Trial
+from fault_detection_ros.commissioning.fit.draft import Draft
+from fault_detection_ros.commissioning.fit.excitation import check_data
+from fault_detection_ros.commissioning.fit.identifier import Identifier, ModelFit
+from fault_detection_ros.commissioning.fit.linear import LinearIdentifier
+from fault_detection_ros.commissioning.fit.stretches import (
+    Stretch,
+    folds,
+    healthy_stretches,
+    thinned,
+)
+from fault_detection_ros.commissioning.records import Record
+from fault_detection_ros.commissioning.writing import rounded
+from fault_detection_ros.detectors.zonotope_bank.detector import ZonotopeBank
+from fault_detection_ros.models.linear import LinearModel
+from fault_detection_ros.monitor.file import MonitorFile, parse_monitor
+
+# Data supports a rate if it is long enough for this many false alarms at it.
+_SUPPORTED = 3.0
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """The data of the new monitor file, and what to tell the user about it."""
+
+    data: dict[str, Any]
+    file: MonitorFile
+    seconds: float
+    model: ModelFit
+    detectors: Mapping[str, Calibrated]
+    warnings: Sequence[str]
+
+
+class _GivenModel:
+    """Leaves the file's model as it is."""
+
+    def __init__(self, draft: Draft, *_: Sequence[Stretch]) -> None:
+        self._draft = draft
+
+    def fit(self, stretches: Sequence[Stretch]) -> ModelFit:
+        keys = self._draft.data["model"]
+        return ModelFit(
+            keys, delays=self._draft.delays, summary=[f"{keys['type']} model, as given"]
+        )
+
+
+def fit_monitor(
+    draft: Draft,
+    records: Sequence[Record],
+    per_hour: float,
+    *,
+    keep_model: bool = False,
+    on_progress: Callable[[float], None] = lambda _: None,
+) -> Fitted:
+    """Fit the model to all healthy data, and share `per_hour` false alarms among the detectors.
+
+    For the thresholds, the model is fitted again without each fold in turn and run on that fold.
+    So every sample counts, and none is judged by a model that has seen it.
+    """
+    stretches = [each for record in records for each in healthy_stretches(draft, record)]
+    warnings = check_data(draft, stretches)
+    parts = folds(stretches, draft.window)
+    others = [[each for other in parts if other is not part for each in other] for part in parts]
+    identifier = _identifier(draft, keep_model=keep_model)(draft, others[-1], parts[-1])
+    on_progress(0.3)
+    model = identifier.fit(stretches)
+    final = _with_bounds(_with_model(draft, model), draft, stretches, keep=keep_model)
+    trials = []
+    for part, rest in zip(parts, others, strict=True):
+        data = _with_model(draft, identifier.fit(rest))
+        if any(entry.plugin is ZonotopeBank for entry in draft.stand_in.detectors.values()):
+            data = _with_bounds(data, draft, rest, keep=keep_model)
+        trials.append(Trial(data, part))
+        on_progress(0.3 + 0.3 * len(trials) / len(parts))
+
+    names, calibrated = list(final["detectors"]), {}
+    share = per_hour / len(names)
+    for done, name in enumerate(names):
+
+        def advance(fraction: float, done: int = done) -> None:
+            on_progress(0.6 + 0.4 * (done + fraction) / len(names))
+
+        result = calibrated[name] = Calibration(name, final, trials, draft.origin, advance).run(
+            share
+        )
+        final["detectors"][name] = result.entry
+        if _is_bank(draft, name):
+            warnings += _widen_bounds(
+                final, name, result.factor, given=keep_model and "bounds" in draft.data["model"]
+            )
+        elif result.factor != 1:
+            warnings.append(
+                f"{name} has no threshold that fit can set. For the rate asked, its ratio would "
+                f"have to be divided by {result.factor:.3g}."
+            )
+    hours = min(each.hours for each in calibrated.values())
+    if share * hours < _SUPPORTED:
+        warnings.append(
+            f"the data is too short to support {per_hour:g} false alarms per hour: that takes "
+            f"{_SUPPORTED / share * 60:.3g} min, and {hours * 60:.3g} min could be judged. The "
+            "thresholds are extrapolated, and the true rate may be several times higher or lower."
+        )
+    file = parse_monitor(final, draft.origin)
+    seconds = sum(map(len, stretches)) * draft.timing.period
+    return Fitted(final, file, seconds, model, calibrated, [*model.warnings, *warnings])
+
+
+def _identifier(draft: Draft, *, keep_model: bool) -> Callable[..., Identifier]:
+    if keep_model:
+        parse_monitor(draft.data, draft.origin)  # it must be complete
+        return _GivenModel
+    return LinearIdentifier if draft.data["model"]["type"] == "linear" else _GivenModel
+
+
+def _is_bank(draft: Draft, name: str) -> bool:
+    entry = draft.stand_in.detectors.get(name)
+    return entry is not None and entry.plugin is ZonotopeBank
+
+
+def _with_model(draft: Draft, model: ModelFit) -> dict[str, Any]:
+    data = copy.deepcopy(dict(draft.data)) | {"model": copy.deepcopy(dict(model.keys))}
+    for name, change in model.offsets.items():
+        signal = data["signals"][name]
+        before = signal.pop("offset", 0.0)
+        if offset := rounded(float(before + change), 10 if abs(before + change) > 10 else 6):
+            signal["offset"] = offset
+        limits = data.get("active", {}).get(name, {})
+        limits |= {key: rounded(limit + offset - before, 10) for key, limit in limits.items()}
+    for name, delay in model.delays.items():
+        data["signals"][name]["delay"] = rounded(float(delay))
+    return data
+
+
+def _with_bounds(
+    data: dict[str, Any], draft: Draft, stretches: Sequence[Stretch], *, keep: bool
+) -> dict[str, Any]:
+    file = parse_monitor(data, draft.origin)
+    if isinstance(file.model, LinearModel) and not (keep and file.model.bounds):
+        records = [each.record for each in thinned(stretches, 100_000)]
+        disturbance, noise = bounds.observed_bounds(file, file.model, records)
+        learnt = {"disturbance": bounds.MARGIN * disturbance, "noise": bounds.MARGIN * noise}
+        data["model"]["bounds"] = rounded(learnt, 3)
+    return data
+
+
+def _widen_bounds(data: dict[str, Any], name: str, factor: float, *, given: bool) -> list[str]:
+    """Give a bank its rate through the bounds, to which its ratio is inversely proportional."""
+    if given:
+        return [f"{name} needs model.bounds {factor:.3g} times as wide for that rate"] * (
+            factor > 1
+        )
+    limits = data["model"]["bounds"]
+    limits |= {key: rounded(np.array(limits[key]) * max(1.0, factor), 3) for key in limits}
+    return [
+        (
+            f"the bounds of {name} are learnt from data, so they are no guarantee: a larger "
+            "disturbance than any recorded can still raise a false alarm"
+        )
+    ]

@@ -1,0 +1,219 @@
+"""Learning a `linear` model when nothing is known but the names of inputs and outputs."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from fault_detection_ros.arrays import Matrix, Vector
+from fault_detection_ros.commissioning.fit import refinement
+from fault_detection_ros.commissioning.fit.delays import first_lags
+from fault_detection_ros.commissioning.fit.draft import Draft
+from fault_detection_ros.commissioning.fit.identifier import ModelFit
+from fault_detection_ros.commissioning.fit.stretches import Stretch, thinned
+from fault_detection_ros.commissioning.fit.subspace import Series, Subspace, spread
+from fault_detection_ros.commissioning.writing import rounded
+from fault_detection_ros.errors import InputError, count
+from fault_detection_ros.models.linear import StateSpace
+
+_MOST_SAMPLES = 30_000
+_LONGEST_DELAY = 0.5
+_ROUNDS = 25
+# A further state must lower the held-back error's variance by this share.
+_WORTHWHILE = 0.015
+#: Shares of the likeliest process noise that are tried. None leaves the best predictor as it is.
+_SLACKS = (None, 1.0, 1e-2, 1e-4, 1e-6, 1e-9)
+#: A stiffer filter suffers more from what the data did not show, so it must be clearly better.
+_HANDICAPS = np.array([0, 0.1, 0.12, 0.14, 0.16, 0.18])
+
+
+class LinearIdentifier:
+    """Chooses delays and order for prediction, and then the filter's slack for seeing faults."""
+
+    def __init__(
+        self, draft: Draft, train: Sequence[Stretch], held_back: Sequence[Stretch]
+    ) -> None:
+        self._draft = draft
+        everything = [*train, *held_back]
+        self._u_mean, self._u_scale = _standard([each.inputs for each in everything])
+        self._y_mean, self._y_scale = _standard([each.filled for each in everything])
+        self._lags = [1] * len(draft.inputs)
+        shortest = int(np.median([len(each) for each in everything])) // 5
+        longest = min(round(_LONGEST_DELAY / draft.timing.period), 100, shortest)
+        self._lags = first_lags(self._series(train, 8000), self._series(held_back, 4000), longest)
+        self._direct = np.array([*(lag == 0 for lag in self._lags), True])
+
+        data, check = self._series(train), self._series(held_back)
+        system = self._without_needless_feedthrough(self._choose_order(data, check), data, check)
+        scores = [self._blindness(system, data, check, slack) for slack in _SLACKS]
+        self._slack = _SLACKS[int(np.argmin(np.array(scores) + _HANDICAPS))]
+        self._gain = float(np.exp(scores[0] - scores[_SLACKS.index(self._slack)]))
+
+    def fit(self, stretches: Sequence[Stretch]) -> ModelFit:
+        data = self._series(stretches)
+        try:
+            system = self._stiffen(
+                self._predictor(Subspace(data, self._direct), data), data, self._slack
+            )
+            errors = np.vstack(refinement.innovations(system, data))
+        except refinement.UNUSABLE as error:
+            raise InputError(_NO_MODEL) from error
+        draft = self._draft
+        u_offset, y_offset = self._offsets(system)
+        offsets = dict(zip(draft.inputs + draft.outputs, [*u_offset, *y_offset], strict=True))
+        lags = zip(draft.inputs, self._lags, strict=True)
+        delays = {name: (lag - 1) * draft.timing.period for name, lag in lags if lag > 1}
+        summary = [f"linear model with {count(self._order, 'state')}"]
+        if self._slack is not None:
+            summary[0] += (
+                f", which sees biases {self._gain:.2g} times smaller than the best predictor"
+            )
+        summary += (
+            f"{name}: residual {size * scale:.3g}, of a spread of {scale:.3g}"
+            for name, size, scale in zip(
+                draft.outputs, errors.std(axis=0), self._y_scale, strict=True
+            )
+        )
+        return ModelFit(
+            self._keys(system), offsets, delays, summary, self._idle_inputs(system, data)
+        )
+
+    def _series(self, stretches: Sequence[Stretch], most: int = _MOST_SAMPLES) -> list[Series]:
+        delays = [max(0, lag - 1) for lag in self._lags]
+        skip, series = max(delays, default=0), []
+        for each in thinned(stretches, most):
+            u = (each.inputs - self._u_mean) / self._u_scale
+            shifted = [u[skip - delay : len(u) - delay, j] for j, delay in enumerate(delays)]
+            y = (each.filled[skip:] - self._y_mean) / self._y_scale
+            if len(y) > 10:
+                series.append(Series(np.column_stack([*shifted, np.ones(len(y))]), y))
+        return series
+
+    def _choose_order(self, data: Sequence[Series], check: Sequence[Series]) -> StateSpace:
+        subspace, outputs = Subspace(data, self._direct), len(self._draft.outputs)
+        best, lowest, order = None, np.inf, 0
+        for self._order in range(1, min(subspace.highest_order, 3 * outputs + 5) + 1):
+            system = self._predictor(subspace, data)
+            cost = _prediction_cost(system, check)
+            if cost < lowest - _WORTHWHILE * (self._order - order) / outputs:
+                best, lowest, order = system, cost, self._order
+            elif best and self._order > max(order + 2, outputs):
+                break
+        if best is None:
+            raise InputError(_NO_MODEL)
+        self._order = order
+        return best
+
+    def _without_needless_feedthrough(
+        self, system: StateSpace, data: Sequence[Series], check: Sequence[Series]
+    ) -> StateSpace:
+        direct = self._direct
+        if direct[:-1].any():
+            self._direct = np.arange(len(direct)) == len(direct) - 1
+            simpler = self._predictor(Subspace(data, self._direct), data)
+            if _prediction_cost(simpler, check) < _prediction_cost(system, check) + _WORTHWHILE:
+                return simpler
+        self._direct = direct
+        return system
+
+    def _predictor(self, subspace: Subspace, data: Sequence[Series]) -> StateSpace:
+        start = subspace.model(min(self._order, subspace.highest_order))
+        return refinement.maximise_likelihood(start, data, self._direct, _ROUNDS)
+
+    def _stiffen(
+        self, system: StateSpace, data: Sequence[Series], slack: float | None
+    ) -> StateSpace:
+        if slack is None:
+            return system
+        return refinement.stiffen(system, data, self._direct, slack, self._draft.window)
+
+    def _blindness(
+        self,
+        system: StateSpace,
+        data: Sequence[Series],
+        check: Sequence[Series],
+        slack: float | None,
+    ) -> float:
+        try:
+            score = refinement.blindness(
+                self._stiffen(system, data, slack), check, self._draft.window
+            )
+        except refinement.UNUSABLE:
+            return np.inf
+        return score if np.isfinite(score) else np.inf
+
+    def _offsets(self, system: StateSpace) -> tuple[Vector, Vector]:
+        """Return what to add to inputs and outputs so that the model needs no constant.
+
+        Any state of rest will do. That with all inputs at zero is easiest to read, but a machine
+        that integrates has none, and then the one nearest to the data is taken.
+        """
+        A, (B, b), C, (D, d) = system.A, _split(system.B), system.C, _split(system.D)
+        leak, u = np.eye(len(A)) - A, -self._u_mean / self._u_scale
+        x = np.linalg.lstsq(leak, B @ u + b, rcond=None)[0]
+        if np.abs(C @ x).max() > 10 * (1 + np.abs(self._y_mean / self._y_scale).max()):
+            rest = np.linalg.lstsq(np.hstack((leak, -B)), b, rcond=None)[0]
+            x, u = rest[: len(A)], rest[len(A) :]
+        u_offset = -(self._u_mean + u * self._u_scale)
+        u_offset[np.abs(u_offset) < 1e-12 * self._u_scale] = 0.0
+        return u_offset, -(self._y_mean + (C @ x + D @ u + d) * self._y_scale)
+
+    def _keys(self, system: StateSpace) -> dict[str, Any]:
+        y_scale = self._y_scale[:, None]
+        A, C, Q = system.A, y_scale * system.C, system.Q
+        B, D = system.B[:, :-1] / self._u_scale, y_scale * system.D[:, :-1] / self._u_scale
+        if len(A) == len(C) and np.linalg.cond(system.C) < 30:  # then the states are the outputs
+            A, B, C, Q = C @ A @ np.linalg.inv(C), C @ B, np.eye(len(C)), C @ Q @ C.T
+        R = y_scale * system.R * self._y_scale
+        # The digits that matter run from a signal's whole size down to its noise.
+        precision = np.sqrt(system.R.diagonal().min()) / (
+            1 + np.abs(self._y_mean / self._y_scale).max()
+        )
+        digits = int(np.clip(4 - np.log10(precision), 6, 15))
+        keys: dict[str, Any] = {"type": "linear", "inputs": self._draft.inputs}
+        keys |= {"outputs": self._draft.outputs, "A": A, "B": B, "C": C, "D": D}
+        keys = {key: value for key, value in keys.items() if np.size(value)}
+        if not D.any():
+            keys.pop("D", None)
+        noise = {"Q": Q, "R": R}
+        noise = {
+            key: (M + M.T) / 2 + np.diag(M.diagonal()) * 10.0 ** (2 - digits)
+            for key, M in noise.items()
+        }
+        return rounded(keys | noise, digits)
+
+    def _idle_inputs(self, system: StateSpace, data: Sequence[Series]) -> list[str]:
+        """Warn of each input without which the outputs are predicted just as well."""
+        with_all = spread(np.vstack(refinement.innovations(system, data)))
+        warnings = []
+        for j, name in enumerate(self._draft.inputs):
+            still = [Series(u * (np.arange(u.shape[1]) != j), y) for u, y in data]
+            worse = spread(np.vstack(refinement.innovations(system, still))) - with_all
+            if worse * len(self._draft.outputs) < 0.05 and any(u[:, j].std() for u, _ in data):
+                warnings.append(
+                    f"{name} does not excite the machine enough: its effect hardly stands out of "
+                    "the noise, so the model may be wrong about it. Record larger movements."
+                )
+        return warnings
+
+
+_NO_MODEL = "no linear model fits this data. Record longer, with more movement and fewer gaps."
+
+
+def _prediction_cost(system: StateSpace, check: Sequence[Series]) -> float:
+    try:
+        return spread(np.vstack(refinement.innovations(system, check)))
+    except refinement.UNUSABLE:
+        return np.inf
+
+
+def _standard(parts: Sequence[Matrix]) -> tuple[Vector, Vector]:
+    values = np.vstack(parts)
+    moves = np.ptp(values, axis=0) > 0
+    return np.where(moves, values.mean(axis=0), values[0]), np.where(moves, values.std(axis=0), 1.0)
+
+
+def _split(gains: Matrix) -> tuple[Matrix, Vector]:
+    return gains[:, :-1], gains[:, -1]

@@ -1,0 +1,121 @@
+"""The healthy, unbroken parts of recordings, and their division into folds."""
+
+from __future__ import annotations
+
+import dataclasses
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fault_detection_ros.arrays import Array, Matrix
+from fault_detection_ros.commissioning.fit.draft import Draft
+from fault_detection_ros.commissioning.records import Record
+
+FOLDS = 3
+
+# Labels are often late, and a machine takes a while to recover. Seconds.
+_BEFORE_FAULT, _AFTER_FAULT = 0.5, 2.0
+_SHORTEST = 20
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """Consecutive samples as the model gets them, and the rows that they came from.
+
+    `outputs` has NaN where a reading is missing, and `filled` has those interpolated.
+    """
+
+    record: Record
+    inputs: Matrix
+    outputs: Matrix
+    filled: Matrix
+    schedule: Matrix
+
+    def __len__(self) -> int:
+        return len(self.outputs)
+
+    def part(self, rows: slice) -> Stretch:
+        """Return some consecutive samples."""
+        tables = (self.inputs, self.outputs, self.filled, self.schedule)
+        return Stretch(
+            _part_with_held_values(self.record, rows), *(table[rows] for table in tables)
+        )
+
+
+def healthy_stretches(draft: Draft, record: Record) -> Iterator[Stretch]:
+    """Yield the parts in which the monitor would be active and no fault is labelled."""
+    sampler = draft.stand_in.sampler()
+    channels = [sampler.channels[name] for name in (*draft.inputs, *draft.outputs, *draft.schedule)]
+    values, usable = np.full((len(record), len(channels)), math.nan), np.zeros(len(record), bool)
+    first, last = len(draft.inputs), len(draft.inputs) + len(draft.outputs)
+    for k, (time, row) in enumerate(zip(record.times, record.values.tolist(), strict=True)):
+        if record.afresh[k]:
+            sampler.restart()
+        sample = sampler.build(time, row)
+        if sample and not sampler.unmet() and not any(each.silent for each in channels):
+            usable[k], values[k] = True, [channel.value for channel in channels]
+            values[k, first:last] = sample.outputs
+    widened = (
+        fault._replace(
+            start=fault.start and fault.start - _BEFORE_FAULT,
+            end=fault.end and fault.end + _AFTER_FAULT,
+        )
+        for fault in record.faults
+    )
+    usable &= ~record.faulty(widened)
+    edges = np.flatnonzero(
+        np.diff(usable, prepend=False, append=False) | np.append(record.afresh, False)
+    )
+    for start, stop in itertools.pairwise(edges):
+        table = values[start:stop]
+        outputs = table[:, first:last]
+        if usable[start] and len(table) >= _SHORTEST and np.isfinite(outputs).any(axis=0).all():
+            part = _part_with_held_values(record, slice(start, stop))
+            yield Stretch(part, table[:, :first], outputs, _interpolated(outputs), table[:, last:])
+
+
+def folds(stretches: Sequence[Stretch], window: int) -> list[list[Stretch]]:
+    """Deal blocks of samples out in turn, so that each fold sees all of a changing run."""
+    total = sum(map(len, stretches))
+    size = math.ceil(total / (FOLDS * int(np.clip(total // (FOLDS * 40 * window), 1, 4))))
+    dealt: list[list[Stretch]] = [[] for _ in range(FOLDS)]
+    for stretch in stretches:
+        edges = np.linspace(0, len(stretch), max(1, round(len(stretch) / size)) + 1).astype(int)
+        for start, stop in itertools.pairwise(edges):
+            min(dealt, key=lambda fold: sum(map(len, fold)) // 10).append(
+                stretch.part(slice(start, stop))
+            )
+    return dealt
+
+
+def thinned(stretches: Sequence[Stretch], most: int) -> list[Stretch]:
+    """Return about `most` samples at most, in blocks from all over the data."""
+    share = most / sum(map(len, stretches))
+    if share >= 1:
+        return list(stretches)
+    size = most // 4
+    blocks = [s.part(slice(k, k + size)) for s in stretches for k in range(0, len(s), size)]
+    chosen = np.linspace(0, len(blocks) - 1, math.ceil(share * len(blocks))).round().astype(int)
+    return [blocks[index] for index in chosen]
+
+
+def _part_with_held_values(record: Record, rows: slice) -> Record:
+    """Return a part that starts with each signal's latest value, as a command may be sent once."""
+    part = record.part(rows)
+    values, afresh = part.values.copy(), np.zeros(len(part), bool)
+    for column in np.flatnonzero(~np.isfinite(values[0])):
+        earlier = record.values[: rows.start, column]
+        if not np.isfinite(values[:_SHORTEST, column]).any() and np.isfinite(earlier).any():
+            values[0, column] = earlier[np.isfinite(earlier)][-1]
+    return dataclasses.replace(part, values=values, afresh=afresh)
+
+
+def _interpolated(outputs: Matrix) -> Matrix:
+    rows: Array = np.arange(len(outputs))
+    known = np.isfinite(outputs).T
+    return np.column_stack(
+        [np.interp(rows, rows[k], y[k]) for y, k in zip(outputs.T, known, strict=True)]
+    )

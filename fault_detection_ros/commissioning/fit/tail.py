@@ -1,0 +1,82 @@
+"""The level that a healthy statistic exceeds at a given rate, with no model of its distribution."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import minimum_filter1d
+from scipy.optimize import brentq
+
+from fault_detection_ros.arrays import Vector
+
+# The tail is fitted to the peaks of up to this many excursions.
+_PEAKS = 60
+# From this many alarms on, counting them is better than any fit.
+_COUNTABLE = 20
+# Belief about the tail's shape before the data: 0 is exponential, and more is heavier.
+_SHAPE, _SHAPE_SPREAD = 0.1, 0.15
+
+
+class AlarmRule(NamedTuple):
+    """The alarm's `confirm` and `clear`, in samples."""
+
+    confirm: int
+    clear: int
+
+
+def excursion_peaks(values: Vector, level: float, clear: int) -> Vector:
+    """Return the peak of each alarm at this level. Exceedances within `clear` make one alarm."""
+    above = np.flatnonzero(values > level)
+    starts = np.flatnonzero(np.diff(above, prepend=-np.inf) > clear + 1)
+    return np.maximum.reduceat(values[above], starts) if above.size else np.zeros(0)
+
+
+def level_for(ratios: Vector, alarms: float, rule: AlarmRule) -> float:
+    """Return the level at which data like `ratios`, and as long, gives `alarms` on average.
+
+    Coloured noise alarms in runs, so whole excursions are counted. Beyond the reach of counting,
+    the square roots of their peaks get a generalised Pareto tail. It is averaged over all that
+    the peaks leave possible, so that little data raises the level rather than the rate.
+    """
+    held = minimum_filter1d(np.nan_to_num(ratios, nan=0.0), rule.confirm + 1, mode="constant")
+    values = np.sqrt(np.maximum(held, 0))
+    judged = values[values > 0]
+    if not judged.size:
+        return 0.0
+    levels = np.quantile(judged, 1 - np.geomspace(1 / len(judged), 0.5, 300))
+    wanted = alarms if alarms >= _COUNTABLE else _PEAKS
+    # The statistic is still well above its usual size at the lowest of these levels.
+    levels = levels if alarms >= _COUNTABLE else levels[levels >= np.quantile(judged, 0.85)]
+    base, peaks = float(judged.max()), np.zeros(0)
+    for level in levels:
+        found = excursion_peaks(values, level, rule.clear)
+        if len(found) > len(peaks):
+            base, peaks = float(level), found
+        if len(peaks) >= wanted:
+            break
+    if len(peaks) <= alarms or alarms >= _COUNTABLE:
+        return base**2
+    return (base + _excess(peaks - base, alarms / len(peaks))) ** 2
+
+
+def _excess(excesses: Vector, chance: float) -> float:
+    """Return the excess that a further peak passes with this chance, by Bayes' rule on a grid."""
+    unit = float(excesses.mean())
+    shape = np.linspace(-0.295, 0.805, 56)[:, None]
+    scale = np.geomspace(0.05, 20, 120)[None, :]
+
+    def log_survival(x: float) -> Vector:
+        with np.errstate(divide="ignore"):
+            return -np.log(np.maximum(1 + shape * x / scale, 0)) / shape
+
+    belief = -0.5 * ((shape - _SHAPE) / _SHAPE_SPREAD) ** 2 - len(excesses) * np.log(scale)
+    for x in excesses / unit:
+        belief = belief + (1 + shape) * log_survival(x)
+    weights = np.exp(belief - belief.max())
+    weights /= weights.sum()
+
+    def surplus(log_x: float) -> float:
+        return float((weights * np.exp(log_survival(np.exp(log_x)))).sum()) - chance
+
+    return unit * float(np.exp(brentq(surplus, -30, 60)))
