@@ -1,0 +1,115 @@
+"""The smallest fault that one detector finds on one signal, and how soon."""
+
+from __future__ import annotations
+
+import functools
+import math
+import statistics
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from fault_detection_ros.commissioning.check.trials import Trials
+
+#: The share of runs in which the smallest fault is found.
+PROBABILITY = 0.95
+
+_STEP = 1.04
+# Sizes are searched from the noise's own scale, this many times up and down.
+_RANGE = 1e6
+_TIMED_RUNS = 15
+
+
+@dataclass(frozen=True)
+class Sight:
+    """What is seen of a constant offset on one signal. Sizes are in its unit, times in seconds.
+
+    Attributes:
+        seen: `lasting`, only at its `onset`, `no`, or `unknown` if it could not be measured.
+        smallest: The smallest size that is found with `PROBABILITY` in the time allowed.
+        delay: The median time to the alarm at that size.
+        delay_at_twice: The same at twice that size.
+        lasts_at: The first of 2, 8, 32 and 128 times that size that stays in sight.
+    """
+
+    seen: Literal["lasting", "onset", "no", "unknown"]
+    smallest: float | None = None
+    delay: float | None = None
+    delay_at_twice: float | None = None
+    lasts_at: float | None = None
+
+
+@dataclass(frozen=True)
+class Fault:
+    """An offset on one signal.
+
+    Attributes:
+        signal: Its name.
+        scale: A size that is comparable to the noise.
+        largest: No larger size can occur, as for an angle.
+        fades: No evidence of it remains after its onset.
+        dead_time: Seconds until it reaches the machine.
+    """
+
+    signal: str
+    scale: float
+    largest: float
+    fades: bool
+    dead_time: float
+
+
+def measure(
+    trials: Trials, runs: Sequence[int], fault: Fault, samples: int, period: float
+) -> Sight:
+    """Size a fault on runs that have no false alarm, allowing so many samples for each."""
+
+    @functools.cache
+    def delay(run: int, size: float) -> int | None:
+        return trials.delay(run, fault.signal, size, samples)
+
+    def median_delay(size: float) -> float | None:
+        delays = (delay(run, size) for run in runs[:_TIMED_RUNS])
+        middle = statistics.median(math.inf if each is None else each for each in delays)
+        return round(middle * period + fault.dead_time, 9) if middle < math.inf else None
+
+    limits = (fault.scale / _RANGE, min(fault.scale * _RANGE, fault.largest))
+    size = _smallest(lambda run, size: delay(run, size) is not None, runs, fault.scale, *limits)
+    if size is None:
+        return Sight("no")
+    larger = () if fault.fades else (min(n * size, fault.largest) for n in (2, 8, 32, 128))
+    lasts_at = next((s for s in larger if trials.lasts(runs[0], fault.signal, s, samples)), None)
+    seen: Literal["lasting", "onset"] = "onset" if lasts_at is None else "lasting"
+    return Sight(seen, size, median_delay(size), median_delay(2 * size), lasts_at)
+
+
+def _smallest(
+    found: Callable[[int, float], bool], runs: Sequence[int], guess: float, low: float, high: float
+) -> float | None:
+    """Return the k-th largest of the n runs' own smallest sizes, with k = (1 - p)(n + 1).
+
+    A new run then needs less with probability p, whatever the distribution. A run that finds one
+    size is taken to find any larger one, so only those that missed are tried again.
+    """
+    allowed = max(0, round((1 - PROBABILITY) * (len(runs) + 1)) - 1)
+    size = min(guess, high)
+    while not any(found(run, size) for run in runs[: allowed + 1]):
+        if size >= high:
+            return None
+        size = min(4 * size, high)
+    # Start from a size that is too small: one that several runs all miss.
+    while size > low and any(found(run, size) for run in runs[: allowed + 1]):
+        size /= 2
+    missed: list[int] = []
+    for run in runs:
+        missed += [] if found(run, size) else [run]
+        while len(missed) > allowed:
+            if size >= high:
+                return None
+            # Stride while all still miss, which cannot overshoot, and else take one fine step.
+            stride = min(size * _STEP**4, high)
+            if run == runs[allowed] and not any(found(each, stride) for each in missed):
+                size = stride
+            else:
+                size = min(size * _STEP, high)
+                missed = [each for each in missed if not found(each, size)]
+    return size

@@ -1,0 +1,199 @@
+"""Seeded runs of a real detector, with its alarm, on a machine that obeys the model."""
+
+from __future__ import annotations
+
+import copy
+import dataclasses
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.linalg import solve_discrete_are
+
+from fault_detection_ros.arrays import Matrix, Vector
+from fault_detection_ros.commissioning.check.point import Point
+from fault_detection_ros.models.linear import LinearModel
+from fault_detection_ros.models.model import Sample
+from fault_detection_ros.monitor.file import MonitorFile
+from fault_detection_ros.monitor.watch import Watch
+
+_SEED = 20_220_501
+_BLOCK = 64
+#: A detector that has given no verdict after this many samples is not waited for.
+PATIENCE = 20_000
+
+
+class Machine:
+    """The model, driven by its own noise. If it is unstable, a regulator holds it at the point."""
+
+    def __init__(self, point: Point) -> None:
+        self.point = point
+        self.gain = _regulator(point)
+        self._roots = [_root(point.tangent.Q), _root(point.tangent.R)]
+
+    def samples(
+        self, run: int, state: Vector, start: int, fault: Vector
+    ) -> Iterator[tuple[Sample, Vector]]:
+        """Yield each sample from number `start` on, and the state after it.
+
+        `fault` is added to the outputs and then the inputs. The noise does not depend on it.
+        """
+        model, rest = self.point.model, self.point.sample
+        bias, push = np.split(fault, [len(model.outputs)])
+
+        def acting(index: int, command: Vector) -> Sample:
+            return Sample(index * model.period, index, command + push, rest.outputs, rest.schedule)
+
+        command = self._command(state)
+        now, states = acting(start, command), state[None]
+        for index, (w, v) in enumerate(self._noise(run, start), start):
+            readings = model.measure(states, now)[0] + v + bias
+            sample = Sample(now.time, index, command, readings, rest.schedule)
+            if self.gain is not None:
+                command = self._command(model.advance(states, now, now)[0] + w)
+            after = acting(index + 1, command)
+            now, states = after, model.advance(states, now, after) + w
+            yield sample, states[0]
+
+    def _command(self, state: Vector) -> Vector:
+        rest = self.point.sample.inputs
+        return rest if self.gain is None else rest - self.gain @ (state - self.point.state)
+
+    def _noise(self, run: int, start: int) -> Iterator[tuple[Vector, Vector]]:
+        random, bounds = np.random.default_rng([_SEED, run, start]), self.point.model.bounds
+        while True:
+            w, v = (random.standard_normal((_BLOCK, len(root))) @ root.T for root in self._roots)
+            if bounds is not None:
+                w = w.clip(-bounds.disturbance, bounds.disturbance)
+                v = v.clip(-bounds.noise, bounds.noise)
+            yield from zip(w, v, strict=True)
+
+
+class Trials:
+    """Runs of one detector. Each is warmed up once, and can then be continued with any fault."""
+
+    def __init__(self, file: MonitorFile, name: str, machine: Machine) -> None:
+        self._machine, self._name = machine, name
+        self._file = dataclasses.replace(file, model=machine.point.model)
+        self._signals = file.model.outputs + file.model.inputs
+        self._healthy = np.zeros(len(self._signals))
+        self._warmed: dict[int, tuple[Watch, Vector]] = {}
+        #: The last error that the detector raised on healthy data.
+        self.failure = ""
+        #: The samples until the first verdict, or None if it never comes.
+        self.first_verdict = self._find_first_verdict()
+        settle = round(file.detectors[name].alarm.settle / file.timing.period)
+        self._warm_up = max((self.first_verdict or 0) + 50, min(settle, 500))
+
+    def false_alarms(self, run: int, samples: int) -> int:
+        """Count the alarms that are raised with no fault."""
+        events = set()
+        for watch in self._continue(run, self._healthy, samples):
+            self.failure = watch.failure or self.failure
+            if watch.alarm.event:
+                events.add(watch.alarm.event.id)
+        return len(events)
+
+    def delay(self, run: int, signal: str, size: float, samples: int) -> int | None:
+        """Return the samples from a fault's first to its alarm, or None if it is missed."""
+        watches = self._continue(run, self._fault(run, signal, size), samples)
+        return next((k for k, watch in enumerate(watches) if watch.alarm.event), None)
+
+    def lasts(self, run: int, signal: str, size: float, samples: int) -> bool:
+        """Whether the ratio is mostly above 1 in the fourth span of so many samples."""
+        watches = self._continue(run, self._fault(run, signal, size), 4 * samples)
+        above = [w.last_verdict is not None and w.last_verdict.ratio > 1 for w in watches]
+        return 2 * sum(above[3 * samples :]) > samples
+
+    def _fault(self, run: int, signal: str, size: float) -> Vector:
+        fault = self._healthy.copy()
+        fault[self._signals.index(signal)] = -size if run % 2 else size
+        return fault
+
+    def _continue(self, run: int, fault: Vector, samples: int) -> Iterator[Watch]:
+        if run not in self._warmed:
+            self._warmed[run] = self._warm(run)
+        watch, state = self._warmed[run]
+        try:
+            watch = copy.deepcopy(watch, self._shared(watch))
+        except (TypeError, copy.Error):  # a plugin may hold a lock or a generator
+            watch, state = self._warm(run)
+        stream = self._machine.samples(run, state, self._warm_up, fault)
+        try:
+            for sample, _ in itertools.islice(stream, samples):
+                watch.step(sample)
+                yield watch
+        except (ArithmeticError, ValueError):  # the fault drove a model out of its range
+            return
+
+    def _shared(self, watch: Watch) -> dict[int, object]:
+        """Return what no run alters, and so need not be copied."""
+        parts = (
+            watch.detector.settings,
+            self._file.model,
+            self._file.signals,
+            self._file.detectors,
+        )
+        return {id(part): part for part in parts}
+
+    def _warm(self, run: int) -> tuple[Watch, Vector]:
+        watch, state = self._watch(self._warm_up), self._machine.point.state
+        stream = self._machine.samples(run, state, 0, self._healthy)
+        for sample, after in itertools.islice(stream, self._warm_up):
+            watch.step(sample)
+            state = after
+        return watch, state
+
+    def _find_first_verdict(self) -> int | None:
+        watch = self._watch(0)
+        stream = self._machine.samples(0, self._machine.point.state, 0, self._healthy)
+        for sample, _ in itertools.islice(stream, PATIENCE):
+            watch.step(sample)
+            self.failure = watch.failure
+            if watch.verdict is not None:
+                return sample.index
+            if watch.failures > 10:
+                break
+        return None
+
+    def _watch(self, unheard: int) -> Watch:
+        entry = self._file.detectors[self._name]
+        alarm = dataclasses.replace(entry.alarm, settle=unheard * self._file.timing.period)
+        detectors = {self._name: dataclasses.replace(entry, alarm=alarm)}
+        file = dataclasses.replace(self._file, detectors=detectors)
+        watch = Watch(self._name, file, _Counter())
+        if not isinstance(file.model, LinearModel):  # its state of rest need not be x0
+            watch.detector.reset()
+        return watch
+
+
+class _Counter(Iterator[int]):
+    """Event numbers. `itertools.count` cannot be copied from Python 3.14 on."""
+
+    _last = 0
+
+    def __next__(self) -> int:
+        self._last += 1
+        return self._last
+
+
+def _root(covariance: Matrix) -> Matrix:
+    """Return L with L L' = covariance, which may be singular."""
+    values, vectors = np.linalg.eigh(covariance)
+    root: Matrix = vectors * np.sqrt(values.clip(0))
+    return root
+
+
+def _regulator(point: Point) -> Matrix | None:
+    """Return a gain that stabilises the model, if it needs one and one exists."""
+    A, B = point.tangent.A, point.tangent.B
+    if not B.size or np.abs(np.linalg.eigvals(A)).max() < 1.001:
+        return None
+    # Shrinking A a little spares the integrators that no input reaches.
+    A, effort = A / 1.0005, np.eye(B.shape[1])
+    try:
+        P = solve_discrete_are(A, B, np.eye(len(A)), effort)
+    except ValueError:
+        return None
+    gain: Matrix = np.linalg.solve(effort + B.T @ P @ B, B.T @ P @ A)
+    return gain
