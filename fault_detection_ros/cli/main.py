@@ -16,7 +16,18 @@ from fault_detection_ros.cli.common import warn
 from fault_detection_ros.errors import InputError
 
 #: Each is a module of this package, with `add_arguments(parser)` and `run(arguments)`.
-COMMANDS = ("demo", "run", "replay", "inspect", "simulate", "check", "fit", "tune", "reproduce")
+COMMANDS = (
+    "demo",
+    "run",
+    "replay",
+    "inspect",
+    "simulate",
+    "check",
+    "fit",
+    "tune",
+    "evaluate",
+    "reproduce",
+)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
