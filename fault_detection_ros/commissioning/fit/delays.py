@@ -13,6 +13,8 @@ _OWN_PAST = range(1, 5)
 # A further coefficient, or a later onset, must lower the held-back error's variance by this share.
 _WORTHWHILE = 0.005
 _FEEDBACK = 0.02
+# Below this logarithm of its error's variance, an input follows from its own past alone.
+_EXACT = -20.0
 
 
 def first_lags(train: Sequence[Series], held_back: Sequence[Series], longest: int) -> list[int]:
@@ -51,7 +53,7 @@ def first_lags(train: Sequence[Series], held_back: Sequence[Series], longest: in
     for j in range(inputs):
         alone, told = (cost([_OWN_PAST] * inputs, target=j, outputs=flag) for flag in (False, True))
         lowest = np.inf
-        earliest.append(int(alone - told > _FEEDBACK))
+        earliest.append(int(alone - told > _FEEDBACK and alone > _EXACT))
         for first in tried if earliest[j] else (0, *tried):
             for width in (1, 3):
                 lags = [*chosen[:j], range(first, first + width), *chosen[j + 1 :]]
