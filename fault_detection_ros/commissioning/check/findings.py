@@ -100,7 +100,8 @@ def _simulate(
     work = len(faults) * len(trials)
     runs = next((n for n in (59, 39) if n * work * samples <= _EFFORT), 19)
     sights: dict[str, dict[str, Sight]] = {fault.signal: {} for fault in faults}
-    detectors, warnings = {}, []
+    detectors: dict[str, DetectorFindings] = {}
+    warnings: list[str] = []
     for name, each in trials.items():
         judging = range(0 if each.first_verdict is None else runs)
         alarms = [each.false_alarms(run, samples) for run in judging]
@@ -237,3 +238,5 @@ def _notes(file: MonitorFile, point: Point) -> Iterator[str]:
             yield f"{name} is not heard for {entry.alarm.settle:g} s after each fresh start."
         if entry.manoeuvres:
             yield f"{name} raises its threshold in manoeuvres, where a fault must be larger."
+        if entry.alarm.latch:
+            yield f"{name} latches, so an alarm that is raised at an onset stays until a reset."
