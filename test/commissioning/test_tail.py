@@ -1,0 +1,31 @@
+"""Thresholds from healthy ratios, against distributions whose tails are known."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from fault_detection_ros.commissioning.fit.tail import AlarmRule, excursion_peaks, level_for
+
+
+def test_exceedances_within_the_clearing_time_are_one_alarm():
+    values = np.array([0, 2, 0, 0, 3, 0, 0, 0, 5, 4, 0])
+    assert excursion_peaks(values, 1, clear=2).tolist() == [3, 5]
+    assert excursion_peaks(values, 1, clear=1).tolist() == [2, 3, 5]
+
+
+@pytest.mark.parametrize("noise", [stats.norm(), stats.t(4)], ids=["normal", "heavy"])
+@pytest.mark.parametrize("alarms", [50, 3, 0.3])
+def test_the_mean_rate_is_within_a_factor_of_three_even_beyond_the_data(noise, alarms):
+    random, length = np.random.default_rng(0), 20_000
+    levels = [
+        level_for(noise.rvs(length, random_state=random) ** 2, alarms, AlarmRule(0, 0))
+        for _ in range(15)
+    ]
+    expected = length * 2 * noise.sf(np.sqrt(levels)).mean()
+    assert alarms / 3 < expected < alarms * 3
+
+
+def test_confirming_ignores_spikes_that_are_too_short():
+    ratios = np.random.default_rng(0).chisquare(1, 5000)
+    ratios[::100] = 1e6
+    assert level_for(ratios, 1, AlarmRule(confirm=2, clear=0)) < 20
