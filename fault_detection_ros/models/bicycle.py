@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +13,7 @@ from fault_detection_ros.arrays import Covariance, Vector
 from fault_detection_ros.errors import InputError, suggest
 from fault_detection_ros.models.discretise import zero_order_hold
 from fault_detection_ros.models.linear import LinearModel, StateSpace
-from fault_detection_ros.models.model import ModelSettings, Sample, check_shape, signal_count
+from fault_detection_ros.models.model import Guess, ModelSettings, Sample, check_shape, signal_count
 from fault_detection_ros.settings import setting
 
 _QUANTITIES = ("lateral_accel", "yaw_rate", "sideslip")
@@ -83,6 +84,33 @@ class BicycleModel(LinearModel):
             self.schedule = (settings.speed,)
         speed = settings.design_speed if isinstance(settings.speed, str) else settings.speed
         super().__init__(settings, period, self._at_speed(speed))
+
+    @classmethod
+    def guesses(cls, keys: Mapping[str, Any], typical: Mapping[str, float]) -> Mapping[str, Guess]:
+        """Start from a passenger car that understeers a little, scaled to what is given."""
+
+        def given(key: str, otherwise: float) -> float:
+            value = keys.get(key)
+            return value if isinstance(value, (int, float)) and value > 0 else otherwise
+
+        mass = given("mass", 1500.0)
+        front = given("front_length", given("rear_length", 1.4))
+        rear = given("rear_length", front)
+        per_length = mass / (front + rear)
+        guesses = {
+            # Motion shows only the ratios of forces to mass, so the mass is what stays put.
+            "mass": Guess(mass, 1.05),
+            "yaw_inertia": Guess(mass * front * rear),
+            "front_length": Guess(front, 1.5),
+            "rear_length": Guess(rear, 1.5),
+            "front_stiffness": Guess(100 * per_length * rear),
+            "rear_stiffness": Guess(130 * per_length * front),
+            "disturbance": Guess([0.1, 0.3], 10, "disturbance"),
+            "R": Guess([1e-3] * len(keys["outputs"]), 100, "noise"),
+        }
+        if isinstance(speed := keys.get("speed"), str) and speed in typical:
+            guesses["design_speed"] = Guess(max(typical[speed], _CRAWL), 1)
+        return guesses
 
     @property
     def constant(self) -> bool:

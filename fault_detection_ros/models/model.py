@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from fault_detection_ros.arrays import Array, Covariance, Matrix, Vector
 from fault_detection_ros.errors import InputError, count
@@ -67,6 +68,20 @@ class Noise(NamedTuple):
     R: Matrix
 
 
+class Guess(NamedTuple):
+    """Where `fit` starts for a key that holds a positive number, or a list of them.
+
+    Attributes:
+        start: Used unless the file gives a value.
+        within: The factor by which the start may well be wrong. At 1 it is not changed.
+        role: A `parameter` shapes f or h, `disturbance` scales w, and `noise` scales v.
+    """
+
+    start: float | Sequence[float]
+    within: float = 2.0
+    role: Literal["parameter", "disturbance", "noise"] = "parameter"
+
+
 class Model(ABC):
     """A machine in discrete time: x(k+1) = f(x(k), u(k)) + w(k), y(k) = h(x(k), u(k)) + v(k).
 
@@ -98,6 +113,15 @@ class Model(ABC):
             check_shape("bounds.noise", self.bounds.noise, signal_count("outputs", self.outputs))
             check_shape("bounds.initial_state", self.bounds.initial_state, per_state)
             check_shape("bounds.A", self.bounds.A, per_state, per_state)
+
+    @classmethod
+    def guesses(cls, keys: Mapping[str, Any], typical: Mapping[str, float]) -> Mapping[str, Guess]:  # noqa: ARG003
+        """Return the keys that `fit` may learn. With none, it leaves the model as given.
+
+        `keys` is the file's `model` section, not yet validated, and `typical` the median size of
+        each signal. `fit` simulates the model from its inputs alone, so it must be stable.
+        """
+        return {}
 
     @abstractmethod
     def advance(self, states: Matrix, before: Sample, after: Sample) -> Matrix:

@@ -15,6 +15,7 @@ from fault_detection_ros.commissioning.fit.draft import Draft
 from fault_detection_ros.commissioning.fit.excitation import check_data
 from fault_detection_ros.commissioning.fit.identifier import Identifier, ModelFit
 from fault_detection_ros.commissioning.fit.linear import LinearIdentifier
+from fault_detection_ros.commissioning.fit.physical import PhysicalIdentifier, declared_guesses
 from fault_detection_ros.commissioning.fit.stretches import (
     Stretch,
     folds,
@@ -73,7 +74,7 @@ def fit_monitor(
     warnings = check_data(draft, stretches)
     parts = folds(stretches, draft.window)
     others = [[each for other in parts if other is not part for each in other] for part in parts]
-    identifier = _identifier(draft, keep_model=keep_model)(draft, others[-1], parts[-1])
+    identifier = _identifier(draft, stretches, keep_model=keep_model)(draft, others[-1], parts[-1])
     on_progress(0.3)
     model = identifier.fit(stretches)
     final = _with_bounds(_with_model(draft, model), draft, stretches, keep=keep_model)
@@ -117,11 +118,15 @@ def fit_monitor(
     return Fitted(final, file, seconds, model, calibrated, [*model.warnings, *warnings])
 
 
-def _identifier(draft: Draft, *, keep_model: bool) -> Callable[..., Identifier]:
+def _identifier(
+    draft: Draft, stretches: Sequence[Stretch], *, keep_model: bool
+) -> Callable[..., Identifier]:
     if keep_model:
         parse_monitor(draft.data, draft.origin)  # it must be complete
         return _GivenModel
-    return LinearIdentifier if draft.data["model"]["type"] == "linear" else _GivenModel
+    if draft.data["model"]["type"] == "linear":
+        return LinearIdentifier
+    return PhysicalIdentifier if declared_guesses(draft, stretches) else _GivenModel
 
 
 def _is_bank(draft: Draft, name: str) -> bool:
