@@ -25,6 +25,7 @@ COMMANDS = (
     "check",
     "fit",
     "tune",
+    "inject",
     "evaluate",
     "reproduce",
 )

@@ -1,0 +1,104 @@
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+
+from fault_detection_ros.cli.main import main
+from fault_detection_ros.commissioning.workers import in_parallel
+from fault_detection_ros.yaml_file import config_folder
+
+MONITOR = """
+version: 1
+rate: 10
+signals: {y: {}}
+model: {type: linear, outputs: [y], A: [[0]], C: [[1]], Q: [0.01], R: [1]}
+detectors: {bias: {type: kalman_window, window: 5}}
+"""
+
+
+@pytest.fixture
+def command(tmp_path):
+    (tmp_path / "m.yaml").write_text(MONITOR)
+    for name, size in (("healthy", 0), ("faulty", 100)):
+        rows = (f"{k / 10},{size * (k >= 50)}\n" for k in range(100))
+        (tmp_path / f"{name}.csv").write_text("time,y\n" + "".join(rows))
+    (tmp_path / "bad.csv").write_text("time,x\n0,1\n")
+    (tmp_path / "labels.csv").write_text(
+        "recording,fault,start,end\nbad.csv,y,0,\nhealthy.csv,,,\nfaulty.csv,y,5,\n"
+    )
+    return ["evaluate", str(tmp_path / "m.yaml"), str(tmp_path / "labels.csv")]
+
+
+def test_a_bad_recording_is_reported_and_the_others_count(command, capsys):
+    assert main(command) == 2
+    printed = capsys.readouterr()
+    assert "error: bad.csv has no column y" in printed.err
+    assert "1 fault in 2 recordings; NOT SCORED: 1 fault in 1 more" in printed.out
+
+
+def test_the_json_has_the_documented_keys_and_is_the_same_for_any_jobs(command, capsys):
+    assert main([*command, "--json"]) == 2
+    alone = capsys.readouterr()
+    assert main([*command, "--json", "--jobs", "2"]) == 2
+    assert capsys.readouterr() == alone
+    result = json.loads(alone.out)
+    assert (result["version"], result["complete"], result["unscored_faults"]) == (1, False, 1)
+    assert result["detectors"]["bias"]["detections"] == 1
+    page = (Path(__file__).parents[2] / "docs/evaluate.md").read_text(encoding="utf-8")
+    score, recording = result["overall"], result["recordings"][2]
+    sheet = recording["overall"]
+    parts = result, score, score["by_recording"], recording, sheet, sheet["faults"][0]
+    assert [key for part in parts for key in part if f"`{key}`" not in page] == []
+
+
+def test_a_worker_that_dies_is_reported_and_replaced():
+    assert in_parallel(os._exit, [1, 2], 1, on_death=str) == ["1", "2"]
+
+
+@pytest.mark.skipif(not Path("/proc/self/task").exists(), reason="finds children in /proc")
+def test_ctrl_c_leaves_no_children(command, tmp_path):
+    rows = "time,y\n" + "".join(f"{k / 10},0\n" for k in range(200_000))
+    for name in ("bad", "healthy"):
+        (tmp_path / f"{name}.csv").write_text(rows)
+    words = [sys.executable, "-m", "fault_detection_ros", *command, "--jobs", "2"]
+
+    def workers(parent):
+        found = []
+        for folder in Path("/proc").glob("[0-9]*"):
+            try:
+                if (
+                    os.getpgid(int(folder.name)) == parent
+                    and b"spawn_main" in (folder / "cmdline").read_bytes()
+                ):
+                    found.append(folder)
+            except OSError:
+                continue
+        return found
+
+    with subprocess.Popen(
+        words,
+        stderr=subprocess.PIPE,
+        start_new_session=True,
+        # A shell has the jobs that it runs in the background ignore Ctrl-C.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # noqa: PLW1509
+    ) as process:
+        while len(workers(process.pid)) < 2:
+            assert process.poll() is None
+            time.sleep(0.05)
+        time.sleep(0.5)
+        os.killpg(process.pid, signal.SIGINT)
+        assert process.communicate(timeout=60) == (None, b"")
+    assert (process.returncode, workers(process.pid)) == (130, [])
+
+
+def test_every_step_on_the_real_servo_is_found(data, capsys):
+    words = [str(config_folder() / "servo.yaml"), str(data / "servo/labels.csv"), "--end", "3"]
+    assert main(["evaluate", *words, "--json"]) == 0
+    score = json.loads(capsys.readouterr().out)["overall"]
+    assert (score["faults"], score["detections"], score["false_alarms"]) == (3, 3, 0)
+    assert score["delay"]["max"] == pytest.approx(0.025)  # the monitor's look-ahead
