@@ -13,7 +13,13 @@ from scipy import signal
 
 from fault_detection_ros.arrays import Array, Matrix, Vector
 from fault_detection_ros.detectors.detector import Verdict
-from fault_detection_ros.detectors.dewma_chart.charts import CHARTS, channel_scores, pooled_scores
+from fault_detection_ros.detectors.dewma_chart.charts import (
+    CHARTS,
+    TWO_SIDED,
+    Sides,
+    channel_scores,
+    pooled_scores,
+)
 from fault_detection_ros.detectors.dewma_chart.denoiser import _LEVELS, _WAVELET, _WINDOW
 from fault_detection_ros.detectors.dewma_chart.detector import DewmaChart
 from fault_detection_ros.detectors.dewma_chart.settings import DewmaChartSettings
@@ -25,7 +31,7 @@ _WINDOWS_AT_ONCE = 4096
 
 
 class Standardiser(DewmaChart):
-    """The detector less its charts. It never alarms, and its residuals are standardised."""
+    """The detector less its charts. It never alarms, and its residuals are what they take."""
 
     def step(self, sample: Sample) -> Verdict | None:
         super().step(sample)
@@ -72,6 +78,7 @@ def chart_record(z: Matrix, restarted: Array, settings: DewmaChartSettings) -> C
             if came.any():
                 first, size = int(came.argmax()), np.nanmax(np.abs(columns[came]), axis=1)
                 u, v = scores(np.clip(columns[came], -reach, reach))
+                v = np.zeros_like(v) if settings.mean_only else v
                 wild = np.where(size > reach, np.minimum(size, 1e100), -math.inf)
                 runs.append(Run(slice(start + first, end), came.cumsum()[first:] - 1, u, v, wild))
     return ChartRecord(z, np.asarray(~np.isnan(z).all(axis=1)), runs)
@@ -96,9 +103,10 @@ def critical_limits(
     denoise = None
     if settings.denoise or settings.chart == "ms_ewma":
         denoise = partial(denoise_causally, lag=settings.denoise_lag)
+    sides = settings.sides(record.z.shape[1])
     largest = np.full((len(smoothings), len(record.z)), -math.inf)
     for run in record.runs:
-        path, unit = chart_paths(settings.chart, run.u, run.v, smoothings, denoise)
+        path, unit = chart_paths(settings.chart, run.u, run.v, smoothings, denoise, sides)
         alone = np.where(run.wild > 0, run.wild**chart.power, -math.inf)
         statistic = np.maximum(path / unit, alone)[:, run.latest]
         largest[:, run.rows] = np.maximum(largest[:, run.rows], statistic)
@@ -111,6 +119,7 @@ def chart_paths(
     v: Array,
     smoothings: Vector,
     denoise: Callable[[Array], Array] | None = None,
+    sides: Sides = TWO_SIDED,
 ) -> tuple[Array, Array]:
     """Return a chart's path, and the unit that divides it to give the statistic.
 
@@ -120,6 +129,8 @@ def chart_paths(
     passes = 1 if chart == "ms_ewma" else 2
     inputs = denoise(u)[None] if chart == "ms_ewma" else np.stack([u, v])
     averages = np.stack([_smooth(inputs, each, passes) for each in smoothings], axis=1)
+    np.clip(averages[0], sides.lowest_mean, sides.highest_mean, out=averages[0])
+    np.maximum(averages[1:], sides.lowest_variance, out=averages[1:])
     variance = np.array([_variance(u.shape[-1], each, passes) for each in smoothings])
     variance = variance.reshape(len(smoothings), *[1] * (u.ndim - 1), -1)
     if chart == "ss_dewma":

@@ -10,6 +10,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from statistics import NormalDist
+from typing import NamedTuple
 
 from scipy import special
 
@@ -38,6 +39,17 @@ def _normal_score(probability: float) -> float:
     return _normal_quantile(min(max(probability, _LEAST_PROBABILITY), 1 - _LEAST_PROBABILITY))
 
 
+class Sides(NamedTuple):
+    """The range to which the averages of U and V are cut. A zero makes a chart one-sided."""
+
+    lowest_mean: float = -math.inf
+    highest_mean: float = math.inf
+    lowest_variance: float = -math.inf
+
+
+TWO_SIDED = Sides()
+
+
 class Chart(ABC):
     """A chart that alarms when its statistic passes `offset + slope * K`."""
 
@@ -47,8 +59,11 @@ class Chart(ABC):
     #: The statistic grows as this power of a fault.
     power = 1
 
-    def __init__(self, smoothing: float, denoise: bool = False, lag: int = 0) -> None:
+    def __init__(
+        self, smoothing: float, denoise: bool = False, lag: int = 0, sides: Sides = TWO_SIDED
+    ) -> None:
         self._smoothing = smoothing
+        self._sides = sides
         self._denoiser = CausalDenoiser(lag) if denoise else None
         self._steps = 0
         self._first_u = self._first_v = self._w = self._q = 0.0
@@ -72,7 +87,10 @@ class Chart(ABC):
         self._q += weight * (self._first_v - self._q)
         self.variance += (weight**2 * (self._steps + 1) * (1 - weight) ** self._steps) ** 2
         self._steps += 1
-        return self._w, self._q
+        return self._counted_mean(), max(self._q, self._sides.lowest_variance)
+
+    def _counted_mean(self) -> float:
+        return min(max(self._w, self._sides.lowest_mean), self._sides.highest_mean)
 
     def _denoised(self, value: float) -> float:
         return value if self._denoiser is None else self._denoiser.update(value)
@@ -103,14 +121,16 @@ class MultiScaleChart(Chart):
 
     offset, slope, default_limit = 0.0, 1.0, 7.5
 
-    def __init__(self, smoothing: float, denoise: bool = True, lag: int = 0) -> None:
-        super().__init__(smoothing, True, lag)
+    def __init__(
+        self, smoothing: float, denoise: bool = True, lag: int = 0, sides: Sides = TWO_SIDED
+    ) -> None:
+        super().__init__(smoothing, True, lag, sides)
 
     def update(self, u: float, v: float) -> float:
         weight = self._smoothing
         self._w += weight * (self._denoised(u) - self._w)
         self.variance = (1 - weight) ** 2 * self.variance + weight**2
-        return abs(self._w) / math.sqrt(self.variance)
+        return abs(self._counted_mean()) / math.sqrt(self.variance)
 
     @staticmethod
     def settled_variance(smoothing: float) -> float:

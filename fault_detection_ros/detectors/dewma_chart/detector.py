@@ -9,9 +9,15 @@ from typing import Any
 
 import numpy as np
 
+from fault_detection_ros.arrays import Vector
 from fault_detection_ros.detectors.detector import Detector, Diagnosis, Verdict, require_names
 from fault_detection_ros.detectors.dewma_chart.baseline import Baseline, mean_and_std
-from fault_detection_ros.detectors.dewma_chart.charts import CHARTS, channel_scores, pooled_scores
+from fault_detection_ros.detectors.dewma_chart.charts import (
+    CHARTS,
+    Chart,
+    channel_scores,
+    pooled_scores,
+)
 from fault_detection_ros.detectors.dewma_chart.isolation import Isolator
 from fault_detection_ros.detectors.dewma_chart.settings import DewmaChartSettings
 from fault_detection_ros.detectors.kalman_window.design import bias_information, bias_signature
@@ -35,6 +41,9 @@ _RELIABLY = 1.645
 _LEAST_LIMIT = 0.01
 _FEWEST_TO_LEARN = 30
 
+# Sensors are balanced at this quantile of their charts, as it is the tails that raise alarms.
+_RARELY = 0.999
+
 
 class DewmaChart(Detector):
     """Charts the mean and the variance of a cubature filter's innovations."""
@@ -46,11 +55,21 @@ class DewmaChart(Detector):
         super().__init__(model, settings)
         require_names("mean", settings.mean or (), model.outputs, "outputs")
         require_names("std", settings.std or (), model.outputs, "outputs")
+        require_names("sensors", settings.sensors or (), model.outputs, "outputs")
+        watched = [name for name in model.outputs if name in (settings.sensors or model.outputs)]
+        require_names("balance", settings.balance or (), watched, "charted sensors")
+        # What each z is multiplied by on its way to a chart. NaN makes it a missing reading.
+        self._weights = [
+            1 / (settings.balance or {}).get(name, 1.0) if name in watched else math.nan
+            for name in model.outputs
+        ]
+        self._watched = [model.outputs.index(name) for name in watched]
+        self._sides = settings.sides(len(model.outputs))
         self._chart = CHARTS[settings.chart]
         self.limit = settings.limit or self._chart.default_limit
         self.threshold = self._chart.offset + self._chart.slope * self.limit
         if not settings.pooled:
-            self.detail_names = tuple(f"{name}_ratio" for name in model.outputs)
+            self.detail_names = tuple(f"{name}_ratio" for name in watched)
         self._steady = _design_point(model)
         self._filter = CubatureFilter(model, settings.outlier_distance)
         self._baselines = [Baseline(name, settings) for name in model.outputs]
@@ -86,13 +105,16 @@ class DewmaChart(Detector):
                 elif not math.isnan(residual):
                     baseline.learn(residual, variance)
         self._isolator.record(self._filter.estimate(sample), z, spreads)
+        if self.settings.sensors or self.settings.balance:
+            z = [value * weight for value, weight in zip(z, self._weights, strict=True)]
         if not self._update_charts(z):
             self._wait = max(self._wait, _RENEWAL)  # the first samples after a gap tell little
             return None
         self._since_diagnosis += 1
         statistic = max(self._statistics)
         diagnosis = self._diagnose() if statistic > self.threshold else None
-        details = [] if self.settings.pooled else [s / self.threshold for s in self._statistics]
+        charted = () if self.settings.pooled else self._watched
+        details = [self._statistics[i] / self.threshold for i in charted]
         return Verdict(statistic, self.threshold, residuals, diagnosis, details)
 
     def smallest_faults(self) -> Mapping[str, float]:
@@ -100,7 +122,8 @@ class DewmaChart(Detector):
             return {}
         variances = self._steady.covariance.diagonal()
         spreads = [b.std or math.sqrt(v) for b, v in zip(self._baselines, variances, strict=True)]
-        shifts = bias_signature(self._steady) / np.array(spreads)[:, None]
+        gains = np.array(self._weights) / spreads
+        shifts = (bias_signature(self._steady) * gains[:, None])[self._watched]
         if self.settings.pooled:
             shifts = shifts.sum(axis=0, keepdims=True) / math.sqrt(len(shifts))
         needed = self.threshold ** (1 / self._chart.power) + _RELIABLY
@@ -119,15 +142,35 @@ class DewmaChart(Detector):
                 mean, std = mean_and_std(readings, self.settings.outlier_distance)
                 if std > 0:
                     means[name], stds[name] = mean, std
-        return {"mean": means, "std": stds} if stds else {}
+        learnt = {"mean": means, "std": stds} if stds else {}
+        if self.settings.mean_only and not self.settings.pooled:
+            # A threshold that was raised for a manoeuvre has allowed for that sample already.
+            allowed = np.array([v.threshold for v in healthy if v.residuals is not None])
+            extremes = {
+                name: self._extreme((columns[i] - means[name]) / stds[name], allowed)
+                for i in self._watched
+                if (name := self.model.outputs[i]) in stds
+            }
+            if len(extremes) > 1 and (least := min(extremes.values())) > 0:
+                learnt["balance"] = {name: size / least for name, size in extremes.items()}
+        return learnt
 
     def scaled_settings(self, factor: float) -> Mapping[str, Any]:
         limit = (factor * self.threshold - self._chart.offset) / self._chart.slope
         return {"limit": max(limit, _LEAST_LIMIT)}
 
+    def _extreme(self, z: Vector, thresholds: Vector) -> float:
+        """Return how far out a chart of the mean of these healthy innovations goes, but rarely."""
+        settings, came = self.settings, np.isfinite(z)
+        chart = self._new_chart()
+        scores = np.clip(z[came], -settings.outlier_distance, settings.outlier_distance)
+        ratios = np.array([chart.update(u, 0.0) for u in scores.tolist()]) / thresholds[came]
+        return float(max(np.quantile(ratios, _RARELY), 0.0) ** (1 / chart.power))
+
     def _caveats(self) -> tuple[str, ...]:
         caveats = []
-        if not self._filter.embedded:
+        # On a linear model either rule is exact.
+        if not (self._filter.embedded or isinstance(self.model, LinearModel)):
             caveats.append(
                 f"uses the ordinary 2n-point cubature rule, as the model has {self.model.states} "
                 f"states and the embedded rule is kept for at most {MOST_EMBEDDED_STATES}"
@@ -141,15 +184,17 @@ class DewmaChart(Detector):
             ]
         return tuple(caveats)
 
+    def _new_chart(self) -> Chart:
+        settings = self.settings
+        return self._chart(settings.smoothing, settings.denoise, settings.denoise_lag, self._sides)
+
     def _start_charts(self) -> None:
         settings, outputs = self.settings, self.model.outputs
-        self._charts = [
-            self._chart(settings.smoothing, settings.denoise, settings.denoise_lag)
-            for _ in range(1 if settings.pooled else len(outputs))
-        ]
+        self._charts = [self._new_chart() for _ in range(1 if settings.pooled else len(outputs))]
         self._statistics = [0.0] * len(self._charts)
         depth = min(max(round(20 / settings.smoothing), 200), 2000)
-        self._isolator = Isolator(self.model, depth, settings.outlier_distance)
+        falls = self._sides.lowest_variance < 0
+        self._isolator = Isolator(self.model, depth, settings.outlier_distance, falls)
         self._diagnosis = None
         self._since_diagnosis = self._wait = 0
         self._losses = self._filter.losses
@@ -176,15 +221,15 @@ class DewmaChart(Detector):
         came = [(i, value) for i, value in enumerate(z) if not math.isnan(value)]
         if not came:
             return False
-        pooled = self.settings.pooled
+        pooled, mean_only = self.settings.pooled, self.settings.mean_only
         if pooled:
-            scores = pooled_scores([max(-reach, min(reach, value)) for _, value in came])
-            self._statistics[0] = self._charts[0].update(*scores)
+            u, v = pooled_scores([max(-reach, min(reach, value)) for _, value in came])
+            self._statistics[0] = self._charts[0].update(u, 0.0 if mean_only else v)
         for i, value in came:
             wild = abs(value) > reach
             if not pooled:
-                scores = channel_scores(math.copysign(reach, value) if wild else value)
-                self._statistics[i] = self._charts[i].update(*scores)
+                u, v = channel_scores(math.copysign(reach, value) if wild else value)
+                self._statistics[i] = self._charts[i].update(u, 0.0 if mean_only else v)
             if wild:
                 alone = min(abs(value), 1e100) ** self._chart.power
                 chart = 0 if pooled else i

@@ -39,7 +39,8 @@ _SPIKE = 3
 class Isolator:
     """Stores recent standardised innovations, and explains them when asked."""
 
-    def __init__(self, model: Model, depth: int, outlier_distance: float) -> None:
+    def __init__(self, model: Model, depth: int, outlier_distance: float, falls: bool) -> None:
+        self._least_variance = 0.0 if falls else 1.0
         self._sensors = model.outputs
         self._signatures = Signatures(model, depth)
         self._outlier_distance = outlier_distance
@@ -62,7 +63,7 @@ class Isolator:
     def diagnose(self, alarming: Array) -> Diagnosis:
         """Explain an alarm, given the charts that alarm."""
         z = np.array([row for _, row in self._recent])
-        start, end = _faulty_stretch(np.clip(z, -_LARGEST, _LARGEST))
+        start, end = _faulty_stretch(np.clip(z, -_LARGEST, _LARGEST), self._least_variance)
         oldest = self._count - len(z)
         first = oldest + start
         # A fault that fills most of the store keeps the onset that it had while that was in view.
@@ -99,7 +100,7 @@ class Isolator:
         pulls = precision @ left
         own = np.einsum("kii->ki", pulls) ** 2 / (np.einsum("kii->ki", precision) + ~present)
         counts, squares = present.sum(axis=0), own.sum(axis=0)
-        variance, variance_score = _variance_change(squares, counts)
+        variance, variance_score = _variance_change(squares, counts, self._least_variance)
         mean_score = bias**2 * information
         elsewhere = (left * pulls).sum(axis=(0, 1)) - squares
         scores = mean_score + variance_score
@@ -140,16 +141,16 @@ class Isolator:
         )
 
 
-def _variance_change(squares: Array, counts: Array) -> tuple[Array, Array]:
+def _variance_change(squares: Array, counts: Array, least: float) -> tuple[Array, Array]:
     """Return the variance that sums of squares suggest, and its score against a variance of 1.
 
     Three healthy samples are added, or a few readings that agree by chance would score highly.
     """
-    variance = (squares + 3) / (counts + 3)
+    variance = np.maximum((squares + 3) / (counts + 3), least)
     return variance, squares - squares / variance - counts * np.log(variance)
 
 
-def _faulty_stretch(z: Matrix) -> tuple[int, int]:
+def _faulty_stretch(z: Matrix, least_variance: float) -> tuple[int, int]:
     """Return the start and end of the rows in which one column most likely changed."""
 
     def scores(rows: Matrix) -> Matrix:
@@ -157,7 +158,7 @@ def _faulty_stretch(z: Matrix) -> tuple[int, int]:
         counts, rows = (~np.isnan(rows)).cumsum(axis=0), np.nan_to_num(rows)
         explained = rows.cumsum(axis=0) ** 2 / np.maximum(counts, 1)
         scatter = np.maximum((rows**2).cumsum(axis=0) - explained, 0)
-        return np.asarray(explained + _variance_change(scatter, counts)[1])
+        return np.asarray(explained + _variance_change(scatter, counts, least_variance)[1])
 
     back, column = divmod(int(scores(z[::-1]).argmax()), z.shape[1])
     start = len(z) - 1 - back

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import Literal
 
+from fault_detection_ros.detectors.dewma_chart.charts import Sides
 from fault_detection_ros.errors import InputError
 from fault_detection_ros.settings import setting
 
@@ -19,6 +21,13 @@ class DewmaChartSettings:
     pooled: bool = setting(
         "One chart for all sensors, as published, in place of one for each.", False
     )
+    sensors: tuple[str, ...] | None = setting(
+        "The outputs to chart. Unset, all. The filter uses the others too.", None
+    )
+    mean_only: bool = setting("Chart the mean alone, and ignore the variance.", False)
+    direction: Literal["both", "up", "down"] = setting(
+        "Which way the mean of an innovation must move to alarm.", "both"
+    )
     smoothing: float = setting(
         "λ, the weight of the newest sample. Less sees smaller faults, later.",
         0.05,
@@ -30,6 +39,9 @@ class DewmaChartSettings:
         "`ms_ewma`.",
         None,
         above=0,
+    )
+    balance: dict[str, float] | None = setting(
+        "With `mean_only`, how many times wider each sensor's limit is. Unset, 1.", None, above=0
     )
     denoise: bool = setting(
         "Pass the statistic through a causal wavelet denoiser. `ms_ewma` always denoises its "
@@ -64,3 +76,22 @@ class DewmaChartSettings:
     def __post_init__(self) -> None:
         if self.denoise_lag and not self.denoise and self.chart != "ms_ewma":
             raise InputError("denoise_lag needs the denoiser. Add denoise: true, or remove it.")
+        if self.sensors is not None and not 0 < len(self.sensors) == len(set(self.sensors)):
+            raise InputError("sensors must name at least one output, and each only once.")
+        if self.balance and (self.pooled or not self.mean_only):
+            raise InputError(
+                "balance needs a chart of the mean for each sensor. "
+                "Set mean_only: true without pooled, or remove it."
+            )
+
+    def sides(self, outputs: int) -> Sides:
+        """Return which changes count, on a model with this many outputs.
+
+        A model's noise is often a cautious guess, so less than that is no fault.
+        """
+        measured = bool(self.warm_up) or len(self.std or ()) == outputs
+        return Sides(
+            -math.inf if self.direction != "up" else 0.0,
+            math.inf if self.direction != "down" else 0.0,
+            -math.inf if self.pooled or measured else 0.0,
+        )

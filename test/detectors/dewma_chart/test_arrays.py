@@ -43,6 +43,10 @@ def rough_record():
         {"chart": "m_dewma", "pooled": True, "denoise": True},
         {"chart": "ms_ewma", "pooled": True},
         {"denoise": True, "denoise_lag": 8},
+        {"std": {"a": 3, "b": 3, "c": 3}},
+        {"sensors": ["c", "a"], "mean_only": True, "balance": {"a": 2}, "direction": "down"},
+        {"sensors": ["a", "b"], "pooled": True, "mean_only": True},
+        {"chart": "ms_ewma", "direction": "up"},
     ],
     ids=str,
 )

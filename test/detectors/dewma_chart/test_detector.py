@@ -109,7 +109,7 @@ def test_a_frozen_sensor_is_a_fall_in_variance():
     model = linear_model(**WHITE)
     outputs = simulate(model, 300)
     outputs[200:] = 0
-    diagnosis = last_diagnosis(judge(model, outputs))
+    diagnosis = last_diagnosis(judge(model, outputs, std={"y0": 1}))
     assert (diagnosis.suspects, diagnosis.kind, diagnosis.size) == (("y0",), "variance change", {})
 
 
@@ -199,7 +199,7 @@ def test_verdicts_hold_raw_innovations_and_each_sensors_ratio():
 
 def test_it_says_what_it_cannot_do():
     assert chart_detector().caveats == ()
-    assert "2n-point" in chart_detector(linear_model(**EIGHT)).caveats[0]
+    assert chart_detector(linear_model(**EIGHT)).caveats == ()
     cart = chart_detector(linear_model(**CART))
     assert "y0 only as it begins" in cart.caveats[0]
     assert cart.smallest_faults() == {}
