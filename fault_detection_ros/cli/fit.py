@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import dataclasses
 import math
 from collections.abc import Iterator
 from pathlib import Path
@@ -45,8 +46,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--labels", type=Path, metavar="LABELS.csv", help="leave out the faults that it lists"
     )
-    parser.add_argument(
+    model = parser.add_mutually_exclusive_group()
+    model.add_argument(
         "--keep-model", action="store_true", help="keep the file's model, and set only thresholds"
+    )
+    model.add_argument(
+        "--predictor",
+        type=int,
+        metavar="STATES",
+        help="fit the best one-step predictor with this many states, for inputs that are measured",
     )
     add_recording_options(parser)
 
@@ -112,6 +120,8 @@ def _read(
 
     given, origin = drafts.read_draft_data(arguments.monitor), str(arguments.monitor)
     draft = drafts.complete_draft(given, origin)
+    if arguments.predictor is not None and draft.data["model"]["type"] != "linear":
+        raise InputError(f"{origin}: --predictor needs model.type linear. Leave one of them out.")
     records: list[Record] = []
     for path, faults in recordings:
         column = draft.stand_in.time_column
@@ -125,7 +135,7 @@ def _read(
             records.append(read_record(recording, draft.wiring, faults, **span))
         for warning in records[-1].warnings:
             warn(f"{recording.name}: {warning}")
-    return draft, records
+    return dataclasses.replace(draft, predictor_states=arguments.predictor), records
 
 
 def _describe(fitted: Fitted) -> Iterator[str]:

@@ -38,6 +38,8 @@ class Draft:
     schedule: tuple[str, ...]
     #: Those of the file as given. They are left out of `data`.
     delays: Mapping[str, float]
+    #: If set, a linear model is to be the best one-step predictor with this many states.
+    predictor_states: int | None = None
 
     @property
     def origin(self) -> str:

@@ -12,6 +12,7 @@ from fault_detection_ros.commissioning.fit import refinement
 from fault_detection_ros.commissioning.fit.delays import first_lags
 from fault_detection_ros.commissioning.fit.draft import Draft
 from fault_detection_ros.commissioning.fit.identifier import ModelFit
+from fault_detection_ros.commissioning.fit.predictor import best_predictor, require_room
 from fault_detection_ros.commissioning.fit.stretches import Stretch, thinned
 from fault_detection_ros.commissioning.fit.subspace import Series, Subspace, spread
 from fault_detection_ros.commissioning.writing import rounded
@@ -40,6 +41,10 @@ class LinearIdentifier:
         self._u_mean, self._u_scale = _standard([each.inputs for each in everything])
         self._y_mean, self._y_scale = _standard([each.filled for each in everything])
         self._lags = [1] * len(draft.inputs)
+        self._slack: float | None = None
+        if draft.predictor_states is not None:
+            self._order = draft.predictor_states
+            return
         shortest = int(np.median([len(each) for each in everything])) // 5
         longest = min(round(_LONGEST_DELAY / draft.timing.period), 100, shortest)
         self._lags = first_lags(self._series(train, 8000), self._series(held_back, 4000), longest)
@@ -53,10 +58,14 @@ class LinearIdentifier:
 
     def fit(self, stretches: Sequence[Stretch]) -> ModelFit:
         data = self._series(stretches)
+        if self._draft.predictor_states is not None:
+            require_room(data, self._order)
         try:
-            system = self._stiffen(
-                self._predictor(Subspace(data, self._direct), data), data, self._slack
-            )
+            if self._draft.predictor_states is not None:
+                system = best_predictor(data, self._order)
+            else:
+                system = self._predictor(Subspace(data, self._direct), data)
+            system = self._stiffen(system, data, self._slack)
             errors = np.vstack(refinement.innovations(system, data))
         except refinement.UNUSABLE as error:
             raise InputError(_NO_MODEL) from error
