@@ -17,9 +17,11 @@ install(
     scripts/executables/filter_node
     scripts/executables/isolator_node
     scripts/executables/plant_node
+    scripts/executables/rqt_fault_detection
     scripts/executables/wait_for_nodes
   DESTINATION lib/${PROJECT_NAME})
 install(PROGRAMS scripts/executables/fault-detection DESTINATION bin)
+install(FILES plugin.xml DESTINATION share/${PROJECT_NAME} OPTIONAL)
 
 set(without_bytecode PATTERN "__pycache__" EXCLUDE PATTERN "*.pyc" EXCLUDE)
 install(DIRECTORY config/ DESTINATION share/${PROJECT_NAME}/config)
@@ -34,3 +36,4 @@ ament_package()
 set(python_package "${PYTHON_INSTALL_DIR}/${PROJECT_NAME}")
 install(DIRECTORY ${PROJECT_NAME}/ DESTINATION "${python_package}" ${without_bytecode})
 install(DIRECTORY config/ DESTINATION "${python_package}/config")
+install(DIRECTORY msg/ DESTINATION "${python_package}/definitions")
