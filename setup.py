@@ -10,6 +10,9 @@ from setuptools import find_packages, setup
 
 PACKAGE = "fault_detection_ros"
 
+# ROS wants these folders at the top level; a wheel can carry them only inside the package.
+SHIPPED = {f"{PACKAGE}.config": "config", f"{PACKAGE}.definitions": "msg"}
+
 
 def data_files(folder: str) -> list[str]:
     """Return every file under `folder` that is not Python, relative to it."""
@@ -31,10 +34,9 @@ def plugin_entry_points() -> dict[str, list[str]]:
 
 
 setup(
-    # ROS wants config/ at the top level; a wheel can carry it only inside the package.
-    packages=[*find_packages(include=[PACKAGE, f"{PACKAGE}.*"]), f"{PACKAGE}.config"],
-    package_dir={f"{PACKAGE}.config": "config"},
-    package_data={PACKAGE: data_files(PACKAGE), f"{PACKAGE}.config": data_files("config")},
+    packages=[*find_packages(include=[PACKAGE, f"{PACKAGE}.*"]), *SHIPPED],
+    package_dir=SHIPPED,
+    package_data={name: data_files(path) for name, path in {PACKAGE: PACKAGE, **SHIPPED}.items()},
     entry_points={
         "console_scripts": [f"fault-detection = {PACKAGE}.cli.main:main"],
         **plugin_entry_points(),

@@ -86,9 +86,18 @@ def require_version(data: object, kind: str) -> None:
 
 def config_folder() -> Path:
     """Return the folder of the monitor files and scenarios that come with the package."""
+    return _shipped("config", "config")
+
+
+def definitions_folder() -> Path:
+    """Return the folder of the package's own `.msg` files."""
+    return _shipped("definitions", "msg")
+
+
+def _shipped(installed: str, in_checkout: str) -> Path:
     package = Path(__file__).parent
-    installed = package / "config"
-    return installed if installed.is_dir() else package.resolve().parent / "config"
+    folder = package / installed
+    return folder if folder.is_dir() else package.resolve().parent / in_checkout
 
 
 def _whole_number(text: str) -> float:

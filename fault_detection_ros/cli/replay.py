@@ -13,9 +13,11 @@ from fault_detection_ros.errors import InputError, count
 from fault_detection_ros.monitor.engine import Engine
 from fault_detection_ros.monitor.events import describe_fault, event_json
 from fault_detection_ros.monitor.file import MonitorFile, read_monitor_file
+from fault_detection_ros.recordings.bag_writer import BagWriter
 from fault_detection_ros.recordings.opening import open_recording
-from fault_detection_ros.recordings.output import whole_file
+from fault_detection_ros.recordings.output import whole_file, whole_folder
 from fault_detection_ros.recordings.replay import Replay, replay
+from fault_detection_ros.recordings.results_bag import ResultsBag
 from fault_detection_ros.recordings.samples_csv import SamplesWriter
 
 
@@ -30,6 +32,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--samples", type=Path, metavar="FILE.csv", help="write every sample's ratios and residuals"
     )
     parser.add_argument(
+        "--output-bag",
+        type=Path,
+        metavar="DIR",
+        help="write diagnostics, residuals and events as a new mcap bag",
+    )
+    parser.add_argument(
         "--fail-on-fault", action="store_true", help="exit with status 1 if there is an event"
     )
     add_recording_options(parser)
@@ -37,8 +45,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     """Replay each recording. A bad one is reported, and the others still run."""
-    if arguments.samples and len(arguments.recordings) > 1:
-        raise InputError("--samples holds one recording. Replay them one at a time.")
+    if (arguments.samples or arguments.output_bag) and len(arguments.recordings) > 1:
+        option = "--samples" if arguments.samples else "--output-bag"
+        raise InputError(f"{option} holds one recording. Replay them one at a time.")
     if arguments.end is not None and arguments.end < (arguments.start or 0):
         raise InputError("--end is before --start. Both count from the start of the recording.")
     file = read_monitor_file(arguments.monitor)
@@ -74,10 +83,17 @@ def _replay_one(engine: Engine, path: Path, arguments: argparse.Namespace) -> Re
             )
             table = stack.enter_context(draft.open("w", encoding="utf-8", newline=""))
             observers.append(SamplesWriter(table, engine))
+        results = None
+        if arguments.output_bag:
+            folder = stack.enter_context(whole_folder(arguments.output_bag, inputs=[path]))
+            bag = stack.enter_context(BagWriter(folder, arguments.output_bag.resolve().name))
+            results = ResultsBag(bag, engine)
         stack.enter_context(progress(recording.name, lambda: recording.progress))
-        return replay(
-            engine, recording, start=arguments.start, end=arguments.end, observers=observers
-        )
+        span = {"start": arguments.start, "end": arguments.end}
+        result = replay(engine, recording, **span, observers=observers, publisher=results)
+        if results:
+            results.finish()
+        return result
 
 
 def _as_json(result: Replay) -> str:

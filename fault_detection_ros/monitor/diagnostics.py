@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import enum
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
+from fault_detection_ros.monitor.engine import Engine
 from fault_detection_ros.monitor.status import State, Status
 from fault_detection_ros.monitor.watch import Watch
 
@@ -42,9 +44,26 @@ class Diagnostic:
         state = None if self.level is Level.OK else self.values.get("state")
         return self.level, state, self.values.get("suspects"), self.values.get("silent")
 
+    def fields(self, node: str, hardware_id: str) -> dict[str, Any]:
+        """Return the fields of a `DiagnosticStatus`."""
+        return {
+            "level": int(self.level),
+            "name": f"{node}: {self.name}",
+            "message": self.message,
+            "hardware_id": hardware_id,
+            "values": [{"key": key, "value": value} for key, value in self.values.items()],
+        }
 
-def detector_diagnostic(watch: Watch, family: str, status: Status) -> Diagnostic:
-    """Return the status of a detector."""
+
+def detector_diagnostics(engine: Engine, silent: Sequence[str]) -> list[Diagnostic]:
+    """Return the status of each detector, given what is silent."""
+    statuses, entries = engine.statuses(silent), engine.file.detectors
+    return [
+        _diagnostic(each, entries[each.name].family, statuses[each.name]) for each in engine.watches
+    ]
+
+
+def _diagnostic(watch: Watch, family: str, status: Status) -> Diagnostic:
     event, verdict = watch.alarm.event, watch.last_verdict
     judging = status.state not in (State.NO_DATA, State.INACTIVE, State.PAUSED)
     values = {

@@ -11,6 +11,9 @@ from fault_detection_ros.monitor.events import Event, describe_fault
 from fault_detection_ros.monitor.watch import Watch
 from fault_detection_ros.signals.signal import NANOSECONDS, Signal
 
+EVENT_TYPE = "fault_detection_ros/msg/FaultEvent"
+RESIDUALS_TYPE = "fault_detection_ros/msg/Residuals"
+
 _MESSAGES_PER_SECOND = 20
 _LATEST = 2**31 - 1
 

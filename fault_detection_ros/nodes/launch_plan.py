@@ -17,6 +17,7 @@ from fault_detection_ros.monitor.file import MonitorFile, read_monitor_file
 from fault_detection_ros.plants.scenario import read_scenario
 from fault_detection_ros.plants.simulation import Simulation
 from fault_detection_ros.signals.signal import topic_sources
+from fault_detection_ros.yaml_file import config_folder
 
 #: Seconds for the nodes to find the player's topics, and to judge its last messages.
 BEFORE_BAG, AFTER_BAG = 3.0, 2.0
@@ -35,11 +36,13 @@ class Argument:
 
 @dataclass(frozen=True)
 class PlannedNode:
-    """One process, from an executable of this package."""
+    """One process."""
 
     executable: str
     name: str
     parameters: Mapping[str, str | bool]
+    package: str = "fault_detection_ros"
+    parameter_file: Path | None = None
 
     @property
     def ros_arguments(self) -> list[str]:
@@ -48,7 +51,8 @@ class PlannedNode:
         Strings are quoted here because launch_ros leaves `y` or `nan` bare, and the node would
         then read a boolean or a number.
         """
-        return [
+        file = ["--params-file", str(self.parameter_file)] if self.parameter_file else []
+        return file + [
             word
             for name, value in self.parameters.items()
             for word in ("-p", f"{name}:={json.dumps(value, ensure_ascii=False)}")
@@ -62,6 +66,14 @@ class Plan:
     nodes: tuple[PlannedNode, ...]
     namespace: str
     player: tuple[str, ...] = ()
+    #: What only shows the results, and so is not waited for.
+    viewers: tuple[PlannedNode, ...] = ()
+
+
+_VIEWER_ARGUMENTS = (
+    Argument("rqt", "Show the detectors in the rqt plugin", "false"),
+    Argument("aggregator", "Start a diagnostic_aggregator, for rqt_robot_monitor", "false"),
+)
 
 
 MONITOR_ARGUMENTS = (
@@ -70,6 +82,7 @@ MONITOR_ARGUMENTS = (
     Argument("namespace", "Namespace of the nodes, and of the monitor's relative topics", ""),
     Argument("use_sim_time", "Follow /clock. A bag is then played with --clock", "false"),
     Argument("bag", "A bag for ros2 bag play", ""),
+    *_VIEWER_ARGUMENTS,
 )
 
 
@@ -82,6 +95,7 @@ def scenario_arguments(default: str) -> tuple[Argument, ...]:
         Argument("scenario", "A built-in scenario's name, or the path of a scenario file", default),
         Argument("faults", "Put in the faults that the scenario schedules", "true"),
         Argument("namespace", "Namespace of the nodes and their topics", ""),
+        *_VIEWER_ARGUMENTS,
     )
 
 
@@ -113,7 +127,7 @@ def plan_scenario(values: Mapping[str, str], *, split_banks: bool = False) -> Pl
     plant = PlannedNode("plant_node", "plant", parameters)
     file = _validated(scenario.monitor)
     nodes = _bank_nodes(file) if split_banks and bank_names(file) else _detector_nodes(file)
-    return Plan((plant, *nodes), _namespace(values))
+    return Plan((plant, *nodes), _namespace(values), viewers=_viewers(values))
 
 
 def _plan_watching(values: Mapping[str, str], nodes: list[PlannedNode]) -> Plan:
@@ -122,7 +136,16 @@ def _plan_watching(values: Mapping[str, str], nodes: list[PlannedNode]) -> Plan:
         replace(node, parameters={**node.parameters, "use_sim_time": simulated}) for node in nodes
     )
     player = _player(_path(values["bag"]), clock=simulated) if values["bag"] else ()
-    return Plan(timed, _namespace(values), player)
+    return Plan(timed, _namespace(values), player, _viewers(values))
+
+
+def _viewers(values: Mapping[str, str]) -> tuple[PlannedNode, ...]:
+    analyzers = config_folder() / "analyzers.yaml"
+    viewers = {
+        "rqt": PlannedNode("rqt_fault_detection", "", {}),
+        "aggregator": PlannedNode("aggregator_node", "", {}, "diagnostic_aggregator", analyzers),
+    }
+    return tuple(node for name, node in viewers.items() if _flag(values, name))
 
 
 def _validated(monitor: Path) -> MonitorFile:

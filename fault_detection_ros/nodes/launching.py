@@ -56,6 +56,15 @@ def _actions(plan: Plan) -> list[Action]:
         Node(executable=node.executable, name=node.name, ros_arguments=node.ros_arguments, **shared)
         for node in plan.nodes
     ]
+    # Viewers name themselves: rqt makes several nodes, and one name for all would clash.
+    actions += (
+        Node(
+            executable=node.executable,
+            ros_arguments=node.ros_arguments or None,
+            **shared | {"package": node.package},
+        )
+        for node in plan.viewers
+    )
     if plan.player:
         end = TimerAction(period=launch_plan.AFTER_BAG, actions=[Shutdown(reason="the bag ended")])
         play = ExecuteProcess(

@@ -9,7 +9,7 @@ from typing import Any
 from std_srvs.srv import SetBool, Trigger
 
 from fault_detection_ros.errors import InputError, count
-from fault_detection_ros.monitor.diagnostics import Diagnostic, detector_diagnostic
+from fault_detection_ros.monitor.diagnostics import Diagnostic, detector_diagnostics
 from fault_detection_ros.monitor.engine import Engine
 from fault_detection_ros.monitor.events import Event
 from fault_detection_ros.monitor.file import MonitorFile, read_monitor_file
@@ -105,12 +105,7 @@ class AlarmNode(EngineNode):
                 self._typed.revise_events()
 
     def diagnostics(self) -> list[Diagnostic]:
-        statuses, entries = self.engine.statuses(self.inputs.silent()), self.engine.file.detectors
-        detectors = (
-            detector_diagnostic(watch, entries[watch.name].family, statuses[watch.name])
-            for watch in self.engine.watches
-        )
-        return [*detectors, *super().diagnostics()]
+        return [*detector_diagnostics(self.engine, self.inputs.silent()), *super().diagnostics()]
 
     def reset(self) -> list[Event]:
         ended = super().reset()

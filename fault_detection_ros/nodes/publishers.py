@@ -6,18 +6,21 @@ import math
 import time
 from collections.abc import Sequence
 
-from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
 from fault_detection_ros.monitor.diagnostics import Diagnostic, Level
 from fault_detection_ros.monitor.engine import Engine
 from fault_detection_ros.monitor.events import Event
-from fault_detection_ros.monitor.messages import ResidualBatch, event_fields
+from fault_detection_ros.monitor.messages import (
+    EVENT_TYPE,
+    RESIDUALS_TYPE,
+    ResidualBatch,
+    event_fields,
+)
 from fault_detection_ros.nodes.conversion import build_message, message_class
 
-_EVENT = "fault_detection_ros/msg/FaultEvent"
-_RESIDUALS = "fault_detection_ros/msg/Residuals"
 _HEARTBEAT = 1.0
 _EVENTS_KEPT = 100
 
@@ -52,13 +55,8 @@ class DiagnosticsPublisher:
             self._log(item.level, f"{item.name}: {item.message}")
 
     def _status(self, item: Diagnostic) -> DiagnosticStatus:
-        return DiagnosticStatus(
-            level=bytes([item.level]),
-            name=f"{self._prefix}: {item.name}",
-            message=item.message,
-            hardware_id=self._hardware_id,
-            values=[KeyValue(key=key, value=value) for key, value in item.values.items()],
-        )
+        fields = item.fields(self._prefix, self._hardware_id) | {"level": bytes([item.level])}
+        return build_message("diagnostic_msgs/msg/DiagnosticStatus", fields)
 
     def _log(self, level: Level, text: str) -> None:
         # rclpy allows each line of code one severity only.
@@ -77,8 +75,8 @@ class TypedPublishers:
     def __init__(self, node: Node, engine: Engine) -> None:
         self._engine = engine
         kept = QoSProfile(depth=_EVENTS_KEPT, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-        self._events = node.create_publisher(message_class(_EVENT), "~/events", kept)
-        self._residuals = node.create_publisher(message_class(_RESIDUALS), "~/residuals", 100)
+        self._events = node.create_publisher(message_class(EVENT_TYPE), "~/events", kept)
+        self._residuals = node.create_publisher(message_class(RESIDUALS_TYPE), "~/residuals", 100)
         self._batches = [ResidualBatch(engine, watch) for watch in engine.watches]
         self._last_published: dict[str, Event] = {}
         self._wanted = False
@@ -87,7 +85,7 @@ class TypedPublishers:
         """Publish events that were raised, revised or cleared."""
         for event in events:
             fields = event_fields(event, self._engine.time or 0.0, self._engine.file.signals)
-            self._events.publish(build_message(_EVENT, fields))
+            self._events.publish(build_message(EVENT_TYPE, fields))
             self._last_published[event.detector] = event
 
     def revise_events(self) -> None:
@@ -115,4 +113,4 @@ class TypedPublishers:
 
     def _publish(self, batch: ResidualBatch) -> None:
         if fields := batch.take():
-            self._residuals.publish(build_message(_RESIDUALS, fields))
+            self._residuals.publish(build_message(RESIDUALS_TYPE, fields))

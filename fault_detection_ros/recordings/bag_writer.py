@@ -12,6 +12,7 @@ import yaml
 
 from fault_detection_ros.errors import InputError
 from fault_detection_ros.recordings.libraries import bag_libraries
+from fault_detection_ros.yaml_file import definitions_folder
 
 # Humble's version. Later distributions read it, while Humble cannot read theirs.
 _METADATA_VERSION = 5
@@ -25,11 +26,17 @@ class BagWriter:
 
     def __init__(self, folder: Path, name: str) -> None:
         with bag_libraries():
-            from rosbags.typesys import Stores, get_typestore
+            from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
             from fault_detection_ros.recordings.message_builder import MessageBuilder
 
         self._types = get_typestore(Stores.LATEST)
+        for path in sorted(definitions_folder().glob("*.msg")):
+            text, type_name = (
+                path.read_text(encoding="utf-8"),
+                f"fault_detection_ros/msg/{path.stem}",
+            )
+            self._types.register(get_types_from_msg(text, type_name))
         self._build = MessageBuilder(self._types)
         self._path = folder / f"{name}_0.mcap"
         self._schemas: dict[str, int] = {}

@@ -36,10 +36,11 @@ def whole_file(path: Path, *, inputs: Sequence[Path] = ()) -> Iterator[Path]:
 
 
 @contextmanager
-def whole_folder(path: Path) -> Iterator[Path]:
+def whole_folder(path: Path, *, inputs: Sequence[Path] = ()) -> Iterator[Path]:
     """Yield an empty temporary folder that becomes `path` once the block has succeeded."""
     with _explained(path):
         target = Path(os.path.realpath(path))
+        _refuse_inputs(path, target, inputs)
         if target.exists() and (not target.is_dir() or any(target.iterdir())):
             raise InputError(f"cannot write {path}: it exists. Remove it or choose another name.")
         temporary = _beside(path, target)

@@ -33,8 +33,13 @@ def replay(
     start: float | None = None,
     end: float | None = None,
     observers: Sequence[Callable[[Engine], None]] = (),
+    publisher: Callable[[list[Event], int], None] | None = None,
 ) -> Replay:
-    """Stream a recording through a new engine. Each observer is called after every sample."""
+    """Stream a recording through a new engine. Each observer is called after every sample.
+
+    So is `publisher`, with the events that changed and the latest message's arrival time.
+    """
+    arrival = 0
     events: dict[int, Event] = {}
     first_time: float | None = None
 
@@ -45,10 +50,13 @@ def replay(
             events[event.id] = event
         for observe in observers:
             observe(engine)
+        if publisher:
+            publisher(changed, arrival)
 
     sources, readings = recording.read(engine.file.signals, start, end)
     pipeline = Pipeline(engine, sources, on_sample)
     for reading in readings:
+        arrival = reading.arrival
         pipeline.push(reading)
     pipeline.flush()
     if first_time is None:

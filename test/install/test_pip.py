@@ -39,6 +39,7 @@ def files_under(folder):
 def test_every_module_and_config_is_installed(without_ros, repository):
     module = Path(without_ros.python("import fault_detection_ros as f; print(f.__file__)"))
     configs = {"config" / path for path in files_under(repository / "config")}
+    configs |= {"definitions" / path for path in files_under(repository / "msg")}
     assert module.is_relative_to(without_ros.folder)
     assert files_under(module.parent) == files_under(repository / "fault_detection_ros") | configs
 

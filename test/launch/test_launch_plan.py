@@ -1,5 +1,7 @@
 """What the launch files decide to start. None of this needs `launch`."""
 
+import re
+
 import pytest
 import rclpy
 import yaml
@@ -142,6 +144,29 @@ def test_a_bank_gets_a_node_per_filter_and_other_detectors_still_run(tmp_path):
         ("filter_node", "bank_filter_actuator_2", "actuator_2"),
     ]
     assert all(node.parameters["use_sim_time"] is True for node in nodes)
+
+
+def test_viewers_are_started_only_on_request(monitor_file):
+    assert scenario().viewers == monitor(monitor_file).viewers == ()
+    assert [node.executable for node in scenario(rqt=True).viewers] == ["rqt_fault_detection"]
+    (aggregator,) = monitor(monitor_file, aggregator=True).viewers
+    assert aggregator.package == "diagnostic_aggregator"
+    assert aggregator.ros_arguments == ["--params-file", str(config_folder() / "analyzers.yaml")]
+
+
+def test_the_analyzer_takes_our_statuses_and_no_others():
+    context = rclpy.Context()
+    (aggregator,) = scenario(aggregator=True).viewers
+    rclpy.init(args=["--ros-args", *aggregator.ros_arguments], context=context)
+    try:
+        node = Node("any", context=context, automatically_declare_parameters_from_overrides=True)
+        pattern = "|".join(node.get_parameter("fault_detection.regex").value)
+        node.destroy_node()
+    finally:
+        context.try_shutdown()
+    ours = ["car/fault_detection: bias", "fault_detection_y: inputs", "bank_filter_u: inputs"]
+    others = ["ekf_filter_node: Filter diagnostic updater", "camera: inputs"]
+    assert [name for name in ours + others if re.fullmatch(pattern, name)] == ours
 
 
 def test_a_monitor_without_a_bank_is_sent_to_the_other_launch_file(monitor_file):

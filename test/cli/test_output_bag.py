@@ -1,0 +1,59 @@
+"""`replay --output-bag`, read back by the `mcap` library from the embedded definitions alone."""
+
+import json
+
+import numpy as np
+import pytest
+from mcap.reader import make_reader
+from mcap_ros2.decoder import DecoderFactory
+
+from fault_detection_ros.cli.main import main
+from fault_detection_ros.yaml_file import config_folder
+from support.live import assert_same_events
+from support.machines import write_csv
+
+MONITOR = str(config_folder() / "turtlebot3.yaml")
+
+
+def read(bag):
+    topics = {}
+    with next(bag.glob("*.mcap")).open("rb") as file:
+        reader = make_reader(file, decoder_factories=[DecoderFactory()])
+        for _, channel, record, message in reader.iter_decoded_messages():
+            topics.setdefault(channel.topic, []).append((record.log_time / 1e9, message))
+    return topics
+
+
+def test_it_holds_the_events_residuals_and_statuses_of_the_replay(data, tmp_path, capsys):
+    bag = tmp_path / "results"
+    words = ["replay", MONITOR, str(data / "turtlebot3"), "--json", "--output-bag", str(bag)]
+    assert main(words) == 0
+    result, topics = json.loads(capsys.readouterr().out), read(bag)
+    assert_same_events([event for _, event in topics["/fault_detection/events"]], result["events"])
+    residuals = [batch for _, batch in topics["/fault_detection/residuals"]]
+    assert sum(len(batch.stamps) for batch in residuals) == result["samples"]
+    assert max(batch.measured[1] for batch in residuals) == pytest.approx(123, abs=1)
+
+    times, arrays = zip(*topics["/diagnostics"], strict=True)
+    assert set(map(int, times)) == set(range(int(times[0]), int(times[-1]) + 1))  # each second
+    time, status = next(
+        (t, a.status[0]) for t, a in topics["/diagnostics"] if a.status[0].level == 2
+    )
+    assert (status.name, status.hardware_id) == ("fault_detection: yaw_rate", "turtlebot3")
+    assert {pair.key: pair.value for pair in status.values}["suspects"] == "odometry_yaw_rate"
+    # This robot's stamps run about 0.2 s ahead of the recorder's clock.
+    assert time == pytest.approx(result["events"][0]["time"] - 0.2, abs=0.1)
+    assert arrays[-1].status[0].level == 0
+
+    assert main(["inspect", str(bag)]) == 0
+    assert main(words) == 2  # it is never written over
+
+
+def test_a_gap_does_not_show_as_ok(tmp_path):
+    times = np.r_[0:100, 400:500] / 20
+    still = dict.fromkeys(("gyro_yaw_rate", "odometry_yaw_rate"), np.zeros(200))
+    run, bag = write_csv(tmp_path / "run.csv", times, still), tmp_path / "results"
+    assert main(["replay", MONITOR, str(run), "--output-bag", str(bag)]) == 0
+    shown = [array.status[0] for time, array in read(bag)["/diagnostics"] if time < 12]
+    assert [status.level for status in shown[-2:]] == [0, 1]
+    assert shown[-1].message.startswith("no data")
