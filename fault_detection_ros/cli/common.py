@@ -46,6 +46,16 @@ def add_recording_options(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_report_option(parser: argparse.ArgumentParser) -> None:
+    """Add `--report`."""
+    parser.add_argument(
+        "--report",
+        type=Path,
+        metavar="FILE.html",
+        help="write a page with the verdict and plots, which opens without a network",
+    )
+
+
 def require_ros(command: str) -> None:
     """Refuse a live command where ROS cannot be imported."""
     if importlib.util.find_spec("rclpy") is None:

@@ -1,0 +1,1 @@
+"""Reports: self-contained HTML pages, built from plain data."""

@@ -1,0 +1,131 @@
+"""Writing a report as one HTML file that needs no network."""
+
+from __future__ import annotations
+
+import base64
+import hashlib
+import json
+from collections.abc import Sequence
+from html import escape
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fault_detection_ros import __version__
+from fault_detection_ros.recordings.output import whole_file
+from fault_detection_ros.report.parts import (
+    Group,
+    Numbers,
+    Page,
+    Paragraph,
+    Part,
+    Plot,
+    Span,
+    Table,
+    Timeline,
+)
+
+_ASSETS = Path(__file__).with_name("assets")
+_SCRIPTS = ("axes.js", "charts.js", "groups.js")
+
+
+def write_page(path: Path, page: Page, *, inputs: Sequence[Path] = ()) -> None:
+    """Write a page, whole or not at all, and never over one of `inputs`."""
+    with whole_file(path, inputs=inputs) as draft:
+        draft.write_bytes(render(page))
+
+
+def render(page: Page) -> bytes:
+    """Return the content of a page's file."""
+    style = _asset("page.css")
+    script = '"use strict";\n' + "\n".join(map(_asset, _SCRIPTS))
+    # Only this script and this style may run, and nothing may be fetched.
+    policy = (
+        f"default-src 'none'; script-src '{_digest(script)}'; style-src '{_digest(style)}'; "
+        "img-src data:; base-uri 'none'; form-action 'none'"
+    )
+    lines = [
+        '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
+        f'<meta http-equiv="Content-Security-Policy" content="{policy}">',
+        '<meta name="viewport" content="width=device-width, initial-scale=1">',
+        '<link rel="icon" href="data:,">',
+        _element("title", page.title),
+        f"<style>{style}</style>\n</head>\n<body>",
+        _element("h1", page.title),
+        _element("p", page.verdict, f"verdict {page.tone}"),
+        _element("p", page.about, "note") if page.about else "",
+        "<noscript><p>The plots need JavaScript.</p></noscript>",
+    ]
+    for section in page.sections:
+        lines += ["<section>", _element("h2", section.title), *map(_part, section.parts)]
+        lines.append("</section>")
+    lines.append(_element("footer", f"fault_detection_ros {__version__}"))
+    lines.append(f"<script>{script}</script>\n</body>\n</html>\n")
+    # A file's name need not be valid Unicode.
+    return "\n".join(lines).encode("utf-8", errors="replace")
+
+
+def _asset(name: str) -> str:
+    return (_ASSETS / name).read_text(encoding="utf-8")
+
+
+def _digest(text: str) -> str:
+    return "sha256-" + base64.b64encode(hashlib.sha256(text.encode()).digest()).decode()
+
+
+def _element(tag: str, text: object, classes: str = "") -> str:
+    attribute = f' class="{escape(classes)}"' if classes else ""
+    return f"<{tag}{attribute}>{escape(str(text))}</{tag}>"
+
+
+def _part(part: Part) -> str:
+    if isinstance(part, Paragraph):
+        return _element("p", part.text)
+    if isinstance(part, Table):
+        rows = [[_element("th", name) for name in part.columns]]
+        rows += ([_element("td", cell) for cell in row] for row in part.rows)
+        body = "\n".join(f"<tr>{''.join(row)}</tr>" for row in rows)
+        return f'<div class="table"><table>\n{body}\n</table></div>'
+    plots = part.plots if isinstance(part, Group) else [part]
+    if not plots:
+        return ""
+    # With no "<" left in it, no name can end the element.
+    data = json.dumps([_chart(plot) for plot in plots], allow_nan=False).replace("<", "\\u003c")
+    return f'<div class="group"><script type="application/json">{data}</script></div>'
+
+
+def _chart(plot: Plot | Timeline) -> dict[str, Any]:
+    chart: dict[str, Any] = {"title": plot.title, "note": plot.note, "xLabel": plot.x_label}
+    if isinstance(plot, Timeline):
+        lanes = [{"name": lane.name, "spans": _spans(lane.spans)} for lane in plot.lanes]
+        return chart | {"lanes": lanes}
+    level = plot.level
+    return chart | {
+        "yLabel": plot.y_label,
+        "logX": bool(plot.log_x),
+        "logY": bool(plot.log_y),
+        "categories": list(plot.categories),
+        "spans": _spans(plot.spans),
+        "level": level and {"value": _finite(level.value), "label": level.label},
+        "series": [
+            {"name": each.name, "kind": each.kind, "x": _packed(each.x), "y": _packed(each.y)}
+            for each in plot.series
+        ],
+    }
+
+
+def _spans(spans: Sequence[Span]) -> list[dict[str, Any]]:
+    return [
+        {"start": _finite(each.start), "end": _finite(each.end)}
+        | {"label": each.label, "tone": each.tone}
+        for each in spans
+    ]
+
+
+def _finite(value: float) -> float | None:
+    return float(value) if np.isfinite(value) else None
+
+
+def _packed(numbers: Numbers) -> str:
+    return base64.b64encode(np.asarray(numbers, dtype="<f8").tobytes()).decode()

@@ -1,0 +1,139 @@
+"""What a report is made of: plain data. Every string is shown as text, never as markup."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from fault_detection_ros.arrays import Array
+
+Numbers: TypeAlias = Sequence[float] | Array
+
+#: The colour of a verdict or a span. Its words must say the same.
+Tone: TypeAlias = Literal["good", "bad", "caution", "neutral"]
+
+
+@dataclass(frozen=True)
+class Paragraph:
+    """Running text."""
+
+    text: str
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows with one cell per column. A cell is shown as `str(cell)`."""
+
+    columns: Sequence[str]
+    rows: Sequence[Sequence[object]]
+
+    def __post_init__(self) -> None:
+        if any(len(row) != len(self.columns) for row in self.rows):
+            raise ValueError(f"each row needs {len(self.columns)} cells")
+
+
+@dataclass(frozen=True)
+class Series:
+    """Points under one name in a legend. NaN in `y` is left out, and breaks a line.
+
+    Every point is stored, at about 21 bytes. Bars of several series stand side by side.
+    """
+
+    name: str
+    x: Numbers
+    y: Numbers
+    kind: Literal["line", "scatter", "bar"] = "line"
+
+    def __post_init__(self) -> None:
+        if np.ndim(self.x) != 1 or np.shape(self.x) != np.shape(self.y):
+            raise ValueError(f"x and y of {self.name!r} must be flat and equally long")
+
+
+@dataclass(frozen=True)
+class Span:
+    """A shaded stretch of the x axis. It stays visible however short it is."""
+
+    start: float
+    end: float
+    label: str = ""
+    tone: Tone = "bad"
+
+
+@dataclass(frozen=True)
+class Level:
+    """A dashed horizontal line to compare with, such as a threshold."""
+
+    value: float
+    label: str = ""
+
+
+@dataclass(frozen=True)
+class Plot:
+    """Series on one pair of axes.
+
+    Attributes:
+        categories: Names for x = 0, 1, 2 and so on, shown in place of numbers.
+        log_y: A logarithmic axis. Values that it cannot show are drawn at its lower edge.
+        note: A sentence under the title on how to read the plot.
+    """
+
+    title: str
+    series: Sequence[Series]
+    x_label: str = ""
+    y_label: str = ""
+    log_x: bool = False
+    log_y: bool = False
+    spans: Sequence[Span] = ()
+    level: Level | None = None
+    categories: Sequence[str] = ()
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class Lane:
+    """One row of a timeline. Later spans are drawn over earlier ones."""
+
+    name: str
+    spans: Sequence[Span]
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """Rows of labelled spans."""
+
+    title: str
+    lanes: Sequence[Lane]
+    x_label: str = ""
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class Group:
+    """Plots that share an x axis, and zoom together."""
+
+    plots: Sequence[Plot | Timeline]
+
+
+Part: TypeAlias = Paragraph | Table | Plot | Timeline | Group
+
+
+@dataclass(frozen=True)
+class Section:
+    """Parts under a heading."""
+
+    title: str
+    parts: Sequence[Part]
+
+
+@dataclass(frozen=True)
+class Page:
+    """A report. The verdict is one sentence, shown first; `about` says what it rests on."""
+
+    title: str
+    verdict: str
+    sections: Sequence[Section]
+    tone: Tone = "neutral"
+    about: str = ""
