@@ -115,7 +115,7 @@ class Model(ABC):
             check_shape("bounds.A", self.bounds.A, per_state, per_state)
 
     @classmethod
-    def guesses(cls, keys: Mapping[str, Any], typical: Mapping[str, float]) -> Mapping[str, Guess]:  # noqa: ARG003
+    def guesses(cls, keys: Mapping[str, Any], typical: Mapping[str, float]) -> Mapping[str, Guess]:
         """Return the keys that `fit` may learn. With none, it leaves the model as given.
 
         `keys` is the file's `model` section, not yet validated, and `typical` the median size of

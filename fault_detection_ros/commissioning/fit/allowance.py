@@ -41,7 +41,8 @@ def learn_allowance(
         if gain > best:
             scales = np.sqrt(typical / np.maximum(weights, 1e-300)).reshape(2, -1)
             kept = weights.reshape(2, -1) > 0.03 * (1 + weights.sum())
-            best, section = gain, {"memory": memory}
+            # A longer memory hides faults for longer, so it must be clearly better.
+            best, section = gain + _WORTHWHILE / 2, {"memory": memory}
             for key, row, flags in zip(("level", "change"), scales, kept, strict=True):
                 if flags.any():
                     section[key] = {

@@ -12,23 +12,25 @@ from scipy.optimize import least_squares
 from fault_detection_ros.arrays import Matrix, Vector
 from fault_detection_ros.commissioning.fit.draft import Draft
 from fault_detection_ros.commissioning.fit.identifier import ModelFit
-from fault_detection_ros.commissioning.fit.noise import likeliest_noise
+from fault_detection_ros.commissioning.fit.noise import NoiseFit
 from fault_detection_ros.commissioning.fit.response import Response, can_tabulate
 from fault_detection_ros.commissioning.fit.stretches import Stretch, thinned
 from fault_detection_ros.commissioning.fit.unknowns import Unknowns
 from fault_detection_ros.commissioning.writing import rounded
-from fault_detection_ros.errors import InputError, prefixed
+from fault_detection_ros.errors import InputError
 from fault_detection_ros.models.model import Guess, Model, Sample
+from fault_detection_ros.monitor.file import parse_monitor
 from fault_detection_ros.plugins import available, build_plugin, read_plugin
 from fault_detection_ros.settings import read_settings
 
 # The samples used if the model can be tabulated, and if it must be stepped.
 _MOST_SAMPLES, _MOST_STEPS = 12_000, 1500
 _LONGEST_DELAY = 0.5
-# An offset is expected to be within this share of its signal's spread.
-_OFFSET = 0.3
+# The offsets expected before the data, in spreads of their signals. A sensor's zero may be far off.
+_INPUT_OFFSET, _OUTPUT_OFFSET = 1.0, 10.0
 # A key is undetermined if the data leaves this share of the doubt about it.
 _UNDETERMINED = 0.5
+_UNEXPLAINED = 0.9
 _REACH = 12.0
 
 
@@ -65,9 +67,8 @@ class PhysicalIdentifier:
         self._start = given | {
             k: rounded(g.start) for k, g in self._guesses.items() if k not in given
         }
-        with prefixed(f"{draft.origin}: "):
-            self._plugin, _ = read_plugin("models", Model, self._start, "model")
-            model = self._build(self._start)
+        model = parse_monitor({**draft.data, "model": self._start}, draft.origin).model
+        self._plugin, _ = read_plugin("models", Model, self._start, "model")
         self._columns = [draft.schedule.index(name) for name in model.schedule]
         self._unknowns = Unknowns(self._guesses, self._start, "parameter")
         inputs = np.vstack([each.inputs for each in everything])
@@ -78,10 +79,9 @@ class PhysicalIdentifier:
         self._typical = Sample(0.0, 0, u, y, point)
         self._tabulate = can_tabulate(model, inputs, self._schedule)
         self._response = functools.lru_cache(maxsize=32)(self._response_at)
-        self._longest = max(1, round(_LONGEST_DELAY / draft.timing.period))
-        self._longest = max(
-            [self._longest, *(round(d / draft.timing.period) for d in draft.delays.values())]
-        )
+        longest = max([_LONGEST_DELAY, *draft.delays.values()])
+        self._longest = max(1, round(longest / draft.timing.period))
+        self._stiff: bool | None = None
         self._delays = self._choose_delays(self._thinned(everything))
 
     def fit(self, stretches: Sequence[Stretch]) -> ModelFit:
@@ -89,36 +89,38 @@ class PhysicalIdentifier:
         z, doubt = self._solve(data, self._delays)
         errors = self._errors(z, self._delays, data)
         keys = self._start | self._unknowns.keys_at(z[:count])
-        keys |= likeliest_noise(self._build, self._guesses, keys, errors, self._typical)
+        noise = NoiseFit(self._build, self._guesses, errors, self._typical)
+        keys = noise.likeliest(keys)
+        if self._stiff is None:  # decided once, so that every fold has the same kind of filter
+            self._stiff = not noise.whitens(keys, draft.window)
+        keys = noise.stiff(keys) if self._stiff else keys
         keys |= {key: rounded(keys[key], 4) for key in self._guesses}
-        names, spreads = draft.inputs + draft.outputs, self._spread[len(draft.inputs) :]
-        offsets = dict(zip(names, rounded(self._offsets(z), 3), strict=True))
+        offsets = dict(zip(draft.inputs + draft.outputs, rounded(self._offsets(z), 3), strict=True))
         lags = zip(draft.inputs, self._delays.tolist(), strict=True)
         delays = {name: lag * draft.timing.period for name, lag in lags if lag}
-        summary = [f"{keys['type']} model, fitted to the error of its simulation"]
-        summary += (
-            f"{name}: residual {size:.3g}, of a spread of {spread:.3g}"
-            for name, size, spread in zip(
-                draft.outputs, np.vstack(errors).std(axis=0), spreads, strict=True
-            )
-        )
-        warnings = [
-            f"the {keys['type']} model explains little of {name}. Check the signs and units of "
-            "the signals and the starting values, or record larger movements."
-            for name, size, spread in zip(
-                draft.outputs, np.vstack(errors).std(axis=0), spreads, strict=True
-            )
-            if size > 0.9 * spread
-        ]
-        vague = [
-            k for k, left in zip(self._unknowns.names, doubt, strict=False) if left > _UNDETERMINED
-        ]
-        if vague:
+        return ModelFit(keys, offsets, delays, *self._describe(np.vstack(errors), doubt))
+
+    def _describe(self, errors: Matrix, doubt: Vector) -> tuple[list[str], list[str]]:
+        """Return the summary and the warnings."""
+        kind, outputs = self._start["type"], self._draft.outputs
+        stiff = ", with a stiff filter since that error is slow" if self._stiff else ""
+        summary, warnings = [f"{kind} model, fitted to the error of its simulation{stiff}"], []
+        spreads = self._spread[-len(outputs) :]
+        for name, size, spread in zip(outputs, errors.std(axis=0), spreads, strict=True):
+            summary.append(f"{name}: simulation error {size:.3g}, of a spread of {spread:.3g}")
+            if size > _UNEXPLAINED * spread:
+                warnings.append(
+                    f"the {kind} model explains little of {name}. Check the signs and units of "
+                    "the signals and the starting values, or record larger movements."
+                )
+        doubts = zip(self._unknowns.names, doubt, strict=False)
+        if vague := dict.fromkeys(key for key, left in doubts if left > _UNDETERMINED):
             warnings.append(
-                f"the data does not determine {', '.join(dict.fromkeys(vague))}. Such values rest "
-                "on where they started, and are no measurements. Put any that you know in the draft."
+                f"the data does not determine {', '.join(vague)}. Each stays as near to its start "
+                "as the machine's behaviour allows, and is no measurement. Put any value that you "
+                "know in the file."
             )
-        return ModelFit(keys, offsets, delays, summary, warnings)
+        return summary, warnings
 
     def _build(self, keys: Mapping[str, Any]) -> Model:
         own = {key: value for key, value in keys.items() if key != "type"}
@@ -134,7 +136,9 @@ class PhysicalIdentifier:
         return thinned(stretches, _MOST_SAMPLES if self._tabulate else _MOST_STEPS)
 
     def _offsets(self, z: Vector) -> Vector:
-        return _OFFSET * self._spread * z[len(self._unknowns) :][: len(self._spread)]
+        is_input = np.arange(len(self._spread)) < len(self._draft.inputs)
+        expected = np.where(is_input, _INPUT_OFFSET, _OUTPUT_OFFSET) * self._spread
+        return expected * z[len(self._unknowns) :][: len(self._spread)]
 
     def _errors(self, z: Vector, delays: Vector, data: Sequence[Stretch]) -> list[Matrix]:
         """Return readings less simulation, from where the unknown first state has faded."""
