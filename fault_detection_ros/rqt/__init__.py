@@ -1,0 +1,1 @@
+"""The rqt plugin. `board`, `history`, `panels` and `wording` need neither Qt nor ROS."""

@@ -1,0 +1,163 @@
+"""What is known of every detector on the graph, from its statuses, events and residuals."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from fault_detection_ros.rqt.panels import Evidence
+
+#: A node's full name, and the name of one of its detectors.
+Key = tuple[str, str]
+
+#: Seconds without a status, as for `diagnostic_aggregator`.
+STALE_AFTER = 5.0
+MOST_EVENTS = 500
+MOST_DETECTORS = 100
+
+# Topics overtake each other by less than this many seconds.
+_SLACK = 2.0
+_DETECTOR_KEYS = {"state", "type", "suspects", "ratio"}
+_INPUTS_KEYS = {"silent", "samples"}
+
+
+@dataclass(frozen=True)
+class Report:
+    """One status, and when it was heard."""
+
+    level: int
+    message: str
+    values: Mapping[str, str]
+    heard: float
+
+
+@dataclass
+class Entry:
+    """One detector."""
+
+    status: Report
+    inputs: Report | None = None
+    evidence: Evidence | None = None
+
+
+@dataclass
+class Alarm:
+    """One event. `end` is None while it lasts, and NaN if its node never told of the end."""
+
+    key: Key
+    time: float
+    end: float | None
+    summary: str
+    stamp: float
+    heard: float
+    #: Whether it was raised, and whether it was last told of, before the clock last jumped back.
+    raised_earlier: bool = False
+    told_earlier: bool = False
+
+
+@dataclass
+class Board:
+    """Messages go in as they come. `clock` is the wall clock, by which statuses go stale."""
+
+    clock: Callable[[], float] = time.monotonic
+    entries: dict[Key, Entry] = field(default_factory=dict)
+    alarms: dict[tuple[Key, int, float], Alarm] = field(default_factory=dict)
+
+    def add_status(self, name: str, level: int, message: str, values: Mapping[str, str]) -> None:
+        """Take any status from /diagnostics, and keep it if it is one of ours."""
+        node, _, detector = name.partition(": ")
+        key, report = (f"/{node}", detector), Report(level, message, values, self.clock())
+        if detector == "inputs" and values.keys() >= _INPUTS_KEYS:
+            for (owner, _), entry in self.entries.items():
+                if owner == key[0]:
+                    entry.inputs = report
+        elif detector and values.keys() >= _DETECTOR_KEYS:
+            self.entries.setdefault(key, Entry(report)).status = report
+            self._close_orphans(key, report)
+            if len(self.entries) > MOST_DETECTORS:
+                del self.entries[min(self.entries, key=lambda key: self.entries[key].status.heard)]
+
+    def add_event(self, node: str, message: Any) -> None:
+        """Take a `FaultEvent`."""
+        key, raised = (node, message.detector), _seconds(message.time)
+        end = None if message.active else _seconds(message.end)
+        alarm = Alarm(
+            key, raised, end, message.summary, _seconds(message.header.stamp), self.clock()
+        )
+        # A restarted node counts its events from 1 again.
+        identity = key, message.id, raised
+        if known := self.alarms.get(identity):
+            alarm.raised_earlier = known.raised_earlier and known.end is None
+        else:
+            for other in self._active(key):
+                other.end = math.nan
+        self.alarms[identity] = alarm
+        if len(self.alarms) > MOST_EVENTS:
+            ended = (name for name, item in self.alarms.items() if item.end is not None)
+            del self.alarms[next(ended, next(iter(self.alarms)))]
+
+    def add_residuals(self, node: str, message: Any) -> None:
+        """Take a `Residuals`, unless its tables do not fit its names."""
+        key, rows = (node, message.detector), len(message.stamps)
+        names = tuple(message.signals), tuple(message.detail_names)
+        flat = (
+            message.statistic,
+            message.threshold,
+            message.value,
+            message.measured,
+            message.details,
+        )
+        widths = 1, 1, len(names[0]), len(names[0]), len(names[1])
+        entry = self.entries.get(key)
+        if not (entry and rows) or [len(table) for table in flat] != [rows * n for n in widths]:
+            return
+        if entry.evidence is None or entry.evidence.names != names:
+            entry.evidence = Evidence(*names)
+        tables = [np.reshape(table, (rows, n)) for table, n in zip(flat, widths, strict=True)]
+        times = np.array([_seconds(stamp) for stamp in message.stamps])
+        if entry.evidence.add(times, np.hstack(tables[:2]), tables[2:]):
+            for alarm in self.alarms.values():
+                if alarm.key == key and alarm.stamp > times[-1] + _SLACK:
+                    alarm.raised_earlier = alarm.told_earlier = True
+
+    def silence(self, report: Report) -> float:
+        """Return the seconds since a status was heard."""
+        return self.clock() - report.heard
+
+    def is_stale(self, key: Key) -> bool:
+        """Say whether a detector's status has stopped coming."""
+        return key not in self.entries or self.silence(self.entries[key].status) > STALE_AFTER
+
+    def remove_stale(self) -> None:
+        """Forget the detectors that have vanished, and their events."""
+        self.entries = {key: item for key, item in self.entries.items() if not self.is_stale(key)}
+        self.alarms = {name: item for name, item in self.alarms.items() if item.key in self.entries}
+
+    def spans(self, key: Key) -> list[tuple[float, float]]:
+        """Return when a detector was in alarm, on the clock of its present run."""
+        spans = []
+        for alarm in self.alarms.values():
+            if alarm.key == key and (alarm.end is None or not alarm.told_earlier):
+                end = math.inf if alarm.end is None else alarm.end
+                start = -math.inf if alarm.raised_earlier else alarm.time
+                spans.append((start, alarm.stamp if math.isnan(end) else end))
+        return spans
+
+    def _active(self, key: Key) -> list[Alarm]:
+        return [alarm for alarm in self.alarms.values() if alarm.key == key and alarm.end is None]
+
+    def _close_orphans(self, key: Key, report: Report) -> None:
+        """End the alarms of a node that died with them and has been started again."""
+        if "raised" not in report.values:
+            for alarm in self._active(key):
+                if report.heard > alarm.heard + _SLACK:
+                    alarm.end = math.nan
+
+
+def _seconds(stamp: Any) -> float:
+    return stamp.sec + stamp.nanosec * 1e-9

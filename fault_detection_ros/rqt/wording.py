@@ -1,0 +1,125 @@
+"""The board in words. Each state has a sign and a name, so that colour is never needed."""
+
+from __future__ import annotations
+
+import math
+from datetime import datetime
+from typing import NamedTuple
+
+from fault_detection_ros.monitor.diagnostics import Level
+from fault_detection_ros.rqt.board import Alarm, Board, Key
+from fault_detection_ros.rqt.panels import HEALTHY, Filter
+
+STALE = 3
+_SIGNS = {Level.OK: "✔", Level.WARN: "▲", Level.ERROR: "✖", STALE: "?"}
+
+# Stamps beyond the year 2001 are dates. Smaller ones count from the start of a simulation.
+_DATES = 1e9
+
+
+class Cell(NamedTuple):
+    """A text, and the level that tints it."""
+
+    text: str
+    level: int | None = None
+
+
+def signed(level: int, text: str) -> Cell:
+    """Return a text behind the sign of its level."""
+    level = level if level in _SIGNS else STALE
+    return Cell(f"{_SIGNS[level]} {text}", level)
+
+
+def moment(seconds: float) -> str:
+    """Return a time on the data's clock."""
+    if seconds < _DATES:
+        return f"{seconds:.2f} s"
+    return datetime.fromtimestamp(seconds).strftime("%H:%M:%S.%f")[:-4]
+
+
+def number(value: float) -> str:
+    """Return three digits, or nothing for NaN."""
+    if math.isnan(value):
+        return ""
+    return f"{value:.0f}" if 100 <= abs(value) < 1e6 else f"{value:.3g}"
+
+
+def detector_row(board: Board, key: Key) -> list[Cell]:
+    """Return a detector's state, name, node, family, suspects, ratio and inputs."""
+    entry = board.entries[key]
+    status, inputs = entry.status, entry.inputs
+    names = [Cell(key[1]), Cell(key[0]), Cell(status.values["type"])]
+    if board.is_stale(key):
+        return [signed(STALE, "STALE"), *names, Cell(""), Cell(""), signed(STALE, "unknown")]
+    suspects = status.values["suspects"].replace(",", ", ")
+    return [
+        signed(status.level, status.values["state"].upper()),
+        *names,
+        Cell(suspects or ("cannot tell" if status.values["state"] == "fault" else "")),
+        Cell(number(_parsed(status.values["ratio"]))),
+        signed(inputs.level, inputs.message) if inputs else signed(STALE, "unknown"),
+    ]
+
+
+def headline(board: Board, key: Key) -> Cell:
+    """Return what failed and since when, or why nothing can be said."""
+    entry = board.entries[key]
+    status, state = entry.status, entry.status.values["state"].upper()
+    if board.is_stale(key):
+        silence = f"no word from {key[0]} for {board.silence(status):.0f} s"
+        return signed(STALE, f"STALE: {silence}. Its last status was {state}: {status.message}")
+    if math.isfinite(raised := _parsed(status.values.get("raised", ""))) and raised < 2**31:
+        state += f" since {moment(raised)}"
+        if entry.evidence and (age := entry.evidence.history.newest - raised) >= 0:
+            state += f", for {age:.0f} s"
+    return signed(status.level, f"{state}: {status.message}")
+
+
+def event_row(board: Board, alarm: Alarm) -> list[Cell]:
+    """Return when an alarm was raised, how it ended, its detector and what it found."""
+    if alarm.end is None and not board.is_stale(alarm.key):
+        outcome = signed(Level.ERROR, "active")
+    elif alarm.end is None or math.isnan(alarm.end):
+        outcome = signed(STALE, "end unknown")
+    else:
+        lasted = alarm.end - alarm.time
+        outcome = Cell(f"ended after {lasted:.2f} s" if lasted >= 0 else "ended")
+    node, detector = alarm.key
+    return [Cell(moment(alarm.time)), outcome, Cell(f"{node}: {detector}"), Cell(alarm.summary)]
+
+
+def filter_rows(board: Board, key: Key, filters: list[Filter]) -> list[list[Cell]]:
+    """Return each filter's name, alarm, ratio, and what follows from that."""
+    values = board.entries[key].status.values
+    # Residuals stop with the data, and the last ones then say nothing of the present.
+    judging = bool(values["ratio"]) and not board.is_stale(key)
+    suspects = set(values["suspects"].split(","))
+    refuted = any(item.alarmed for item in filters)
+    rows = []
+    for item in filters:
+        healthy, blind_to = item.name == HEALTHY, item.name.replace("+", " and ")
+        if not judging or math.isnan(item.ratio):
+            state, meaning = signed(STALE, "no verdict"), ""
+        else:
+            state = signed(Level.OK, "quiet")
+            meaning = "the data fits a healthy machine" if healthy else "nothing to explain"
+            if refuted and not healthy:
+                state = signed(Level.WARN, "quiet")
+                meaning = f"a fault of {blind_to} is not ruled out"
+                if suspects.issuperset(item.name.split("+")):
+                    meaning = f"suspect: a fault of {blind_to} explains the data"
+        if item.alarmed:
+            state = signed(Level.ERROR, "alarmed")
+            meaning = f"a fault of {blind_to} alone cannot explain the data"
+            meaning = "the data does not fit a healthy machine" if healthy else meaning
+        ignores = "nothing" if healthy else f"faults of {blind_to}"
+        ratio = number(item.ratio) if judging else ""
+        rows.append([Cell(item.name), Cell(ignores), state, Cell(ratio), Cell(meaning)])
+    return rows
+
+
+def _parsed(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        return math.nan
