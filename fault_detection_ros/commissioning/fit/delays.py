@@ -12,13 +12,15 @@ from fault_detection_ros.commissioning.fit.subspace import Series, lagged, regre
 _OWN_PAST = range(1, 5)
 # A further coefficient, or a later onset, must lower the held-back error's variance by this share.
 _WORTHWHILE = 0.005
-_FEEDBACK = 0.02
+_FEEDBACK = 0.004
 # Below this logarithm of its error's variance, an input follows from its own past alone.
 _EXACT = -20.0
 
 
-def first_lags(train: Sequence[Series], held_back: Sequence[Series], longest: int) -> list[int]:
-    """Return, for each input, the samples until it first shows: 0 if D may carry it.
+def first_lags(
+    train: Sequence[Series], held_back: Sequence[Series], longest: int
+) -> tuple[list[int], list[int]]:
+    """Return by input the fewest samples in which it can show, and the likeliest. 0 is through D.
 
     A controller computes u(k) from y(k), which a regression would take for an effect through D. So
     that is allowed only for an input that does not follow the outputs.
@@ -27,7 +29,7 @@ def first_lags(train: Sequence[Series], held_back: Sequence[Series], longest: in
     groups = [[each for each in group if len(each.y) > skip] for group in (train, held_back)]
     inputs = train[0].u.shape[1] - 1
     if not all(groups):
-        return [1] * inputs
+        return [1] * inputs, [1] * inputs
 
     def table(group: Sequence[Series]) -> tuple[Matrix, Matrix, Matrix]:
         u = np.vstack([lagged(each.u[:, :-1], range(skip + 1), skip) for each in group])
@@ -60,6 +62,6 @@ def first_lags(train: Sequence[Series], held_back: Sequence[Series], longest: in
                 candidate = cost(lags) + _WORTHWHILE * width / 2
                 if candidate < lowest - _WORTHWHILE:
                     lowest, chosen = candidate, lags
-    return [
+    return earliest, [
         span.start if span.start > 1 else lag for span, lag in zip(chosen, earliest, strict=True)
     ]

@@ -12,9 +12,9 @@ import numpy as np
 
 from fault_detection_ros.commissioning.records import Wiring
 from fault_detection_ros.errors import InputError, prefixed
-from fault_detection_ros.models.model import ModelSettings
+from fault_detection_ros.models.model import Model, ModelSettings
 from fault_detection_ros.monitor.file import MonitorFile, parse_monitor
-from fault_detection_ros.plugins import available
+from fault_detection_ros.plugins import available, read_plugin
 from fault_detection_ros.recordings.recording import Recording
 from fault_detection_ros.settings import read_mapping, read_settings
 from fault_detection_ros.signals.signal import NANOSECONDS
@@ -98,7 +98,7 @@ def complete_draft(given: Mapping[str, Any], origin: str, rate: float | None = N
         entries = read_mapping(data.get("detectors"), "detectors").items()
         data["detectors"] = {n: read_mapping(entry, f"detectors.{n}") for n, entry in entries}
         if model["type"] not in tuple(available("models")):
-            parse_monitor(data, origin)  # for its message
+            read_plugin("models", Model, model, "model")  # for its message
 
     schedule = tuple(v for k, v in model.items() if k != "type" and v in tuple(signals))
     trivial: dict[str, Any] = {

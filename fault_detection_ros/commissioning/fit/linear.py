@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fault_detection_ros.arrays import Matrix, Vector
+from fault_detection_ros.arrays import Array, Matrix, Vector
 from fault_detection_ros.commissioning.fit import refinement
 from fault_detection_ros.commissioning.fit.delays import first_lags
 from fault_detection_ros.commissioning.fit.draft import Draft
@@ -47,11 +47,11 @@ class LinearIdentifier:
             return
         shortest = int(np.median([len(each) for each in everything])) // 5
         longest = min(round(_LONGEST_DELAY / draft.timing.period), 100, shortest)
-        self._lags = first_lags(self._series(train, 8000), self._series(held_back, 4000), longest)
-        self._direct = np.array([*(lag == 0 for lag in self._lags), True])
-
+        earliest, likely = first_lags(
+            self._series(train, 8000), self._series(held_back, 4000), longest
+        )
+        system = self._choose_structure(earliest, likely, train, held_back)
         data, check = self._series(train), self._series(held_back)
-        system = self._without_needless_feedthrough(self._choose_order(data, check), data, check)
         scores = [self._blindness(system, data, check, slack) for slack in _SLACKS]
         self._slack = _SLACKS[int(np.argmin(np.array(scores) + _HANDICAPS))]
         self._gain = float(np.exp(scores[0] - scores[_SLACKS.index(self._slack)]))
@@ -64,7 +64,7 @@ class LinearIdentifier:
             if self._draft.predictor_states is not None:
                 system = best_predictor(data, self._order)
             else:
-                system = self._predictor(Subspace(data, self._direct), data)
+                system = self._predictor(Subspace(data, self._direct), data, self._order)
             system = self._stiffen(system, data, self._slack)
             errors = np.vstack(refinement.innovations(system, data))
         except refinement.UNUSABLE as error:
@@ -100,35 +100,65 @@ class LinearIdentifier:
                 series.append(Series(np.column_stack([*shifted, np.ones(len(y))]), y))
         return series
 
-    def _choose_order(self, data: Sequence[Series], check: Sequence[Series]) -> StateSpace:
+    def _choose_structure(
+        self,
+        earliest: list[int],
+        likely: list[int],
+        train: Sequence[Stretch],
+        held_back: Sequence[Stretch],
+    ) -> StateSpace:
+        """Set lags and order. A smooth input fits many delays, so a model without is tried too."""
+        options = [
+            [max(lag, least) for lag in lags] for lags in (likely, earliest) for least in (0, 1)
+        ]
+        found: list[tuple[float, int, list[int], StateSpace]] = []
+        for number, lags in enumerate(options):
+            if lags in options[:number]:
+                continue
+            self._lags = lags
+            data, check = self._series(train), self._series(held_back)
+            # Leaving D out does not call for a new search.
+            only = found[-1][1] if number % 2 else None
+            cost, order, system = self._choose_order(data, check, only)
+            cost += _WORTHWHILE * (order + sum(lag != 1 for lag in lags) / 2) / len(system.C)
+            found.append((cost, order, lags, system))
+        _, self._order, self._lags, system = min(found, key=lambda each: each[0])
+        return system
+
+    @property
+    def _direct(self) -> Array:
+        return np.array([*(lag == 0 for lag in self._lags), True])
+
+    def _choose_order(
+        self, data: Sequence[Series], check: Sequence[Series], only: int | None
+    ) -> tuple[float, int, StateSpace]:
         subspace, outputs = Subspace(data, self._direct), len(self._draft.outputs)
-        best, lowest, order = None, np.inf, 0
-        for self._order in range(1, min(subspace.highest_order, 3 * outputs + 5) + 1):
-            system = self._predictor(subspace, data)
+        best, lowest, chosen = None, np.inf, 0
+        highest = min(subspace.highest_order, 3 * outputs + 5)
+        for order in [only] if only else range(1, highest + 1):
+            system = self._predictor(subspace, data, order)
             cost = _prediction_cost(system, check)
-            if cost < lowest - _WORTHWHILE * (self._order - order) / outputs:
-                best, lowest, order = system, cost, self._order
-            elif best and self._order > max(order + 2, outputs):
+            if best is None or cost < lowest - _WORTHWHILE * (order - chosen) / outputs:
+                best, lowest, chosen = system, cost, order
+            elif np.isfinite(lowest) and order >= max(chosen + 2, outputs):
                 break
         if best is None:
             raise InputError(_NO_MODEL)
-        self._order = order
-        return best
+        return lowest, chosen, best
 
-    def _without_needless_feedthrough(
-        self, system: StateSpace, data: Sequence[Series], check: Sequence[Series]
-    ) -> StateSpace:
-        direct = self._direct
-        if direct[:-1].any():
-            self._direct = np.arange(len(direct)) == len(direct) - 1
-            simpler = self._predictor(Subspace(data, self._direct), data)
-            if _prediction_cost(simpler, check) < _prediction_cost(system, check) + _WORTHWHILE:
-                return simpler
-        self._direct = direct
-        return system
+    def _predictor(self, subspace: Subspace, data: Sequence[Series], order: int) -> StateSpace:
+        """Refine the better of two starts.
 
-    def _predictor(self, subspace: Subspace, data: Sequence[Series]) -> StateSpace:
-        start = subspace.model(min(self._order, subspace.highest_order))
+        A long past sees through noise, but under a smooth input its regression is ill-posed. The
+        shortest past that holds the states then does better.
+        """
+        order = min(order, subspace.highest_order)
+        short = Subspace(data, self._direct, -(-order // len(self._draft.outputs)))
+        starts = (
+            refinement.maximise_likelihood(each.model(order), data, self._direct, 4)
+            for each in (subspace, short)
+        )
+        start = min(starts, key=lambda system: _prediction_cost(system, data))
         return refinement.maximise_likelihood(start, data, self._direct, _ROUNDS)
 
     def _stiffen(

@@ -54,11 +54,11 @@ class Subspace:
     `direct` marks the inputs that reach the outputs within the sample.
     """
 
-    def __init__(self, data: Sequence[Series], direct: Array) -> None:
+    def __init__(self, data: Sequence[Series], direct: Array, past: int = 15) -> None:
         self._direct = direct
         outputs, samples = data[0].y.shape[1], sum(len(each.y) for each in data)
         width = outputs + len(direct) - 1
-        past = int(np.clip(min(samples // (20 * width), max(len(e.y) for e in data) // 4), 2, 15))
+        past = min(past, max(2, min(samples // (20 * width), max(len(e.y) for e in data) // 4)))
         data = [each for each in data if len(each.y) > past + 1]
         lags = range(1, past + 1)
         history = np.vstack([lagged(np.hstack((y, u[:, :-1])), lags, past) for u, y in data])

@@ -1,0 +1,131 @@
+"""`fault-detection fit`, on machines whose true behaviour the tests know."""
+
+import numpy as np
+import pytest
+import yaml
+
+from fault_detection_ros import load_monitor
+from fault_detection_ros.cli.main import main
+from support import machines
+from support.contract import FAMILIES, drive, write_monitor
+
+
+@pytest.fixture
+def fit(tmp_path, capsys):
+    """Fits a draft to one run, and returns the path of the result and all that was printed."""
+
+    def fit(draft, run, *options, status=0):
+        data, output = machines.write_csv(tmp_path / "run.csv", *run), tmp_path / "fitted.yaml"
+        if callable(draft):
+            draft = machines.write_draft(tmp_path / "draft.yaml", draft)
+        before = draft.read_bytes()
+        assert main(["fit", *map(str, (draft, data, "-o", output, *options))]) == status
+        assert draft.read_bytes() == before
+        assert output.exists() == (status == 0)
+        return output, "".join(capsys.readouterr())
+
+    return fit
+
+
+def content(path):
+    return yaml.safe_load(path.read_text())
+
+
+def static_gain(path):
+    A, B, C = (np.array(content(path)["model"][key]) for key in "ABC")
+    return (C @ np.linalg.solve(np.eye(len(A)) - A, B)).item()
+
+
+def test_it_finds_a_motors_rate_order_delay_gain_and_offset_and_then_a_small_bias(fit):
+    path, said = fit(machines.motor, machines.run(machines.motor, 3, seed=1))
+    fitted = content(path)
+    assert fitted["rate"] == machines.RATE
+    poles = np.linalg.eigvals(fitted["model"]["A"])
+    assert len(poles) <= 2  # the motor's, and that of its noise
+    assert poles.max() == pytest.approx(0.9, abs=0.005)
+    assert fitted["signals"]["u"] == {"delay": 4 / machines.RATE}
+    assert fitted["signals"]["y"]["offset"] == pytest.approx(-3, abs=0.02)
+    assert static_gain(path) == pytest.approx(2, rel=0.02)
+    assert "too short to support 1 false alarms per hour" in said
+
+    times, values = machines.run(machines.motor, 2, seed=2)
+    values["y"][1200:] += 0.3
+    (event,) = load_monitor(path).run(times, values)
+    assert 60 <= event.time < 61.5
+    assert event.end is None  # the filter has not absorbed it
+    assert event.size == {"y": pytest.approx(0.3, abs=0.03)}
+
+
+def test_feedback_does_not_make_it_learn_the_controller(fit):
+    path, _ = fit(machines.regulated, machines.run(machines.regulated, 3, seed=1))
+    assert static_gain(path) == pytest.approx(2, rel=0.05)
+    assert "D" not in content(path)["model"]
+
+
+@pytest.mark.parametrize("machine", [machines.cart, machines.twins])
+def test_false_alarms_on_fresh_rough_data_come_at_about_the_rate_asked(fit, machine):
+    path, said = fit(machine, machines.run(machine, 8, seed=1), "--false-alarms-per-hour", 60)
+    assert "too short" not in said
+    assert ("manoeuvres" in content(path)["detectors"]["bias"]) == (machine is machines.cart)
+    assert 30 / 3 <= len(load_monitor(path).run(*machines.run(machine, 30, seed=2))) <= 30 * 3
+
+
+def test_every_family_is_calibrated_and_a_complete_file_is_refitted(fit, tmp_path):
+    def settled(length, **options):  # of a machine whose noise the draft understates tenfold
+        times, values = drive(length + 300, **options)
+        return times[300:], {name: 10 * column[300:] for name, column in values.items()}
+
+    draft = write_monitor(tmp_path / "machine.yaml", FAMILIES)
+    assert {event.detector for event in load_monitor(draft).run(*settled(300))} == set(FAMILIES)
+    path, said = fit(draft, settled(2500))
+    assert "no guarantee" in said
+    events = load_monitor(path).run(*settled(1200, seed=1, fault="u1", onset=1300))
+    assert {event.detector for event in events} == set(FAMILIES)
+    assert min(event.time for event in events) >= 100 + 1300 / 50
+
+
+def test_keep_model_changes_only_the_threshold(fit, tmp_path):
+    model = {"type": "linear", "inputs": ["u"], "outputs": ["y"], "A": [[0.9]], "B": [[0.2]]}
+    model |= {"C": [[1]], "Q": [1e-8], "R": [1e-5]}
+    signals = {"u": {"delay": 0.2}, "y": {"offset": -3}}
+    draft = machines.write_draft(tmp_path / "a.yaml", machines.motor, model=model, signals=signals)
+    path, _ = fit(draft, machines.run(machines.motor, 3, seed=1), "--keep-model")
+    assert content(path)["model"].items() >= model.items()
+    assert content(path)["signals"] == signals
+    assert load_monitor(path).run(*machines.run(machines.motor, 3, seed=2)) == []
+
+
+def test_labelled_faults_and_inactive_spans_are_left_out(fit, tmp_path):
+    times, values = machines.run(machines.motor, 4, seed=1)
+    values["y"][1000:1400] *= 5
+    values["y"][3000:3500] = 0
+    values["enabled"] = np.where((times >= 150) & (times < 175), 0.0, 1.0)
+    (tmp_path / "labels.csv").write_text("recording,fault,start,end\nrun.csv,y,50.2,70\n")
+    signals = {name: {} for name in values}
+    keys = {"signals": signals, "active": {"enabled": {"above": 0.5}}}
+    draft = machines.write_draft(tmp_path / "a.yaml", machines.motor, **keys)
+    path, _ = fit(draft, (times, values), "--labels", tmp_path / "labels.csv")
+    assert static_gain(path) == pytest.approx(2, rel=0.02)
+    assert [round(event.time) for event in load_monitor(path).run(times, values)] == [50]
+
+
+def test_an_input_that_never_moves_is_reported(fit):
+    times, values = machines.run(machines.motor, 1, seed=1)
+    noise = machines.rough(np.random.default_rng(0), len(times))
+    _, said = fit(machines.motor, (times, {"u": np.ones(len(times)), "y": noise}))
+    assert "u never changes, so the data does not excite the machine" in said
+
+
+@pytest.mark.parametrize(
+    ("minutes", "change", "options", "message"),
+    [
+        (0.05, {}, [], "the data is too short"),
+        (1, {"y": 3.0}, [], "y never changes"),
+        (1, {}, ["--false-alarms-per-hour", "0"], "must be a number above 0"),
+        (1, {}, ["--keep-model"], "model.A is missing"),
+    ],
+)
+def test_what_cannot_be_fitted_is_refused(fit, minutes, change, options, message):
+    times, values = machines.run(machines.motor, minutes, seed=1)
+    values |= {name: np.full(len(times), value) for name, value in change.items()}
+    assert message in fit(machines.motor, (times, values), *options, status=2)[1]
