@@ -9,7 +9,7 @@ from pathlib import Path
 
 import yaml
 
-from fault_detection_ros.cli.common import require_ros, warn
+from fault_detection_ros.cli.common import add_report_option, require_ros, warn
 from fault_detection_ros.errors import InputError, prefixed
 from fault_detection_ros.monitor.engine import Engine
 from fault_detection_ros.monitor.file import read_monitor_file
@@ -18,6 +18,8 @@ from fault_detection_ros.nodes.isolation import isolate
 from fault_detection_ros.plants.faults import Fault, parse_fault
 from fault_detection_ros.plants.scenario import Scenario, built_in_scenarios, read_scenario
 from fault_detection_ros.plants.simulation import Simulation
+from fault_detection_ros.report.demo import demo_page
+from fault_detection_ros.report.page import check_writable, write_page
 from fault_detection_ros.settings import read_mapping
 from fault_detection_ros.yaml_file import read_yaml
 
@@ -38,6 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar='"SIGNAL KIND [SIZE]"',
         help="replaces the scenario's faults, and starts halfway; may be repeated",
     )
+    add_report_option(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -51,7 +54,10 @@ def run(arguments: argparse.Namespace) -> int:
         faults = [parse_fault(text, scenario.duration / 2) for text in arguments.fault]
         for fault in faults:
             simulation.add_fault(fault)
-    Engine(read_monitor_file(scenario.monitor))
+    engine = Engine(read_monitor_file(scenario.monitor))
+    inputs = [scenario.path, scenario.monitor]
+    if arguments.report:
+        check_writable(arguments.report, inputs=inputs)
     require_ros("demo")
     domain = isolate()
     from fault_detection_ros.nodes.demo import run_demo
@@ -66,6 +72,9 @@ def run(arguments: argparse.Namespace) -> int:
     with tempfile.TemporaryDirectory() as folder:
         path = _with_faults(scenario, faults, Path(folder)) if faults else scenario.path.resolve()
         run_demo(path, scenario.monitor)
+        if arguments.report:
+            write_page(arguments.report, demo_page(read_scenario(str(path)), engine), inputs=inputs)
+            print(f"\n{arguments.report} shows a replay of the same scenario with the same seed.")
     return 0
 
 

@@ -5,10 +5,11 @@ from __future__ import annotations
 import argparse
 import json
 import sys
+from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
 
-from fault_detection_ros.cli.common import add_recording_options, progress, warn
+from fault_detection_ros.cli.common import add_recording_options, add_report_option, progress, warn
 from fault_detection_ros.errors import InputError, count
 from fault_detection_ros.monitor.engine import Engine
 from fault_detection_ros.monitor.events import describe_fault, event_json
@@ -19,6 +20,10 @@ from fault_detection_ros.recordings.output import whole_file, whole_folder
 from fault_detection_ros.recordings.replay import Replay, replay
 from fault_detection_ros.recordings.results_bag import ResultsBag
 from fault_detection_ros.recordings.samples_csv import SamplesWriter
+from fault_detection_ros.report.collector import Collector
+from fault_detection_ros.report.page import check_writable, write_page
+from fault_detection_ros.report.replay import replay_page
+from fault_detection_ros.report.verdict import Run
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -31,6 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--samples", type=Path, metavar="FILE.csv", help="write every sample's ratios and residuals"
     )
+    add_report_option(parser)
     parser.add_argument(
         "--output-bag",
         type=Path,
@@ -51,15 +57,24 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.end is not None and arguments.end < (arguments.start or 0):
         raise InputError("--end is before --start. Both count from the start of the recording.")
     file = read_monitor_file(arguments.monitor)
+    inputs = [arguments.monitor, *arguments.recordings]
+    if arguments.report:
+        _check_report(arguments, inputs)
+    runs: list[Run] = []
+    unread: list[tuple[str, str]] = []
     status = 0
     for path in arguments.recordings:
         engine = Engine(file)
+        collector = Collector(engine, len(arguments.recordings)) if arguments.report else None
         try:
-            result = _replay_one(engine, path, arguments)
+            result = _replay_one(engine, path, arguments, collector)
         except InputError as error:
             print(f"error: {error}", file=sys.stderr)
+            unread.append((str(path), str(error)))
             status = 2
             continue
+        if collector:
+            runs.append(Run(result, collector))
         for warning in result.warnings:
             warn(f"{result.recording}: {warning}")
         print(_as_json(result) if arguments.json else _as_text(result, file), flush=True)
@@ -68,15 +83,26 @@ def run(arguments: argparse.Namespace) -> int:
             status = 2
         elif arguments.fail_on_fault and result.events:
             status = max(status, 1)
+    if runs:
+        write_page(arguments.report, replay_page(runs, unread), inputs=inputs)
     return status
 
 
-def _replay_one(engine: Engine, path: Path, arguments: argparse.Namespace) -> Replay:
+def _check_report(arguments: argparse.Namespace, inputs: list[Path]) -> None:
+    check_writable(arguments.report, inputs=inputs)
+    for option, other in (("--samples", arguments.samples), ("--output-bag", arguments.output_bag)):
+        if other and other.resolve() == arguments.report.resolve():
+            raise InputError(f"--report and {option} both name {other}. Give each its own name.")
+
+
+def _replay_one(
+    engine: Engine, path: Path, arguments: argparse.Namespace, collector: Collector | None
+) -> Replay:
     with ExitStack() as stack:
         recording = stack.enter_context(
             open_recording(path, time_column=engine.file.time_column, msg_paths=arguments.msg_path)
         )
-        observers = []
+        observers: list[Callable[[Engine], None]] = [collector] if collector else []
         if arguments.samples:
             draft = stack.enter_context(
                 whole_file(arguments.samples, inputs=[arguments.monitor, path])

@@ -6,6 +6,7 @@ import base64
 import hashlib
 import json
 from collections.abc import Sequence
+from contextlib import suppress
 from html import escape
 from pathlib import Path
 from typing import Any
@@ -28,6 +29,16 @@ from fault_detection_ros.report.parts import (
 
 _ASSETS = Path(__file__).with_name("assets")
 _SCRIPTS = ("axes.js", "charts.js", "groups.js")
+
+
+class _Rehearsal(Exception):  # noqa: N818 (it is no error)
+    """Leaves `whole_file` before anything is replaced."""
+
+
+def check_writable(path: Path, *, inputs: Sequence[Path] = ()) -> None:
+    """Raise what `write_page` would for a bad path, before long work rather than after it."""
+    with suppress(_Rehearsal), whole_file(path, inputs=inputs):
+        raise _Rehearsal
 
 
 def write_page(path: Path, page: Page, *, inputs: Sequence[Path] = ()) -> None:

@@ -1,0 +1,236 @@
+"""The report of `replay` and `demo`."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+from fault_detection_ros.errors import count
+from fault_detection_ros.monitor.events import describe_fault
+from fault_detection_ros.monitor.status import State
+from fault_detection_ros.report.collector import JUMP, Collector
+from fault_detection_ros.report.parts import (
+    Group,
+    Lane,
+    Level,
+    Page,
+    Paragraph,
+    Part,
+    Plot,
+    Section,
+    Series,
+    Span,
+    Table,
+    Timeline,
+    Tone,
+)
+from fault_detection_ros.report.thinning import Stretches, Trace
+from fault_detection_ros.report.verdict import (
+    Run,
+    duration,
+    judged_share,
+    percent,
+    verdict_on,
+    verdict_on_all,
+)
+
+_TIME = "time from the first sample (s)"
+# In the order of drawing, so that the worse state shows where stretches were joined.
+_STATES: Mapping[State, tuple[str, Tone]] = {
+    State.OK: ("no fault seen", "good"),
+    State.CONFIRMING: ("over the threshold, not yet confirmed", "caution"),
+    State.DEGRADED: ("checking only some sensors", "caution"),
+    State.WARMING_UP: ("not checking: warming up", "neutral"),
+    State.INACTIVE: ("not checking: inactive", "neutral"),
+    State.PAUSED: ("not checking: paused", "neutral"),
+    State.NO_DATA: ("not checking: no data", "neutral"),
+    State.FAILED: ("the detector failed", "caution"),
+    State.FAULT: ("alarm", "bad"),
+}
+
+
+def replay_page(runs: Sequence[Run], unread: Sequence[tuple[str, str]] = ()) -> Page:
+    """Return the page for one or more runs. `unread` has the name and error of each other one."""
+    file = runs[0].collected.file
+    detectors = ", ".join(f"{name} ({entry.family})" for name, entry in file.detectors.items())
+    about = f"Monitor file: {file.origin}. Detectors: {detectors}."
+    if len(runs) == 1 and not unread:
+        verdict, tone = verdict_on(runs[0])
+        sections = _sections(runs[0])
+        return Page(f"Replay of {runs[0].result.recording}", verdict, sections, tone, about)
+    rows = [(run.result.recording, verdict_on(run)[0]) for run in runs]
+    rows += [(name, f"Not checked: {error}") for name, error in unread]
+    numbered = [(number, *row) for number, row in enumerate(rows, 1)]
+    sections = [Section("Recordings", [Table(("", "Recording", "Verdict"), numbered)])]
+    for number, run in enumerate(runs, 1):
+        sections += _sections(run, f"{number}. {run.result.recording}: ")
+    verdict, tone = verdict_on_all(runs, len(unread))
+    return Page(f"Replay of {len(rows)} recordings", verdict, sections, tone, about)
+
+
+def _sections(run: Run, prefix: str = "") -> list[Section]:
+    collected = run.collected
+    plots = Group([_timeline(run), *_ratio_plots(collected), *_signal_plots(collected)])
+    sections = [Section(f"{prefix}Alarms", _events(run))] if run.result.events else []
+    sections.append(Section(f"{prefix}Timeline and evidence", [plots, *_remarks(collected)]))
+    return [*sections, Section(f"{prefix}Data quality", _quality(run))]
+
+
+def _events(run: Run) -> list[Part]:
+    result, collected = run
+    own_clock = bool(result.start or collected.jumps)
+    rows = []
+    for event in result.events:
+        if event.id not in collected.events:
+            continue
+        start, end = collected.events[event.id]
+        lasted = "not cleared" if event.end is None else duration(end - start)
+        began = "" if event.onset is None else duration(start + event.onset - event.time)
+        what = describe_fault(event, collected.file.signals)
+        stamp = [f"{event.time:.3f}"] if own_clock else []
+        rows.append([duration(start), lasted, event.detector, what, began or "unknown", *stamp])
+    columns = ["Raised at", "Lasted", "Detector", "Finding", "Estimated onset"]
+    parts: list[Part] = [Table(columns + ["Stamp when raised"] * own_clock, rows)]
+    if more := len(result.events) - len(rows):
+        parts.append(Paragraph(f"And {more} more, which replay --json lists."))
+    return parts
+
+
+def _spans(stretches: Stretches | None, label: str, tone: Tone) -> list[Span]:
+    return [Span(start, end, label, tone) for start, end in stretches.spans] if stretches else []
+
+
+def _timeline(run: Run) -> Timeline:
+    result, collected = run
+    lanes = []
+    for name, record in collected.detectors.items():
+        spans = [
+            span
+            for state, (label, tone) in _STATES.items()
+            for span in _spans(record.states.get(state), label, tone)
+        ]
+        for event in result.events:
+            if event.detector == name and event.id in collected.events:
+                start, end = collected.events[event.id]
+                what = describe_fault(event, collected.file.signals)
+                spans.append(Span(start, end, f"alarm: {what}"))
+        lanes.append(Lane(name, spans))
+    flaws = [
+        span for flaw, where in collected.flaws.items() for span in _spans(where, flaw, "caution")
+    ]
+    if flaws:
+        lanes.append(Lane("data", flaws))
+    note = "Red is an alarm, green no fault seen, grey not checking, amber a doubt. Point for more."
+    return Timeline("What each detector said", lanes, _TIME, note)
+
+
+def _series(traces: Mapping[str, Trace]) -> list[Series]:
+    series = [Series(name, *trace.points()) for name, trace in traces.items()]
+    return [each for each in series if len(each.x)]
+
+
+def _shading(collected: Collector, detectors: Sequence[str]) -> list[Span]:
+    """Return the spans in which any of the detectors alarmed, and the jumps in time."""
+    found = (collected.detectors[name].states.get(State.FAULT) for name in detectors)
+    alarms = Stretches(limit=200)
+    reached = 0.0
+    for start, end in sorted(span for each in found if each for span in each.spans):
+        alarms.add(max(start, reached), reached := max(end, reached))
+    return _spans(alarms, "alarm", "bad") + _spans(collected.flaws.get(JUMP), JUMP, "caution")
+
+
+def _ratio_plots(collected: Collector) -> list[Plot]:
+    plots: list[Plot] = []
+    for name, record in collected.detectors.items():
+        main = "The detector's statistic over its threshold. Above 1 is evidence of a fault."
+        views = [(f"{name}: ratio", {"": record.ratio}, main)]
+        if record.parts:
+            note = "One ratio for each of the detector's filters, charts or scales."
+            views.append((f"{name}: ratio of each test", record.parts, note))
+        plots += (
+            Plot(
+                title,
+                _series(traces),
+                _TIME,
+                "ratio (log scale)",
+                log_y=True,
+                spans=_shading(collected, [name]),
+                level=Level(1.0, "threshold"),
+                note=note if _series(traces) else "The detector gave no verdict.",
+            )
+            for title, traces, note in views
+        )
+    return plots
+
+
+def _signal_plots(collected: Collector) -> list[Plot]:
+    plots = []
+    spans = _shading(collected, list(collected.detectors))
+    note = "Predictions follow earlier readings, so a small lasting fault shows best in the ratio."
+    for name, record in collected.signals.items():
+        role = _role(collected, name)
+        traces = {"measured" if role == "sensor" else "": record.trace}
+        for detector, found in collected.detectors.items():
+            if name in found.predictions:
+                traces[f"predicted by {detector}"] = found.predictions[name]
+        series = _series(traces)
+        remark = "" if series else "No value came."
+        if len(series) > 1:
+            remark, note = note, ""
+        unit = collected.file.signals[name].unit
+        plots.append(Plot(f"{name} ({role})", series, _TIME, unit, spans=spans, note=remark))
+    return plots
+
+
+def _role(collected: Collector, signal: str) -> str:
+    model = collected.file.model
+    if signal in model.outputs:
+        return "sensor"
+    return "input" if signal in model.inputs else "operating condition"
+
+
+def _remarks(collected: Collector) -> list[Part]:
+    """Return what the plots leave out."""
+    remarks = [
+        f"{name} gave no prediction of the readings, so none is drawn."
+        for name, record in collected.detectors.items()
+        if not _series(record.predictions)
+    ]
+    if bucket := max(trace.bucket for trace in collected.traces):
+        remarks.append(
+            f"Long curves keep their least and greatest sample in every {duration(bucket)} or "
+            "less, and every sample around the first alarms. For finer detail, replay a part "
+            "with --start and --end."
+        )
+    stretches = [each for record in collected.detectors.values() for each in record.states.values()]
+    if joined := max(each.joined for each in [*stretches, *collected.flaws.values()]):
+        remarks.append(f"Like spans up to {duration(joined)} apart may be drawn as one.")
+    if collected.jumps:
+        remarks.append("Where the recording's time jumps, its parts are drawn end to end.")
+    return [Paragraph(" ".join(remarks))] if remarks else []
+
+
+def _quality(run: Run) -> list[Part]:
+    result, collected = run
+    period = collected.file.timing.period
+    summary = (
+        f"{count(result.samples, 'sample')} at {1 / period:g} per second over "
+        f"{duration(collected.end)}, with {count(collected.gaps, 'gap')} longer than "
+        f"{duration(collected.file.timing.max_gap)} and {count(collected.jumps, 'jump')} in time. "
+        f"The recording was read {'without damage' if result.complete else 'only in part'}."
+    )
+    parts: list[Part] = [Paragraph(summary)]
+    if result.warnings:
+        parts.append(Table(["Warnings"], [[warning] for warning in result.warnings]))
+    else:
+        parts.append(Paragraph("No message came too late to use, or held an unusable value."))
+    signals = [
+        (
+            f"{name} ({_role(collected, name)})",
+            f"{record.missing} ({record.missing / result.samples:.1%})",
+            duration(record.longest_missing * period),
+        )
+        for name, record in collected.signals.items()
+    ]
+    parts.append(Table(("Signal", "Samples without a value", "Longest run of them"), signals))
+    shares = [(name, percent(judged_share(collected, name))) for name in collected.detectors]
+    return [*parts, Table(("Detector", "Share of the time checking or in alarm"), shares)]
