@@ -60,7 +60,7 @@ class History:
         rows = rows[self._times[rows] >= self.newest - seconds]
         # Bins are fixed in time, not on the screen, so that a curve keeps its shape as it scrolls.
         starts = _starts(np.floor(self._times[rows] * (bins / seconds)))
-        cells = np.ix_(rows, columns)
+        cells = np.ix_(rows, np.array(columns))
         low = np.fmin.reduceat(self._low[cells], starts).astype(float)
         high = np.fmax.reduceat(self._high[cells], starts).astype(float)
         return self._times[rows[starts]], low, high

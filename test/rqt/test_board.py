@@ -1,0 +1,120 @@
+"""What the plugin knows and says, from real messages and a clock that the test moves."""
+
+import math
+
+import pytest
+
+from fault_detection_ros.monitor.messages import stamp_fields
+from fault_detection_ros.nodes.conversion import build_message
+from fault_detection_ros.rqt import wording
+from fault_detection_ros.rqt.board import MOST_DETECTORS, MOST_EVENTS, Board
+from fault_detection_ros.rqt.panels import Filter
+
+KEY = "/robot/node", "bias"
+HEALTHY = {"state": "ok", "type": "mine", "suspects": "", "ratio": "0.5"}
+FAULTY = HEALTHY | {"state": "fault", "ratio": "3", "raised": "100.000"}
+
+
+@pytest.fixture
+def board():
+    board = Board(lambda: board.now)
+    board.now = 0.0
+    board.add_status("robot/node: bias", 0, "no fault seen", HEALTHY)
+    return board
+
+
+def event(board, time, end=None, number=1):
+    fields = {"id": number, "detector": "bias", "active": end is None}
+    fields |= {"time": stamp_fields(time), "end": stamp_fields(end or 0)}
+    fields["header"] = {"stamp": stamp_fields(end or time)}
+    board.add_event(KEY[0], build_message("fault_detection_ros/msg/FaultEvent", fields))
+
+
+def sample(board, time, **changes):
+    fields = {"detector": "bias", "stamps": [stamp_fields(time)]}
+    fields |= {"statistic": [1.0], "threshold": [2.0]} | changes
+    board.add_residuals(KEY[0], build_message("fault_detection_ros/msg/Residuals", fields))
+
+
+def texts(row):
+    return [cell.text for cell in row]
+
+
+def test_other_statuses_and_a_filter_node_s_inputs_are_not_detectors(board):
+    board.add_status("camera: driver", 2, "unplugged", {"state": "off"})
+    board.add_status("robot/filter: inputs", 2, "no data", {"silent": "y", "samples": "1"})
+    board.add_status("robot/node: inputs", 1, "late", {"silent": "", "samples": "1"})
+    assert list(board.entries) == [KEY]
+    assert wording.detector_row(board, KEY)[-1].text == "▲ late"
+
+
+def test_a_silent_node_is_stale_and_nothing_of_it_reads_as_fine(board):
+    board.add_status("robot/node: inputs", 0, "fine", {"silent": "", "samples": "1"})
+    board.now = 4.9
+    assert wording.detector_row(board, KEY)[0].text == "✔ OK"
+    board.now = 5.1
+    row = wording.detector_row(board, KEY)
+    assert texts(row) == ["? STALE", "bias", "/robot/node", "mine", "", "", "? unknown"]
+    board.remove_stale()
+    assert not board.entries
+
+
+def test_a_filter_is_not_called_quiet_once_the_data_has_stopped(board):
+    filters = [Filter("u", 0.2, alarmed=False)]
+    assert wording.filter_rows(board, KEY, filters)[0][2].text == "✔ quiet"
+    board.add_status("robot/node: bias", 1, "", HEALTHY | {"state": "no data", "ratio": ""})
+    assert wording.filter_rows(board, KEY, filters)[0][2].text == "? no verdict"
+
+
+def test_a_quiet_filter_is_a_suspect_only_if_the_detector_says_so(board):
+    filters = [Filter("u", 0.2, alarmed=False), Filter("v", 3, alarmed=True)]
+    for suspects in "", "u":
+        board.add_status("robot/node: bias", 2, "", FAULTY | {"suspects": suspects})
+        meaning = wording.filter_rows(board, KEY, filters)[0][-1].text
+        assert meaning.startswith("suspect") == bool(suspects)
+
+
+def test_an_event_is_one_row_and_one_span(board):
+    event(board, 100)
+    assert board.spans(KEY) == [(100, math.inf)]
+    event(board, 100, 102.5)
+    assert board.spans(KEY) == [(100, 102.5)]
+    (alarm,) = board.alarms.values()
+    assert texts(wording.event_row(board, alarm))[:2] == ["100.00 s", "ended after 2.50 s"]
+
+
+def test_an_alarm_does_not_outlive_the_restart_of_its_node(board):
+    event(board, 100)
+    board.add_status("robot/node: bias", 0, "overtaken by the event", HEALTHY)
+    assert board.spans(KEY) == [(100, math.inf)]
+    board.now = 3
+    board.add_status("robot/node: bias", 0, "no fault seen", HEALTHY)
+    event(board, 200)
+    outcomes = [wording.event_row(board, alarm)[1].text for alarm in board.alarms.values()]
+    assert outcomes == ["? end unknown", "✖ active"]
+
+
+def test_after_a_jump_back_only_a_latched_alarm_is_still_shaded(board):
+    sample(board, 110)
+    event(board, 100, 101)
+    event(board, 105, number=2)
+    sample(board, 50)
+    assert board.spans(KEY) == [(-math.inf, math.inf)]
+    event(board, 105, 60, number=2)
+    assert board.spans(KEY) == [(-math.inf, 60)]
+    assert len(board.alarms) == 2
+
+
+def test_residuals_that_do_not_fit_their_names_are_dropped(board):
+    sample(board, 1)
+    sample(board, 2, signals=["y"])
+    assert board.entries[KEY].evidence.history.newest == 1
+
+
+def test_events_and_detectors_are_bounded(board):
+    for number in range(MOST_EVENTS + 5):
+        board.now += 1
+        event(board, number, number + 0.5, number)
+        board.add_status(f"node_{number}: bias", 0, "", HEALTHY)
+    assert (len(board.alarms), len(board.entries)) == (MOST_EVENTS, MOST_DETECTORS)
+    assert board.spans(KEY)[-1][0] == MOST_EVENTS + 4

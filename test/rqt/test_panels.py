@@ -1,0 +1,51 @@
+"""The plots that each family gets, from the names that the real detectors report."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from fault_detection_ros.monitor.engine import Engine
+from fault_detection_ros.monitor.file import read_monitor_file
+from fault_detection_ros.rqt.panels import Evidence
+
+CONFIG = Path(__file__).parents[2] / "config"
+
+
+def evidence_of(name):
+    file = read_monitor_file(CONFIG / f"{name}.yaml")
+    return Evidence(tuple(file.model.outputs), Engine(file).watches[0].detector.detail_names)
+
+
+@pytest.mark.parametrize(
+    ("name", "title", "is_ratio"),
+    [
+        ("vtol", "Filter “actuator_1”: ratio", True),
+        ("varying", "Wavelet scale 1", True),
+        ("mold", "displacement: ratio", True),
+        ("three_state", "u1: estimated lasting step", False),
+    ],
+)
+def test_a_family_s_details_are_recognised(name, title, is_ratio):
+    first = evidence_of(name).details()[0]
+    assert first.title.startswith(title)
+    assert first.is_ratio == is_ratio
+
+
+def test_a_bank_shows_the_filter_that_alarmed_unless_one_is_chosen():
+    parts = ("ratio", "latched", "residual.a.b", "bound.a.b")
+    evidence = Evidence(("a.b",), tuple(f"{name}.{part}" for name in "uv" for part in parts))
+    details = np.array([[0.5, 0, 10, 20, 3, 1, 30, 40]])
+    evidence.add(np.zeros(1), np.ones((1, 2)), [np.zeros((1, 2)), details])
+    for chosen, expected in ("", [30, 40]), ("u", [10, 20]):
+        (panel,) = evidence.residuals(chosen)
+        assert evidence.history.latest[[panel.column, panel.bound]].tolist() == expected
+
+
+def test_an_unknown_family_shows_its_details_by_name_and_readings_for_want_of_residuals():
+    evidence = Evidence(("y",), ("door.latched",))
+    evidence.add(np.zeros(1), np.array([[3.0, 2.0]]), [np.array([[np.nan, 7, 1]])])
+    (reading,), (detail,) = evidence.residuals(), evidence.details()
+    assert (detail.title, evidence.filters()) == ("door.latched", [])
+    columns = [evidence.overall().column, reading.column, detail.column]
+    assert evidence.history.latest[columns].tolist() == [1.5, 7, 1]
