@@ -110,7 +110,7 @@ def test_labelled_faults_and_inactive_spans_are_left_out(fit, tmp_path):
 
 
 def test_an_input_that_never_moves_is_reported(fit):
-    times, values = machines.run(machines.motor, 1, seed=1)
+    times, _ = machines.run(machines.motor, 1, seed=1)
     noise = machines.rough(np.random.default_rng(0), len(times))
     _, said = fit(machines.motor, (times, {"u": np.ones(len(times)), "y": noise}))
     assert "u never changes, so the data does not excite the machine" in said

@@ -78,7 +78,7 @@ class Calibration:
         if not any(np.isfinite(each).any() for each in ratios):
             raise InputError(
                 f"{self._origin}: detectors.{self._name} gave no verdict on any held-back part of "
-                "the data. Record longer without gaps, or set a shorter window and no smallest_bias."
+                "the data. Record longer without gaps, or set a short window and no smallest_bias."
             )
 
         file = self._file(self._final, entry)
