@@ -24,7 +24,7 @@ _SERIALS = itertools.count(1)
 _KEPT = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 # Best effort, so that a frozen window or a poor network never holds up a detector.
 _LOSSY = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)
-_LONGEST_POLL = 0.03
+_LONGEST_POLL = 0.2
 _REPLY_WITHIN = 5.0
 
 
@@ -51,7 +51,7 @@ class Link:
         self._executor.add_node(self._node)
         self._peers: dict[str, _Peer] = {}
         self._call: _Call | None = None
-        self._heard = False
+        self._idle = 0
         self.has_types = has_typed_messages()
         #: How the latest request went.
         self.outcome = ""
@@ -60,9 +60,10 @@ class Link:
     def poll(self) -> None:
         """Take the messages that wait, but leave the window time to draw."""
         deadline = time.monotonic() + _LONGEST_POLL
-        self._heard = True
-        while self._heard and time.monotonic() < deadline and self._node.context.ok():
-            self._heard = False
+        # One idle spin only ends a round, which takes a single message from each topic.
+        self._idle = 0
+        while self._idle < 2 and time.monotonic() < deadline and self._node.context.ok():
+            self._idle += 1
             self._executor.spin_once(timeout_sec=0)
         if self._node.context.ok():
             self._follow_nodes()
@@ -87,7 +88,7 @@ class Link:
 
     def _subscribe(self, kind: Any, topic: str, take: Callable[[Any], None], qos: Any) -> Any:
         def on_message(message: Any) -> None:
-            self._heard = True
+            self._idle = 0
             take(message)
 
         return self._node.create_subscription(kind, topic, on_message, qos)

@@ -77,7 +77,7 @@ class Evidence:
             name = self.plotted_filter(chosen_filter)
             return [
                 Panel(
-                    f"{signal}: residual and bound, filter “{name}”",
+                    f"{signal}: residual, dashed bound, filter “{name}”",
                     column[f"{name}.residual.{signal}"],
                     bound=column[f"{name}.bound.{signal}"],
                 )

@@ -90,7 +90,7 @@ class Plots(QtWidgets.QWidget):  # type: ignore[name-defined]
         self, painter: Any, history: History, panel: Panel, box: Any, *, with_times: bool
     ) -> None:
         metrics, ink = self.fontMetrics(), self.palette().color(_ROLE.Text)
-        line, margin = metrics.height(), metrics.horizontalAdvance("-0.00000") + 6
+        line, margin = metrics.height(), metrics.horizontalAdvance("-0.000000") + 6
         frame = box.adjusted(margin, line + 5, -10, -3 - line * with_times)
         if frame.width() < 20 or frame.height() < 5:
             return
@@ -178,7 +178,7 @@ def _range(
     size = max(most, -least) or 1.0
     power = 10 ** math.floor(math.log10(size))
     size = next(n * power for n in (1, 1.5, 2, 3, 5, 7, 10, 15) if n * power >= size)
-    ticks = [(size, f"{size:.3g}"), (-size, f"{-size:.3g}")]
+    ticks = [(size, f"{size:g}"), (-size, f"{-size:g}")]
     return -1.05 * size, 1.05 * size, [*ticks, (0.0, "0" if lines >= 3 else "")]
 
 
