@@ -43,13 +43,16 @@ class SignalRecord:
 
 @dataclass
 class DetectorRecord:
-    """One detector's ratio, its predictions by output, its partial ratios, and its states."""
+    """One detector's curves and states. Predictions and residuals are by output."""
 
     ratio: Trace
     predictions: dict[str, Trace]
+    residuals: dict[str, Trace]
     parts: dict[str, Trace]
     states: defaultdict[State, Stretches]
     state: State = State.WARMING_UP
+    #: The most samples by which a verdict was behind.
+    lag: int = 0
 
 
 class Collector:
@@ -61,9 +64,9 @@ class Collector:
     def __init__(self, engine: Engine, recordings: int = 1) -> None:
         self.file = file = engine.file
         self._marks: list[float] = []
-        self._limit = max(_FEWEST_STRETCHES, _STRETCHES // recordings)
+        self.most_spans = max(_FEWEST_STRETCHES, _STRETCHES // recordings)
         traces = len(file.signals) + sum(
-            1 + len(self._predicted(watch)) + len(_parts(watch)) for watch in engine.watches
+            1 + 2 * len(self._predicted(watch)) + len(_parts(watch)) for watch in engine.watches
         )
         points = max(_FEWEST_POINTS, _POINTS // (recordings * traces))
         self.traces: list[Trace] = []
@@ -72,11 +75,12 @@ class Collector:
             self.traces.append(Trace(points, file.timing, self._marks))
             return self.traces[-1]
 
-        stretches: Callable[[], Stretches] = partial(Stretches, self._limit)
+        stretches: Callable[[], Stretches] = partial(Stretches, self.most_spans)
         self.signals = {name: SignalRecord(trace()) for name in file.signals}
         self.detectors = {
             watch.name: DetectorRecord(
                 trace(),
+                {name: trace() for name in self._predicted(watch)},
                 {name: trace() for name in self._predicted(watch)},
                 {name: trace() for name in _parts(watch)},
                 defaultdict(stretches),
@@ -145,20 +149,22 @@ class Collector:
         if verdict is None:
             return
         record.ratio.add(x, verdict.ratio)
+        record.lag = max(record.lag, verdict.lag)
         if record.parts:
             for name, value in zip(watch.detector.detail_names, verdict.details, strict=False):
                 if name in record.parts:
                     record.parts[name].add(x, value)
         if verdict.residuals is not None and 0 <= verdict.lag < len(self._readings):
             then, readings = self._readings[-1 - verdict.lag]
-            judged = zip(record.predictions.values(), readings, verdict.residuals, strict=False)
-            for trace, reading, residual in judged:
-                trace.add(then, reading - residual)
+            judged = zip(record.predictions, readings, verdict.residuals, strict=False)
+            for name, reading, residual in judged:
+                record.predictions[name].add(then, reading - residual)
+                record.residuals[name].add(then, residual)
 
     def _take_event(self, key: int, x: float) -> None:
         if key in self.events:
             self.events[key][1] = self.end
-        elif len(self.events) < self._limit:
+        elif len(self.events) < self.most_spans:
             self.events[key] = [x, self.end]
             self._marks.append(x)
 

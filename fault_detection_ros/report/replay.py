@@ -7,23 +7,20 @@ from collections.abc import Mapping, Sequence
 from fault_detection_ros.errors import count
 from fault_detection_ros.monitor.events import describe_fault
 from fault_detection_ros.monitor.status import State
-from fault_detection_ros.report.collector import JUMP, Collector
+from fault_detection_ros.report.collector import Collector
+from fault_detection_ros.report.evidence import TIME, evidence_plots, role, spans_of, steady_signals
 from fault_detection_ros.report.parts import (
     Group,
     Lane,
-    Level,
     Page,
     Paragraph,
     Part,
-    Plot,
     Section,
-    Series,
     Span,
     Table,
     Timeline,
     Tone,
 )
-from fault_detection_ros.report.thinning import Stretches, Trace
 from fault_detection_ros.report.verdict import (
     Run,
     duration,
@@ -33,16 +30,15 @@ from fault_detection_ros.report.verdict import (
     verdict_on_all,
 )
 
-_TIME = "time from the first sample (s)"
 # In the order of drawing, so that the worse state shows where stretches were joined.
 _STATES: Mapping[State, tuple[str, Tone]] = {
     State.OK: ("no fault seen", "good"),
     State.CONFIRMING: ("over the threshold, not yet confirmed", "caution"),
     State.DEGRADED: ("checking only some sensors", "caution"),
-    State.WARMING_UP: ("not checking: warming up", "neutral"),
-    State.INACTIVE: ("not checking: inactive", "neutral"),
-    State.PAUSED: ("not checking: paused", "neutral"),
-    State.NO_DATA: ("not checking: no data", "neutral"),
+    State.WARMING_UP: ("warming up, not checking", "neutral"),
+    State.INACTIVE: ("inactive, not checking", "neutral"),
+    State.PAUSED: ("paused, not checking", "neutral"),
+    State.NO_DATA: ("no data, not checking", "neutral"),
     State.FAILED: ("the detector failed", "caution"),
     State.FAULT: ("alarm", "bad"),
 }
@@ -69,7 +65,7 @@ def replay_page(runs: Sequence[Run], unread: Sequence[tuple[str, str]] = ()) -> 
 
 def _sections(run: Run, prefix: str = "") -> list[Section]:
     collected = run.collected
-    plots = Group([_timeline(run), *_ratio_plots(collected), *_signal_plots(collected)])
+    plots = Group([_timeline(run), *evidence_plots(run)])
     sections = [Section(f"{prefix}Alarms", _events(run))] if run.result.events else []
     sections.append(Section(f"{prefix}Timeline and evidence", [plots, *_remarks(collected)]))
     return [*sections, Section(f"{prefix}Data quality", _quality(run))]
@@ -95,10 +91,6 @@ def _events(run: Run) -> list[Part]:
     return parts
 
 
-def _spans(stretches: Stretches | None, label: str, tone: Tone) -> list[Span]:
-    return [Span(start, end, label, tone) for start, end in stretches.spans] if stretches else []
-
-
 def _timeline(run: Run) -> Timeline:
     result, collected = run
     lanes = []
@@ -106,7 +98,7 @@ def _timeline(run: Run) -> Timeline:
         spans = [
             span
             for state, (label, tone) in _STATES.items()
-            for span in _spans(record.states.get(state), label, tone)
+            for span in spans_of(record.states.get(state), label, tone)
         ]
         for event in result.events:
             if event.detector == name and event.id in collected.events:
@@ -115,86 +107,20 @@ def _timeline(run: Run) -> Timeline:
                 spans.append(Span(start, end, f"alarm: {what}"))
         lanes.append(Lane(name, spans))
     flaws = [
-        span for flaw, where in collected.flaws.items() for span in _spans(where, flaw, "caution")
+        span for flaw, where in collected.flaws.items() for span in spans_of(where, flaw, "caution")
     ]
     if flaws:
         lanes.append(Lane("data", flaws))
-    note = "Red is an alarm, green no fault seen, grey not checking, amber a doubt. Point for more."
-    return Timeline("What each detector said", lanes, _TIME, note)
-
-
-def _series(traces: Mapping[str, Trace]) -> list[Series]:
-    series = [Series(name, *trace.points()) for name, trace in traces.items()]
-    return [each for each in series if len(each.x)]
-
-
-def _shading(collected: Collector, detectors: Sequence[str]) -> list[Span]:
-    """Return the spans in which any of the detectors alarmed, and the jumps in time."""
-    found = (collected.detectors[name].states.get(State.FAULT) for name in detectors)
-    alarms = Stretches(limit=200)
-    reached = 0.0
-    for start, end in sorted(span for each in found if each for span in each.spans):
-        alarms.add(max(start, reached), reached := max(end, reached))
-    return _spans(alarms, "alarm", "bad") + _spans(collected.flaws.get(JUMP), JUMP, "caution")
-
-
-def _ratio_plots(collected: Collector) -> list[Plot]:
-    plots: list[Plot] = []
-    for name, record in collected.detectors.items():
-        main = "The detector's statistic over its threshold. Above 1 is evidence of a fault."
-        views = [(f"{name}: ratio", {"": record.ratio}, main)]
-        if record.parts:
-            note = "One ratio for each of the detector's filters, charts or scales."
-            views.append((f"{name}: ratio of each test", record.parts, note))
-        plots += (
-            Plot(
-                title,
-                _series(traces),
-                _TIME,
-                "ratio (log scale)",
-                log_y=True,
-                spans=_shading(collected, [name]),
-                level=Level(1.0, "threshold"),
-                note=note if _series(traces) else "The detector gave no verdict.",
-            )
-            for title, traces, note in views
-        )
-    return plots
-
-
-def _signal_plots(collected: Collector) -> list[Plot]:
-    plots = []
-    spans = _shading(collected, list(collected.detectors))
-    note = "Predictions follow earlier readings, so a small lasting fault shows best in the ratio."
-    for name, record in collected.signals.items():
-        role = _role(collected, name)
-        traces = {"measured" if role == "sensor" else "": record.trace}
-        for detector, found in collected.detectors.items():
-            if name in found.predictions:
-                traces[f"predicted by {detector}"] = found.predictions[name]
-        series = _series(traces)
-        remark = "" if series else "No value came."
-        if len(series) > 1:
-            remark, note = note, ""
-        unit = collected.file.signals[name].unit
-        plots.append(Plot(f"{name} ({role})", series, _TIME, unit, spans=spans, note=remark))
-    return plots
-
-
-def _role(collected: Collector, signal: str) -> str:
-    model = collected.file.model
-    if signal in model.outputs:
-        return "sensor"
-    return "input" if signal in model.inputs else "operating condition"
+    note = (
+        "Red is an alarm, green no fault seen, grey not checking, amber in doubt. Hover for more."
+    )
+    return Timeline("What each detector said", lanes, TIME, note)
 
 
 def _remarks(collected: Collector) -> list[Part]:
     """Return what the plots leave out."""
-    remarks = [
-        f"{name} gave no prediction of the readings, so none is drawn."
-        for name, record in collected.detectors.items()
-        if not _series(record.predictions)
-    ]
+    steady = steady_signals(collected).items()
+    remarks = [f"{name} stayed at {value:g} throughout." for name, value in steady]
     if bucket := max(trace.bucket for trace in collected.traces):
         remarks.append(
             f"Long curves keep their least and greatest sample in every {duration(bucket)} or "
@@ -225,7 +151,7 @@ def _quality(run: Run) -> list[Part]:
         parts.append(Paragraph("No message came too late to use, or held an unusable value."))
     signals = [
         (
-            f"{name} ({_role(collected, name)})",
+            f"{name} ({role(collected, name)})",
             f"{record.missing} ({record.missing / result.samples:.1%})",
             duration(record.longest_missing * period),
         )

@@ -47,8 +47,7 @@ def verdict_on(run: Run) -> tuple[str, Tone]:
     part = "" if result.complete else "the recording could be read only in part"
     if result.events:
         first = result.events[0]
-        at = duration(collected.events[first.id][0]) if first.id in collected.events else ""
-        when = f"{at} into the recording" if at else "at once"
+        when = f"at {duration(collected.events[first.id][0])}"
         what = describe_fault(first, collected.file.signals)
         if len(result.events) > 1:
             text = f"{len(result.events)} alarms, the first raised {when}: {what}"

@@ -78,7 +78,7 @@ class Extent {
     const flat = high - low <= 1e-12 * Math.abs(high);
     if (this.log) {
       const factor = flat ? 2 : 10 ** (share * (Math.log10(high) - Math.log10(low)));
-      return [low / factor, Math.min(high * factor, Number.MAX_VALUE)];
+      return [Math.max(low / factor, Number.MIN_VALUE), Math.min(high * factor, Number.MAX_VALUE)];
     }
     const margin = flat ? Math.abs(high) / 10 || 1 : share * (high - low);
     return [low - margin, high + margin];

@@ -180,14 +180,16 @@ class Plot extends Chart {
     if (level && logY && shown.every((series) => series.kind === "line")) {
       extent.low = Math.max(extent.low, level.value / 1000);
     }
-    return new Scale(...extent.padded(0.08), this.bottom, MARGIN.top, logY);
+    const headroom = this.data.spans.some((span) => span.label) ? 0.18 : 0.08;
+    const [low, high] = [extent.padded(0.08)[0], extent.padded(headroom)[1]];
+    return new Scale(low, high, this.bottom, MARGIN.top, logY);
   }
 
   drawContent() {
     const { pen, data, x } = this;
     const shown = this.series.filter((series) => series.shown);
     const y = (this.y = this.fitted(shown));
-    for (const tick of y.ticks(32)) {
+    for (const tick of y.ticks(28)) {
       this.fill("#e6e9ee", x.from - 4, y.pixel(tick), x.to - x.from + 4, 1);
       this.write(worded(tick), x.from - 8, y.pixel(tick), "right");
     }

@@ -1,0 +1,143 @@
+"""The plots of a replay's report: ratios, and measured against predicted."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from fault_detection_ros.monitor.status import State
+from fault_detection_ros.report.collector import JUMP, Collector
+from fault_detection_ros.report.parts import Level, Plot, Series, Span, Tone
+from fault_detection_ros.report.thinning import Stretches, Trace
+from fault_detection_ros.report.verdict import Run, duration
+
+TIME = "time from the first sample (s)"
+
+# By family: how to name a partial ratio in the legend, and how to read them together.
+_PARTS = {
+    "zonotope_bank": (
+        "filter blind to {}",
+        "A filter that stays below 1 while the others rise is blind to the fault, and so names it.",
+    ),
+    "dewma_chart": ("{}", "Each sensor has a chart of its own."),
+    "wavelet_parity": ("{}", "Low scales respond to fast changes, and high scales to slow ones."),
+}
+
+
+def evidence_plots(run: Run) -> list[Plot]:
+    """Return each detector's ratios, then each signal that changes."""
+    ratios = [plot for name in run.collected.detectors for plot in _ratios(run.collected, name)]
+    return ratios + _signals(run)
+
+
+def spans_of(stretches: Stretches | None, label: str, tone: Tone) -> list[Span]:
+    """Return stretches as spans."""
+    return [Span(start, end, label, tone) for start, end in stretches.spans] if stretches else []
+
+
+def role(collected: Collector, signal: str) -> str:
+    """Say what a signal is to the model."""
+    model = collected.file.model
+    if signal in model.outputs:
+        return "sensor"
+    return "input" if signal in model.inputs else "operating condition"
+
+
+def steady_signals(collected: Collector) -> dict[str, float]:
+    """Return the value of each signal that is no sensor, is never missing and never changes."""
+    steady = {}
+    for name, record in collected.signals.items():
+        values = record.trace.points()[1]
+        if role(collected, name) == "sensor" or record.missing:
+            continue
+        if np.nanmin(values) == np.nanmax(values):
+            steady[name] = float(values[0])
+    return steady
+
+
+def _series(traces: Mapping[str, Trace]) -> list[Series]:
+    series = [Series(name, *trace.points()) for name, trace in traces.items()]
+    return [each for each in series if len(each.x)]
+
+
+def _shading(collected: Collector, detectors: Sequence[str]) -> list[Span]:
+    """Return the spans in which any of the detectors alarmed, and the jumps in time."""
+    found = (collected.detectors[name].states.get(State.FAULT) for name in detectors)
+    alarms = Stretches(collected.most_spans)
+    reached = 0.0
+    for start, end in sorted(span for each in found if each for span in each.spans):
+        alarms.add(max(start, reached), max(end, reached))
+        reached = max(end, reached)
+    return spans_of(alarms, "alarm", "bad") + spans_of(collected.flaws.get(JUMP), JUMP, "caution")
+
+
+def _ratios(collected: Collector, name: str) -> list[Plot]:
+    record = collected.detectors[name]
+    main = "Its test statistic over its threshold. Above 1 is evidence of a fault."
+    if record.lag:
+        behind = duration(record.lag * collected.file.timing.period)
+        main += f" It judges each sample {behind} later, so the last {behind} are not judged."
+    views = [("ratio", _series({"": record.ratio}), main)]
+    legend, reading = _PARTS.get(collected.file.detectors[name].family, ("{}", ""))
+    parts = {
+        legend.format(part.removesuffix("ratio").rstrip("._")): trace
+        for part, trace in record.parts.items()
+    }
+    if series := _series(parts):
+        views.append(("ratio of each test", series, reading))
+    return [
+        Plot(
+            f"Detector “{name}”: {title}",
+            series,
+            TIME,
+            "ratio (log scale)",
+            log_y=True,
+            spans=_shading(collected, [name]),
+            level=Level(1.0, "threshold"),
+            note=note if series else "It gave no verdict.",
+        )
+        for title, series, note in views
+    ]
+
+
+def _signals(run: Run) -> list[Plot]:
+    result, collected = run
+    detectors = collected.detectors
+    spans = _shading(collected, list(detectors))
+    suspects = {name for event in result.events for name in event.suspects}
+    steady = steady_signals(collected)
+    plots: list[Plot] = []
+    for name, record in collected.signals.items():
+        if name in steady:
+            continue
+        kind, unit = role(collected, name), collected.file.signals[name].unit
+        traces = {"measured" if kind == "sensor" else "": record.trace}
+        residuals = {}
+        for detector, found in detectors.items():
+            if name in found.predictions:
+                whose = f"by “{detector}”" if len(detectors) > 1 else ""
+                traces[f"predicted {whose}".strip()] = found.predictions[name]
+                residuals[whose] = found.residuals[name]
+        series = _series(traces)
+        note = "" if series else "No value came."
+        if series and not plots:
+            note = _on_predictions(collected)
+        plots.append(Plot(f"{name} ({kind})", series, TIME, unit, spans=spans, note=note))
+        # Beside the signal's own swing, a fault is often thinner than the line.
+        if name in suspects and (series := _series(residuals)):
+            title = f"{name}: measured less predicted"
+            plots.append(Plot(title, series, TIME, unit, spans=spans, level=Level(0.0)))
+    return plots
+
+
+def _on_predictions(collected: Collector) -> str:
+    remarks = [
+        ""
+        if _series(record.predictions)
+        else f"Detector “{name}” gave no prediction of the readings, so none is drawn."
+        for name, record in collected.detectors.items()
+    ]
+    if not all(remarks):
+        remarks.append("Predictions follow earlier readings, so they may follow a fault too.")
+    return " ".join(filter(None, remarks))

@@ -1,0 +1,188 @@
+import math
+
+import numpy as np
+import pytest
+
+from fault_detection_ros import Verdict
+from fault_detection_ros.cli.main import main
+from fault_detection_ros.monitor.engine import Engine
+from fault_detection_ros.monitor.file import read_monitor_file
+from fault_detection_ros.plants.scenario import read_scenario
+from fault_detection_ros.recordings.opening import open_recording
+from fault_detection_ros.recordings.replay import replay
+from fault_detection_ros.report.collector import Collector
+from fault_detection_ros.report.demo import demo_page
+from fault_detection_ros.report.page import render
+from fault_detection_ros.report.parts import Group
+from fault_detection_ros.report.replay import replay_page
+from fault_detection_ros.report.verdict import Run
+from support.scripted_monitor import Limit, scripted_file, stepping
+
+TIMES = np.arange(200) / 10
+MONITOR = """
+version: 1
+rate: 10
+signals: {u: {}, a: {}, b: {}}
+model: {type: linear, inputs: [u], outputs: [a, b], A: [[0.5]], B: [[1]], C: [[1], [1]],
+        Q: [1], R: [1, 1]}
+detectors: {bias: {type: kalman_window, window: 5}}
+"""
+
+
+def write_csv(path, a=0.0, times=TIMES):
+    rows = zip(times, np.broadcast_to(a, len(times)), strict=True)
+    lines = [f"{time},0,{'' if math.isnan(value) else value},0" for time, value in rows]
+    path.write_text("\n".join(["time,u,a,b", *lines, ""]))
+    return path
+
+
+@pytest.fixture
+def run(tmp_path):
+    def run(a=0.0, times=TIMES, detector=Limit, alarm=None):
+        engine = Engine(scripted_file(alarm, limit=detector))
+        collector = Collector(engine)
+        with open_recording(write_csv(tmp_path / "run.csv", a, times)) as recording:
+            return Run(replay(engine, recording, observers=[collector]), collector)
+
+    return run
+
+
+def plots(page):
+    parts = [part for section in page.sections for part in section.parts]
+    return {plot.title: plot for part in parts if isinstance(part, Group) for plot in part.plots}
+
+
+def spans(page, lane):
+    (found,) = [each for each in plots(page)["What each detector said"].lanes if each.name == lane]
+    return [(round(span.start, 3), round(span.end, 3), span.label) for span in found.spans]
+
+
+def passing(when):
+    return stepping(lambda sample: Verdict(0.1, 1.0) if when(sample.time) else None)
+
+
+def test_a_clean_recording_checked_throughout_is_called_so(run):
+    page = replay_page([run(detector=passing(lambda time: time > 0.5))])
+    assert (page.verdict, page.tone) == ("No fault seen in 20 s of data.", "good")
+
+
+def test_the_verdict_says_what_failed_and_when(run):
+    page = replay_page([run(3.0 * (TIMES >= 12), TIMES + 1.7e9)])
+    assert page.verdict == "One alarm, raised at 12 s and never cleared: bias of +3 m on a."
+    assert (12, 20, "alarm: bias of +3 m on a") in spans(page, "limit")
+
+
+@pytest.mark.parametrize(
+    ("conditions", "reason"),
+    [
+        ({"detector": passing(lambda time: False)}, "nothing was checked"),
+        ({"detector": passing(lambda time: time >= 15)}, "only 25% of the time"),
+        ({"detector": passing(lambda time: time < 9)}, "only 50% of the time"),
+        ({"times": np.r_[TIMES[:50], TIMES[150:]]}, "only 50% of the time"),
+        ({"a": np.where(TIMES < 9, 0, math.nan)}, "only 50% of the time"),
+        ({"a": 3.0 * (TIMES > 19), "alarm": {"confirm": 5}}, "over its threshold at the end"),
+    ],
+)
+def test_the_verdict_is_never_healthy_when_the_monitor_was_blind(run, conditions, reason):
+    page = replay_page([run(**conditions)])
+    assert page.tone == "caution"
+    assert reason in page.verdict
+    assert "No fault" not in page.verdict
+
+
+def test_a_prediction_is_drawn_at_the_sample_that_was_judged(run):
+    late = stepping(lambda sample: Verdict(0.1, 1.0, np.array([0.25, 0.0]), lag=3))
+    measured, predicted = plots(replay_page([run(2 * TIMES, detector=late)]))["a (sensor)"].series
+    assert measured.y == pytest.approx(2 * TIMES)
+    assert predicted.x == pytest.approx(TIMES[:-3])
+    assert predicted.y == pytest.approx(2 * TIMES[:-3] - 0.25)
+
+
+def test_a_detector_without_residuals_is_given_no_prediction(run):
+    plot = plots(replay_page([run()]))["a (sensor)"]
+    assert [series.name for series in plot.series] == ["measured"]
+    assert "gave no prediction" in plot.note
+
+
+@pytest.mark.parametrize("second_start", [0, 1.7e9])
+def test_the_parts_around_a_jump_in_time_are_laid_end_to_end(run, second_start):
+    times = np.r_[TIMES + 100, TIMES + second_start]
+    page = replay_page([run(3.0 * (np.arange(400) >= 250), times)])
+    assert spans(page, "data") == [(20, 20, "jump in time")]
+    assert (25, 40, "alarm: bias of +3 m on a") in spans(page, "limit")
+
+
+def test_a_gap_and_the_missing_samples_are_shown(run):
+    a = np.zeros(150)
+    a[10:13] = math.nan
+    page = replay_page([run(a, np.r_[TIMES[:50], TIMES[100:]])])
+    assert spans(page, "data") == [(5, 10, "gap in the data")]
+    assert b"<td>a (sensor)</td><td>3 (2.0%)</td><td>0.3 s</td>" in render(page)
+
+
+def test_a_flood_of_alarms_is_counted_but_not_all_listed(run):
+    times = np.arange(1000) / 10
+    page = replay_page([run(3.0 * (np.arange(1000) % 2), times, alarm={"clear": 0})])
+    assert page.verdict.startswith("500 alarms")
+    assert b"And 300 more" in render(page)
+    assert len(spans(page, "limit")) <= 600
+
+
+def test_the_demo_says_that_it_is_a_replay_and_what_was_put_in():
+    scenario = read_scenario("vtol")
+    page = demo_page(scenario, Engine(read_monitor_file(scenario.monitor)))
+    assert "same seed" in page.about
+    assert "on actuator_1 at 3 s" in page.about
+    assert page.verdict.endswith("on actuator_1.")
+    # The bank's residuals are not errors of prediction.
+    assert [series.name for series in plots(page)["pitch_rate (sensor)"].series] == ["measured"]
+    healthy, refuted = plots(page)["Detector “bank”: ratio of each test"].series
+    assert healthy.name == "filter blind to actuator_1"
+    assert healthy.y.max() < 1 < refuted.y.max()
+
+
+@pytest.fixture
+def command(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "robot.yaml").write_text(MONITOR)
+    write_csv(tmp_path / "good.csv")
+    return lambda line: main(["replay", "robot.yaml", *line.split()])
+
+
+def test_several_recordings_share_one_page(command, tmp_path):
+    write_csv(tmp_path / "bad.csv", 30.0 * (TIMES >= 10))
+    assert command("good.csv bad.csv --report page.html") == 0
+    page = (tmp_path / "page.html").read_text()
+    assert "Alarms in 1 of 2 recordings." in page
+    assert "2. bad" in page
+
+
+def test_a_recording_that_cannot_be_read_keeps_the_page_from_passing(command, tmp_path):
+    assert command("good.csv absent.csv --report page.html") == 2
+    assert "of 2 recordings 1 could not be read." in (tmp_path / "page.html").read_text()
+
+
+def test_a_recording_cut_short_is_not_called_healthy(command, tmp_path):
+    with (tmp_path / "good.csv").open("a") as file:
+        file.write("20.0,0")
+    command("good.csv --report page.html")
+    assert (
+        "missed: the recording could be read only in part" in (tmp_path / "page.html").read_text()
+    )
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "good.csv --report good.csv",
+        "good.csv --report robot.yaml",
+        "good.csv --report out --samples out",
+        "good.csv --report .",
+        "absent.csv --report page.html",
+    ],
+)
+def test_a_mistake_is_refused_before_any_work_and_changes_no_file(command, tmp_path, capsys, line):
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    assert command(line) == 2
+    assert not capsys.readouterr().out
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
