@@ -8,10 +8,17 @@ import os
 import sys
 from collections import Counter
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
 
-from fault_detection_ros.cli.common import add_recording_options, progress, seconds, warn
+from fault_detection_ros.cli.common import (
+    add_recording_options,
+    add_report_option,
+    progress,
+    seconds,
+    warn,
+)
 from fault_detection_ros.commissioning.evaluation import Options, score_recording, summarise
 from fault_detection_ros.commissioning.matching import Rules
 from fault_detection_ros.commissioning.scores import Evaluation, RecordingResult, Score, Sheet
@@ -22,8 +29,12 @@ from fault_detection_ros.monitor.file import MonitorFile, read_monitor_file
 from fault_detection_ros.papers.results import Cell, Number, Reproduction, Section
 from fault_detection_ros.papers.text import as_text
 from fault_detection_ros.recordings.labels import LabelledRecording, read_labels
+from fault_detection_ros.recordings.output import whole_file
+from fault_detection_ros.report.evaluate import Blind, blind_spans, evaluate_page
+from fault_detection_ros.report.page import render
 
 _Task = tuple[str, LabelledRecording]
+_Scored = tuple[RecordingResult, Blind]
 _OVERALL = "(overall)"
 _ISOLATION = {"right": "right", "among": "among others", "wrong": "wrong", "none": "", None: ""}
 
@@ -39,6 +50,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default = getattr(rules, name)
         text = f"an alarm raised up to this long {when} counts for it ({default:g})"
         add(f"--{name}", type=seconds, default=default, metavar="SECONDS", help=text)
+    add_report_option(parser)
     add_recording_options(parser)
 
 
@@ -51,15 +63,21 @@ def run(arguments: argparse.Namespace) -> int:
     rules = Rules(arguments.early, arguments.late)
     options = Options(rules, arguments.start, arguments.end, arguments.msg_path)
     tasks = [(_name(each.path, arguments.labels), each) for each in read_labels(arguments.labels)]
-    results = _score_all(file, tasks, options, arguments)
+    inputs = [arguments.monitor, arguments.labels, *(each.path for _, each in tasks)]
+    inputs += arguments.msg_path
+    with whole_file(arguments.report, inputs=inputs) if arguments.report else nullcontext() as page:
+        results, blind = zip(*_score_all(file, tasks, options, arguments), strict=True)
+        evaluation = summarise(file, rules, results)
+        tables = _tables(evaluation)
+        if page:
+            page.write_bytes(render(evaluate_page(evaluation, tables, blind)))
     for result in results:
         for warning in result.warnings:
             warn(f"{result.recording}: {warning}")
         if not result.complete:
             problem = result.error or f"{result.recording} could be read, and scored, only in part"
             print(f"error: {problem}", file=sys.stderr)
-    evaluation = summarise(file, rules, results)
-    print(json.dumps(evaluation.as_json()) if arguments.json else _as_text(evaluation))
+    print(json.dumps(evaluation.as_json()) if arguments.json else as_text(file.name, tables))
     return 0 if evaluation.complete else 2
 
 
@@ -70,8 +88,9 @@ def _name(path: Path, labels: Path) -> str:
 
 def _score_all(
     file: MonitorFile, tasks: Sequence[_Task], options: Options, arguments: argparse.Namespace
-) -> list[RecordingResult]:
-    results: list[RecordingResult] = []
+) -> list[_Scored]:
+    results: list[_Scored] = []
+    report = arguments.report is not None
     shared = 0.0
     present: Callable[[], float] = float
 
@@ -84,28 +103,39 @@ def _score_all(
         present = fraction
 
     if min(arguments.jobs, len(tasks)) > 1:
-        work = partial(_score_apart, arguments.monitor, options)
+        work = partial(_score_apart, arguments.monitor, options, report)
         with progress(file.name, lambda: shared):
             return in_parallel(work, tasks, arguments.jobs, on_death=_died, on_progress=advance)
     with progress(file.name, lambda: (len(results) + present()) / len(tasks)):
         for task in tasks:
-            results.append(score_recording(file, *task, options, follow))
+            results.append(_score(file, options, report, task, follow))
             present = float
     return results
 
 
-def _score_apart(monitor: Path, options: Options, task: _Task) -> RecordingResult:
+def _score(
+    file: MonitorFile,
+    options: Options,
+    report: bool,
+    task: _Task,
+    on_open: Callable[[Callable[[], float]], None] = lambda _: None,
+) -> _Scored:
+    result = score_recording(file, *task, options, on_open)
+    return result, blind_spans(file, task[1].path, options, result) if report else {}
+
+
+def _score_apart(monitor: Path, options: Options, report: bool, task: _Task) -> _Scored:
     # A plugin's model need not survive pickling, so each process reads the file itself.
-    return score_recording(read_monitor_file(monitor), *task, options)
+    return _score(read_monitor_file(monitor), options, report, task)
 
 
-def _died(task: _Task) -> RecordingResult:
+def _died(task: _Task) -> _Scored:
     name, labelled = task
     error = f"the process that replayed {name} died. If memory ran out, use fewer --jobs."
-    return RecordingResult(name, len(labelled.faults), error)
+    return RecordingResult(name, len(labelled.faults), error), {}
 
 
-def _as_text(evaluation: Evaluation) -> str:
+def _tables(evaluation: Evaluation) -> Reproduction:
     scores = dict(evaluation.detectors)
     if len(scores) > 1:
         scores[_OVERALL] = evaluation.overall
@@ -156,7 +186,7 @@ def _as_text(evaluation: Evaluation) -> str:
         ),
     ]
     shown = tuple(section for section in sections if section.rows)
-    return as_text(evaluation.monitor, Reproduction(title, shown))
+    return Reproduction(title, shown)
 
 
 def _recording_row(result: RecordingResult) -> tuple[Cell, ...]:

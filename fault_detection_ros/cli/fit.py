@@ -5,11 +5,13 @@ from __future__ import annotations
 import argparse
 import dataclasses
 import math
+import os
 from collections.abc import Iterator
+from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from fault_detection_ros.cli.common import add_recording_options, progress, warn
+from fault_detection_ros.cli.common import add_recording_options, add_report_option, progress, warn
 from fault_detection_ros.errors import InputError, count
 from fault_detection_ros.recordings.labels import LabelledRecording, read_labels
 from fault_detection_ros.recordings.opening import open_recording
@@ -56,6 +58,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="STATES",
         help="fit the best one-step predictor with this many states, for inputs that are measured",
     )
+    add_report_option(parser)
     add_recording_options(parser)
 
 
@@ -64,6 +67,8 @@ def run(arguments: argparse.Namespace) -> int:
     # SciPy's optimisers and filters take long to import, and no other command should wait for them.
     from fault_detection_ros.commissioning.fit.fitting import fit_monitor
     from fault_detection_ros.commissioning.writing import monitor_text
+    from fault_detection_ros.report.fit import fit_page
+    from fault_detection_ros.report.page import render
 
     rate = arguments.false_alarms_per_hour
     if not 1e-9 <= rate < math.inf:
@@ -71,7 +76,17 @@ def run(arguments: argparse.Namespace) -> int:
     recordings = _choose_recordings(arguments)
     inputs = [arguments.monitor, *(each.path for each in recordings)]
     inputs += [arguments.labels] if arguments.labels else []
-    with whole_file(arguments.output, inputs=inputs) as output:
+    inputs += arguments.msg_path
+    if arguments.report and os.path.realpath(arguments.report) == os.path.realpath(
+        arguments.output
+    ):
+        raise InputError(f"--report and --output both name {arguments.output}. Change one of them.")
+    with (
+        whole_file(arguments.report, inputs=inputs)
+        if arguments.report
+        else nullcontext() as report,
+        whole_file(arguments.output, inputs=inputs) as output,
+    ):
         draft, records = _read(arguments, recordings)
         done = 0.0
 
@@ -91,6 +106,11 @@ def run(arguments: argparse.Namespace) -> int:
         comments = {"model.bounds": "learnt from data, so no guarantee"} if learnt else {}
         lines = list(_describe(fitted))
         output.write_text(monitor_text(fitted.data, heading, comments), encoding="utf-8")
+        if report:
+            advance(0.0)
+            with progress("report", lambda: done):
+                page = fit_page(arguments.output.name, fitted, records, rate, advance)
+            report.write_bytes(render(page))
     for warning in fitted.warnings:
         warn(warning)
     print(f"{arguments.output}: fitted to {fitted.seconds:.0f} s of healthy data", *lines, sep="\n")

@@ -13,7 +13,7 @@ from fault_detection_ros.detectors.abrupt_input.look_ahead import Amplitude
 from fault_detection_ros.models.linear import ConstantLinearModel
 from fault_detection_ros.papers import abrupt_input_steps as steps
 from fault_detection_ros.papers.abrupt_input_runs import Belief, simulate
-from fault_detection_ros.papers.results import Cell, Number, Reproduction, Section
+from fault_detection_ros.papers.results import Cell, Figure, Number, Panel, Reproduction, Section
 from fault_detection_ros.plants.three_state import PAPER_PLANT, ThreeStatePlant
 
 _PAPER = (
@@ -22,7 +22,7 @@ _PAPER = (
 )
 _PULSES = {50: np.array([5.0, 2.5, 1.667]), 75: np.array([-5.0, -2.5, -1.667])}
 _TABLE_1 = {50: np.array([4.977, 2.502, 1.663]), 75: np.array([-5.028, -2.492, -1.650])}
-_RUNS, _PAPER_RUNS, _LOOK_AHEAD = 20_000, 100, 10
+_RUNS, _PAPER_RUNS, _LOOK_AHEAD, _LENGTH = 20_000, 100, 10, 100
 
 
 def reproduce(on_progress: Callable[[float], None]) -> Reproduction:
@@ -79,6 +79,49 @@ def _table_1(k: int, random: np.random.Generator) -> Section:
                 f"chi-square is {distance:.2f}, where 3 is expected. They show that the method is "
                 "unbiased, and not how precise it is."
             ),
+        ),
+        (*([_outputs()] if k == min(_PULSES) else []), _means(k, ours)),
+    )
+
+
+def _outputs() -> Figure:
+    model = ConstantLinearModel(PAPER_PLANT, 1 / ThreeStatePlant.rate)
+    assert model.x0 is not None
+    pulses = np.zeros((_LENGTH, len(model.inputs)))
+    pulses[[k - 1 for k in _PULSES]] = list(_PULSES.values())
+    systems = [model.nominal] * _LENGTH
+    faulty, healthy = (
+        simulate(systems, 0 * pulses, faults, model.x0, 1, np.random.default_rng(0)).outputs[:, 0]
+        for faults in (pulses, 0 * pulses)
+    )
+    return Figure(
+        "The outputs of one run, with both pulses",
+        "Each pulse lasts one sample. The plant integrates it, so the outputs keep its mark. "
+        "Both curves have the same noise.",
+        "sample k",
+        np.arange(_LENGTH),
+        tuple(
+            Panel(name, {"with the pulses": faulty[:, i], "without": healthy[:, i]})
+            for i, name in enumerate(model.outputs)
+        ),
+        tuple((k, k + 1) for k in _PULSES),
+    )
+
+
+def _means(k: int, estimates: Amplitude) -> Figure:
+    sizes, runs = estimates.size[:_PAPER_RUNS], np.arange(1, _PAPER_RUNS + 1)
+    return Figure(
+        f"The estimates of the pulse at sample {k}, run by run",
+        "One run's estimate scatters widely. The mean, which the paper prints, nears the truth.",
+        "run",
+        runs,
+        tuple(
+            Panel(
+                name,
+                {"estimate": sizes[:, i], "mean so far": sizes[:, i].cumsum() / runs},
+                {"put in": float(_PULSES[k][i])},
+            )
+            for i, name in enumerate(PAPER_PLANT.inputs)
         ),
     )
 

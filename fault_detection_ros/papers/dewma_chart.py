@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Callable, Mapping
 from typing import TypeAlias
 
 import numpy as np
 
 from fault_detection_ros.arrays import Array, Matrix
+from fault_detection_ros.detectors.dewma_chart.arrays import scores
+from fault_detection_ros.papers import dewma_chart_figures as figures
 from fault_detection_ros.papers import dewma_chart_runs as runs
 from fault_detection_ros.papers.dewma_chart_runs import FAULTS, MO_SS_DEWMA, Method
 from fault_detection_ros.papers.results import Cell, Number, Reproduction, Section
@@ -45,17 +48,25 @@ def reproduce(
 ) -> Reproduction:
     """Score the paper's settings and our own tuning, on this many fresh records of each source."""
     random = np.random.default_rng(0)
-    records, tunings = {}, {}
+    records, fronts, charts = {}, {}, []
     for done, fault in enumerate(FAULTS):
         records["drawn", fault] = runs.drawn(fault, 1 + drawn, random)
-        records["plant", fault] = runs.from_plant(fault, 1 + plant, seed=done)
+        z = runs.from_plant(fault, 1 + plant, seed=done)
+        records["plant", fault] = np.array(scores(z))
+        printed = {name: (_METHODS[name], row[done][1:]) for name, row in _TABLE_3.items()}
+        charts.append(figures.charts(fault, z[1], printed))
         on_progress((done + 0.7) / len(FAULTS))
         for source in ("drawn", "plant"):
-            tunings[source, fault] = runs.tuned(records[source, fault][:, :1], random, swarm)
+            fronts[source, fault] = runs.pareto_front(records[source, fault][:, :1], random, swarm)
         on_progress((done + 1) / len(FAULTS))
+    tunings = {key: runs.chosen(front) for key, front in fronts.items()}
+    trade_offs = (
+        figures.by_limit(records["drawn", "offset"][:, :1]),
+        figures.front("variance", fronts["drawn", "variance"]),
+    )
     sections = (
-        _at_printed_settings(records, drawn, plant),
-        _tuned_on_each(records, tunings),
+        dataclasses.replace(_at_printed_settings(records, drawn, plant), figures=tuple(charts)),
+        dataclasses.replace(_tuned_on_each(records, tunings), figures=trade_offs),
         _tuned_on_both(records, tunings),
         Section(
             "Table 5: an offset on the authors' rig",

@@ -9,11 +9,11 @@ import numpy as np
 
 from fault_detection_ros.arrays import Array, Matrix
 from fault_detection_ros.commissioning.records import Wiring, simulate_record
-from fault_detection_ros.commissioning.swarm import search
+from fault_detection_ros.commissioning.swarm import Front, search
 from fault_detection_ros.commissioning.tuning import standardise
 from fault_detection_ros.detectors.dewma_chart.arrays import chart_paths, denoise_whole, scores
 from fault_detection_ros.detectors.dewma_chart.charts import CHARTS
-from fault_detection_ros.monitor.file import read_monitor_file
+from fault_detection_ros.monitor.file import MonitorFile, read_monitor_file
 from fault_detection_ros.plants.scenario import read_scenario
 from fault_detection_ros.plants.simulation import Simulation
 from fault_detection_ros.yaml_file import config_folder
@@ -24,7 +24,7 @@ FAULTS = {
     "variance": (0, 2, "mold_variance"),
     "both": (2, 2, "mold_both"),
 }
-_LENGTH, _ONSET = 1000, 500
+LENGTH, ONSET = 1000, 500
 # The plant's samples that are discarded, and those up to the end of the calibration.
 _STARTED, _CALIBRATED = 1500, 3500
 _BOUNDS = ((0.01, 0.01), (0.99, 5.0))
@@ -43,31 +43,38 @@ MO_SS_DEWMA = Method("ss_dewma", denoised=True)
 def drawn(fault: str, records: int, random: np.random.Generator) -> Array:
     """Return U and V of records in which all three innovations have the fault, as in eq. 19."""
     mean, std, _ = FAULTS[fault]
-    z = random.standard_normal((records, _LENGTH, 3))
-    z[:, _ONSET:] = mean + std * z[:, _ONSET:]
+    z = random.standard_normal((records, LENGTH, 3))
+    z[:, ONSET:] = mean + std * z[:, ONSET:]
     return np.array(scores(z))
 
 
+def mold_monitor() -> MonitorFile:
+    """Return the monitor whose filter gives the innovations."""
+    return read_monitor_file(config_folder() / "mold.yaml")
+
+
 def from_plant(fault: str, records: int, seed: int) -> Array:
-    """Return U and V of successive records of the mold, whose displacement sensor has the fault."""
+    """Return the mold's standardised innovations by record. Its displacement has the fault."""
     scenario = read_scenario(FAULTS[fault][2])
-    file = read_monitor_file(config_folder() / "mold.yaml")
-    period, firsts = file.timing.period, _CALIBRATED + _LENGTH * np.arange(records)
+    file = mold_monitor()
+    period, firsts = file.timing.period, _CALIBRATED + LENGTH * np.arange(records)
     faults = tuple(
-        dataclasses.replace(each, start=(first + _ONSET) * period, end=(first + _LENGTH) * period)
+        dataclasses.replace(each, start=(first + ONSET) * period, end=(first + LENGTH) * period)
         for first in firsts.tolist()
         for each in scenario.faults
     )
-    duration = (_CALIBRATED + records * _LENGTH) * period
+    duration = (_CALIBRATED + records * LENGTH) * period
     scenario = dataclasses.replace(scenario, faults=faults, duration=duration, seed=seed)
     z, _ = standardise(file, "chart", simulate_record(fault, Simulation(scenario), Wiring.of(file)))
     healthy = z[_STARTED:_CALIBRATED]
     z = (z[_CALIBRATED:] - healthy.mean(axis=0)) / healthy.std(axis=0, ddof=1)
-    return np.array(scores(z.reshape(records, _LENGTH, -1)))
+    return z.reshape(records, LENGTH, -1)
 
 
-def rates(records: Array, method: Method, settings: Matrix, *, own_limit: bool = False) -> Matrix:
-    """Return MDR and FAR in percent, over all records, for each row of smoothing and limit.
+def charts(
+    records: Array, method: Method, settings: Matrix, *, own_limit: bool = False
+) -> tuple[Array, Array]:
+    """Return the paths and their limits by row of `settings`, record and sample.
 
     With `own_limit`, a record's limit is the mean of its own path plus K standard deviations.
     """
@@ -76,20 +83,28 @@ def rates(records: Array, method: Method, settings: Matrix, *, own_limit: bool =
     path, unit = chart_paths(method.chart, records[0], records[1], smoothings, denoise)
     K, chart = limits[:, None, None], CHARTS[method.chart]
     if own_limit:
-        alarms = path > path.mean(axis=-1, keepdims=True) + K * path.std(axis=-1, keepdims=True)
-    else:
-        alarms = path > unit * (chart.offset + chart.slope * K)
-    wrong = ~alarms[..., _ONSET:], alarms[..., :_ONSET]
+        return path, path.mean(axis=-1, keepdims=True) + K * path.std(axis=-1, keepdims=True)
+    return path, unit * (chart.offset + chart.slope * K)
+
+
+def rates(records: Array, method: Method, settings: Matrix, *, own_limit: bool = False) -> Matrix:
+    """Return MDR and FAR in percent, over all records, for each row of smoothing and limit."""
+    alarms = np.greater(*charts(records, method, settings, own_limit=own_limit))
+    wrong = ~alarms[..., ONSET:], alarms[..., :ONSET]
     return 100 * np.column_stack([part.mean(axis=(1, 2)) for part in wrong])
 
 
-def tuned(records: Array, random: np.random.Generator, size: int) -> Matrix:
-    """Return, as one row, the smoothing and limit with the least MDR + FAR that a swarm finds."""
-    front = search(
+def pareto_front(records: Array, random: np.random.Generator, size: int) -> Front:
+    """Return the smoothings and limits that a swarm finds best, with their MDR and FAR."""
+    return search(
         lambda swarm: rates(records, MO_SS_DEWMA, swarm),
         _BOUNDS,
         random,
         particles=size,
         iterations=size,
     )
+
+
+def chosen(front: Front) -> Matrix:
+    """Return, as one row, the smoothing and limit with the least MDR + FAR."""
     return front.positions[[front.costs.sum(axis=1).argmin()]]

@@ -14,7 +14,7 @@ from fault_detection_ros.filters.kalman import steady_correction
 from fault_detection_ros.models.bicycle import bicycle_matrices
 from fault_detection_ros.models.linear import ConstantLinearModel, LinearModel, LinearSettings
 from fault_detection_ros.papers import many_runs
-from fault_detection_ros.papers.results import Number, Reproduction, Section
+from fault_detection_ros.papers.results import Figure, Number, Panel, Reproduction, Section
 from fault_detection_ros.plants.vehicle import PAPER_CAR, steering
 
 _PAPER = (
@@ -138,6 +138,27 @@ class _Experiment:
             f"Table 2: share of samples that miss a bias of {_BIASES[sensor]:g} on {sensor}",
             ("N", "paper, theory", "ours, theory", "paper, simulated", "ours, simulated"),
             tuple(rows),
+            figures=(self._first_run(sensor, residuals[:, :1]),),
+        )
+
+    def _first_run(self, sensor: str, residuals: Array) -> Figure:
+        panels = (
+            Panel(
+                f"Window N = {window}",
+                {"J": many_runs.window_statistics(residuals, self._corrections, window)[:, 0]},
+                {"threshold": self._detector.threshold},
+            )
+            for window in (min(_PRINTED_FALSE_ALARMS), self._detector.window)
+        )
+        return Figure(
+            f"The statistic J, with a bias on {sensor} from sample {_ONSET}",
+            "The first of the table's runs. J above the threshold is an alarm, which by design 5% "
+            "of healthy samples are. The short window misses most faulty samples, and that of "
+            "Theorem 1 few.",
+            "sample k",
+            np.arange(len(residuals)),
+            tuple(panels),
+            ((_ONSET, _END),),
         )
 
     def _innovations(self, bias: Vector) -> Array:

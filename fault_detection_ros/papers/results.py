@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import TypeAlias
+
+from fault_detection_ros.arrays import Vector
 
 
 @dataclass(frozen=True)
@@ -21,13 +24,36 @@ Cell: TypeAlias = str | Number
 
 
 @dataclass(frozen=True)
+class Panel:
+    """One pair of axes: curves by name, and the limits by name that they are judged against."""
+
+    title: str
+    curves: Mapping[str, Vector]
+    limits: Mapping[str, Vector | float] = field(default_factory=dict)
+    logarithmic: bool = False
+
+
+@dataclass(frozen=True)
+class Figure:
+    """Panels over the same rising `x`, which `axis` names. `faulty` holds the spans of a fault."""
+
+    title: str
+    caption: str
+    axis: str
+    x: Vector
+    panels: tuple[Panel, ...]
+    faulty: tuple[tuple[float, float], ...] = ()
+
+
+@dataclass(frozen=True)
 class Section:
-    """A table with one cell per column in each row, and the notes that go under it."""
+    """A table with one cell per column in each row, and the notes and figures that go under it."""
 
     title: str
     columns: tuple[str, ...]
     rows: tuple[tuple[Cell, ...], ...]
     notes: tuple[str, ...] = ()
+    figures: tuple[Figure, ...] = field(default=(), compare=False)
 
     def __post_init__(self) -> None:
         if any(len(row) != len(self.columns) for row in self.rows):

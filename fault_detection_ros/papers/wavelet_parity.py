@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from fault_detection_ros.arrays import Array, Matrix
+from fault_detection_ros.arrays import Array, Matrix, Vector
 from fault_detection_ros.papers import wavelet_parity_runs as runs
-from fault_detection_ros.papers.results import Cell, Number, Reproduction, Section
+from fault_detection_ros.papers.results import Cell, Figure, Number, Panel, Reproduction, Section
 
 _PAPER = (
     '"SWT and parity space based fault detection for linear discrete time-varying systems", '
@@ -28,6 +28,8 @@ _CLAIMS = {
 _PAPER_SCALES = ("3, 4, 5", "3, 4, 5", "2 to 6", "2, 3, 6")
 _FREQUENCIES = (0.0, 0.05, 0.1, 0.15, 0.2, 0.3, 0.5, 0.8)
 _ONSET = 200
+# The level of disturbance and the fault in each of the paper's figures.
+_FIGURES = ((0, "steps"), (0, "sines"), (1, "sines"), (2, "sines"))
 
 
 def reproduce(
@@ -38,7 +40,8 @@ def reproduce(
     groups += [_sweep_runs(i, sweep_count) for i in range(len(_FREQUENCIES))]
     levels: list[list[tuple[Cell, ...]]] = [[] for _ in _CLAIMS]
     sweep: list[tuple[Cell, ...]] = []
-    scales = []
+    scales, bands = [], {}
+    first_runs: dict[tuple[int, str], list[Panel]] = {key: [] for key in _FIGURES}
     for done, (name, settings) in enumerate(runs.METHODS.items(), 1):
         J = runs.grouped_norms(settings, groups)
         for i, rows in enumerate(levels):
@@ -47,11 +50,44 @@ def reproduce(
             rows.append((name, "at 1%", Number(1.0, 3), *(Number(x, 1) for x in alike)))
         swept = runs.rates(J[0], J[1], [each[_ONSET:] for each in J[4 * len(levels) :]])
         sweep.append((name, *map(Number, swept.found_alike)))
+        bands[name] = np.array(swept.found_alike)
+        if settings.mode != "shared":
+            for (i, fault), panels in first_runs.items():
+                panels.extend(_first_run(name, J[4 * i], J[4 * i + 2 + (fault == "sines")]))
         if settings.mode == "per_scale":
             scales.append(_by_scale(J[0], J[2], J[3]))
         on_progress(done / len(runs.METHODS))
-    sections = [_level(level, rows, count) for level, rows in zip(_CLAIMS, levels, strict=True)]
-    return Reproduction(_PAPER, (*sections, *scales, _sweep(sweep, sweep_count)))
+    sections = [
+        _level(
+            level, rows, count, [_figure(key, first_runs[key]) for key in _FIGURES if key[0] == i]
+        )
+        for i, (level, rows) in enumerate(zip(_CLAIMS, levels, strict=True))
+    ]
+    return Reproduction(_PAPER, (*sections, *scales, _sweep(sweep, bands, sweep_count)))
+
+
+def _first_run(method: str, calibration: Array, J: Array) -> list[Panel]:
+    thresholds = calibration[runs.SETTLED].max(axis=(0, 2))
+    return [
+        Panel(
+            f"{method}, scale {j + 1}" if len(thresholds) > 1 else f"{method}, with no wavelets",
+            {"J": J[runs.SETTLED, j, 0].copy()},  # a view would keep every run in memory
+            {"threshold": float(threshold)},
+        )
+        for j, threshold in enumerate(thresholds)
+    ]
+
+
+def _figure(key: tuple[int, str], panels: list[Panel]) -> Figure:
+    faults = {"steps": "steps of +0.2 and -0.2", "sines": "sines of 0.1 pi and 0.2 pi"}
+    return Figure(
+        f"Figure {_FIGURES.index(key) + 1}: {faults[key[1]]}",
+        "The first of the table's runs. J above its calibrated threshold is an alarm.",
+        "sample k",
+        np.arange(runs.LENGTH)[runs.SETTLED],
+        tuple(panels),
+        tuple((segment.start, segment.stop - 1) for segment in runs.SEGMENTS),
+    )
 
 
 def _sweep_runs(position: int, count: int) -> Matrix:
@@ -60,7 +96,9 @@ def _sweep_runs(position: int, count: int) -> Matrix:
     return runs.simulate(fault, count, seed=5 + position)
 
 
-def _level(level: tuple[float, float], rows: list[tuple[Cell, ...]], count: int) -> Section:
+def _level(
+    level: tuple[float, float], rows: list[tuple[Cell, ...]], count: int, figures: list[Figure]
+) -> Section:
     notes = [f"The paper gives plots and no rates. By its account, {_CLAIMS[level]}"]
     if level == next(iter(_CLAIMS)):
         notes.append(
@@ -73,6 +111,7 @@ def _level(level: tuple[float, float], rows: list[tuple[Cell, ...]], count: int)
         ("mode", "thresholds", "healthy", *_FAULTS),
         tuple(rows),
         tuple(notes),
+        tuple(figures),
     )
 
 
@@ -99,7 +138,14 @@ def _by_scale(calibration: Array, step: Array, sine: Array) -> Section:
     )
 
 
-def _sweep(rows: list[tuple[Cell, ...]], count: int) -> Section:
+def _sweep(rows: list[tuple[Cell, ...]], bands: Mapping[str, Vector], count: int) -> Section:
+    figure = Figure(
+        "The band of frequencies that each mode sees",
+        "The table's rows, with straight lines between its frequencies. Higher is better.",
+        "frequency of the fault, w / pi",
+        np.array(_FREQUENCIES),
+        (Panel("% of faulty samples in alarm", bands),),
+    )
     return Section(
         f"f = 0.4 cos(w k): % of samples in alarm at 1% false alarms, in {count} runs",
         ("w / pi", *(f"{frequency:g}" for frequency in _FREQUENCIES)),
@@ -110,4 +156,5 @@ def _sweep(rows: list[tuple[Cell, ...]], count: int) -> Section:
                 "to 0.2 pi. Below, plain 15 does as well, and from 0.3 pi nothing works."
             ),
         ),
+        (figure,),
     )

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
+from fault_detection_ros.arrays import Matrix, Vector
 from fault_detection_ros.detectors.zonotope_bank.settings import ZonotopeBankSettings
 from fault_detection_ros.models.model import Sample
 from fault_detection_ros.papers import zonotope_bank_gaussian as gaussian
 from fault_detection_ros.papers import zonotope_bank_runs as runs
-from fault_detection_ros.papers.results import Cell, Number, Reproduction, Section
+from fault_detection_ros.papers.results import Cell, Figure, Number, Panel, Reproduction, Section
 
 _PAPER = (
     '"Fault diagnosis for uncertain systems based on unknown input set-membership filters", '
@@ -51,10 +52,13 @@ def reproduce(on_progress: Callable[[float], None]) -> Reproduction:
 
 def _cases() -> Section:
     rows: list[tuple[Cell, ...]] = []
+    figures: list[Figure] = []
     for case, (fault, printed) in _CASES.items():
         flights = runs.fly(fault, _LENGTH), runs.fly(fault, _LENGTH, "noisy")
         for index, outputs in enumerate(printed):
-            clean, noisy = (_flagged(index, flight) for flight in flights)
+            checks = [_checks(index, flight) for flight in flights]
+            clean, noisy = (_flagged(*each) for each in checks)
+            figures.append(_residuals(2 + len(figures), case, index, list(noisy), *checks[1]))
             spans = (f"{output} (k {ks[0]}-{ks[-1]})" for output, ks in clean.items())
             ours = ", ".join(spans), ", ".join(map(str, noisy))
             rows.append((case, str(index + 1), outputs, *(text or "none" for text in ours)))
@@ -67,15 +71,46 @@ def _cases() -> Section:
             "The paper omits its input, initial set and generators. Ours: 0, a box of 0.5, and 20.",
             "The alarms end while the fault lasts, since the bounds widen as the state grows.",
         ),
+        tuple(figures),
     )
 
 
-def _flagged(index: int, flight: Sequence[Sample]) -> dict[int, list[int]]:
-    """Return the samples at which each output, counted from 1, leaves its bound in one filter."""
-    checks = enumerate(map(runs.filters(runs.PUBLISHED)[index].step, flight))
-    outside = {k: np.abs(check.residual) > check.bound for k, check in checks if check}
-    flagged = {output + 1: [k for k in outside if outside[k][output]] for output in range(4)}
-    return {output: samples for output, samples in flagged.items() if samples}
+def _checks(index: int, flight: Sequence[Sample]) -> tuple[Matrix, Matrix]:
+    """Return one filter's residuals and bounds by sample and output, NaN where it gave none."""
+    residuals, bounds = np.full((2, len(flight), len(flight[0].outputs)), np.nan)
+    for k, check in enumerate(map(runs.filters(runs.PUBLISHED)[index].step, flight)):
+        if check:
+            residuals[k], bounds[k] = check.residual, check.bound
+    return residuals, bounds
+
+
+def _flagged(residuals: Matrix, bounds: Matrix) -> dict[int, list[int]]:
+    """Return the samples at which each output, counted from 1, leaves its bound."""
+    outside = enumerate((np.abs(residuals) > bounds).T, start=1)
+    return {output: np.flatnonzero(ks).tolist() for output, ks in outside if ks.any()}
+
+
+def _residuals(
+    number: int, case: str, index: int, flagged: Sequence[int], residuals: Matrix, bounds: Matrix
+) -> Figure:
+    panels = (
+        Panel(
+            f"Output {output}: {'leaves' if output in flagged else 'stays within'} its bounds",
+            {"residual": residual},
+            {"upper bound": bound, "lower bound": -bound},
+        )
+        for output, (residual, bound) in enumerate(zip(residuals.T, bounds.T, strict=True), 1)
+    )
+    found = "leaves its bounds, which rules out" if flagged else "stays within, which fits"
+    return Figure(
+        f"Figure {number}: filter {index + 1}, with a fault of {case}",
+        f"The noisy flight. This filter is blind to actuator {index + 1}. Its residual {found} a "
+        "fault in that actuator alone.",
+        "sample k",
+        np.arange(len(residuals)),
+        tuple(panels),
+        ((runs.ONSET, len(residuals) - 1),),
+    )
 
 
 def _smallest_faults() -> Section:
@@ -93,9 +128,11 @@ def _smallest_faults() -> Section:
 def _against_gaussian() -> Section:
     random = np.random.default_rng(0)
     rows: list[tuple[Cell, ...]] = []
+    first_flights = {}
     for name, (noise, error) in _CONDITIONS.items():
         flights = [gaussian.gusty_flight(random, noise=noise, error=error) for _ in range(_FLIGHTS)]
         norms = np.array([gaussian.residual_norms(flight) for flight in flights])
+        first_flights[name] = norms[0]
         calm, rough = norms[:, _SETTLED : gaussian.GUST + 1], norms[:, gaussian.GUST + 1 :]
         exceeded = rough > calm.max(axis=1, keepdims=True)
         refuted = [
@@ -115,5 +152,21 @@ def _against_gaussian() -> Section:
             "The norm is the mean residual of the Gaussian unknown-input filter, after its update.",
             "That filter's threshold is its largest residual before the step.",
             f"Alarms are shares of the samples of {_FLIGHTS} flights.",
+        ),
+        (_gust(first_flights),),
+    )
+
+
+def _gust(flights: Mapping[str, Vector]) -> Figure:
+    before = slice(_SETTLED, gaussian.GUST + 1)
+    return Figure(
+        "Figure 7: the norm of the Gaussian filter's residual, with no fault",
+        f"The first flight of each row. The disturbance grows at sample {gaussian.GUST}, and "
+        "every sample above the threshold is a false alarm.",
+        "sample k",
+        np.arange(_SETTLED, gaussian.LENGTH),
+        tuple(
+            Panel(name, {"norm": norms[_SETTLED:]}, {"threshold": float(norms[before].max())})
+            for name, norms in flights.items()
         ),
     )

@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 
 from fault_detection_ros.papers.abrupt_input import pulse_estimates
 from fault_detection_ros.papers.abrupt_input_steps import step_estimates
-from fault_detection_ros.papers.families import reproduce
+from support.papers import reproduce
 
 PULSE, SPREAD = np.array([5, 2.5, 1.667]), [0.840, 2.039, 1.042]
 
@@ -50,3 +50,12 @@ def test_the_augmented_filter_gives_the_signatures_size():
     estimates = dict(step_estimates(1.0, 0.5, np.random.default_rng(3)))
     sizes = [estimates[method].size for method in ("augmented state", "step signature")]
     assert_allclose(*sizes, rtol=0, atol=1e-6)
+
+
+def test_the_drawn_outputs_jump_by_c_times_the_pulse_at_the_papers_sample():
+    outputs, _ = reproduce("abrupt_input").sections[0].figures
+    marks = np.array(
+        [each.curves["with the pulses"] - each.curves["without"] for each in outputs.panels]
+    )
+    assert not marks[:, outputs.x < 50].any()
+    assert_allclose(marks[:, outputs.x == 50].ravel(), [0.9 * 5, 0.2 * 2.5 + 0.7 * 1.667])

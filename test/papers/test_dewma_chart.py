@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from fault_detection_ros.papers import dewma_chart
 from fault_detection_ros.papers import dewma_chart_runs as runs
 from fault_detection_ros.papers.text import as_text
+from support.papers import reproduce
 
 
 def test_the_papers_offset_result_fits_the_limit_of_theory_only():
@@ -16,7 +16,7 @@ def test_the_papers_offset_result_fits_the_limit_of_theory_only():
 
 def test_the_tables_stand_beside_ours():
     progress = []
-    result = dewma_chart.reproduce(progress.append, drawn=10, plant=2, swarm=15)
+    result = reproduce("dewma_chart", progress.append)
     printed, each, both, rig = result.sections
     cells = {row[:2]: row[2:] for row in printed.rows}
     paper, drawn, _, plant, _ = cells["SS-DEWMA", "both"]
@@ -33,3 +33,14 @@ def test_the_tables_stand_beside_ours():
     assert max(map(len, as_text("dewma_chart", result).splitlines())) <= 80
     assert progress == sorted(progress)
     assert progress[-1] == 1
+
+
+def test_the_drawn_charts_find_the_offset_and_the_front_is_a_trade_off():
+    printed, tuned, *_ = reproduce("dewma_chart").sections
+    residuals, *_, chart = printed.figures[0].panels
+    assert max(each[500:].mean() for each in residuals.curves.values()) > 1
+    alarms = chart.curves["chart"] > chart.limits["limit"]
+    assert alarms[:500].mean() < 0.1 < 0.5 < alarms[500:].mean()
+    front = tuned.figures[1]
+    assert (np.diff(front.x) > 0).all()
+    assert (np.diff(front.panels[0].curves["front"]) < 0).all()

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from fault_detection_ros.papers.families import reproduce
+from fault_detection_ros.papers import families
+from support.papers import reproduce
 
 # N, false alarms, then misses in theory and simulated for each sensor.
 TABLE_2 = np.array(
@@ -47,6 +48,15 @@ def test_the_miss_rates_are_the_papers(sections, sensor):
 
 def test_the_experiment_repeats_exactly_and_reports_its_progress(sections):
     fractions = []
-    assert reproduce("kalman_window", fractions.append).sections == sections
+    assert families.reproduce("kalman_window", fractions.append).sections == sections
     assert fractions == sorted(fractions)
     assert 0 < fractions[0] < fractions[-1] == 1
+
+
+@pytest.mark.parametrize("sensor", [1, 2])
+def test_the_drawn_statistic_crosses_its_threshold_as_designed(sections, sensor):
+    (figure,) = sections[1 + sensor].figures
+    short, designed = (panel.curves["J"] > panel.limits["threshold"] for panel in figure.panels)
+    assert figure.faulty == ((1000, 3000),)
+    assert designed[:1000].mean() < 0.15
+    assert designed[1100:].mean() > 0.85 > 0.5 > short[1100:].mean()

@@ -1,9 +1,10 @@
 """The expected figures come from a separate implementation, since the paper gives only plots."""
 
+import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from fault_detection_ros.papers.families import reproduce
+from support.papers import reproduce
 
 
 @pytest.fixture(scope="module")
@@ -28,3 +29,12 @@ def test_a_gust_within_the_bounds_fools_only_the_gaussian_filter(sections):
     assert_allclose(clean[:2], [0.0010, 0.0041], rtol=0.05)
     assert worst[2] == pytest.approx(0.88, abs=0.05)
     assert [row[3] for row in rows] == [0, 0, 0, 0]
+
+
+def test_only_the_other_filters_drawn_residuals_leave_their_bounds_and_only_in_the_fault(sections):
+    outside = [
+        np.any([abs(p.curves["residual"]) > p.limits["upper bound"] for p in figure.panels], axis=0)
+        for figure in sections[0].figures
+    ]
+    assert [each.any() for each in outside] == [False, True, True, False]
+    assert not np.array(outside)[:, :102].any()

@@ -1,0 +1,167 @@
+"""The page of `evaluate`: the verdict, the scores, and a timeline of each recording."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from fault_detection_ros.commissioning.evaluation import Options
+from fault_detection_ros.commissioning.scores import Evaluation, Finding, RecordingResult, Sheet
+from fault_detection_ros.errors import count
+from fault_detection_ros.monitor.engine import Engine
+from fault_detection_ros.monitor.file import MonitorFile
+from fault_detection_ros.papers import results
+from fault_detection_ros.recordings.opening import open_recording
+from fault_detection_ros.recordings.replay import replay
+from fault_detection_ros.report.parts import (
+    Lane,
+    Page,
+    Paragraph,
+    Part,
+    Section,
+    Span,
+    Timeline,
+    Tone,
+)
+from fault_detection_ros.report.reproduce import table_section
+
+#: By detector, the first and last time of each stretch in which it gave no verdict.
+Blind: TypeAlias = Mapping[str, Sequence[tuple[float, float]]]
+
+_MISSES = {
+    "missed": "MISSED",
+    "masked": "MISSED, as an alarm was up already",
+    "blind": "MISSED while blind",
+}
+_KEY = (
+    "The first row holds the labelled faults: green if detected, red if missed. Below it, each "
+    "detector is grey while it watches, yellow while blind (it gives no verdict), green in an "
+    "alarm that counts for a fault, and red in a false alarm. Point at a span to read it."
+)
+
+
+def blind_spans(file: MonitorFile, path: Path, options: Options, result: RecordingResult) -> Blind:
+    """Replay a recording that has been scored, to find when each detector was blind."""
+    if result.start is None or result.end is None:
+        return {}
+    engine = Engine(file)
+    sight = _Sight(engine, result.start)
+    with open_recording(path, time_column=file.time_column, msg_paths=options.msg_paths) as opened:
+        replay(engine, opened, start=options.start, end=options.end, observers=[sight])
+    sight.close(result.end)
+    return sight.spans
+
+
+class _Sight:
+    """Observes a replay. The time between two verdicts is blind if sight was lost in it."""
+
+    def __init__(self, engine: Engine, start: float) -> None:
+        names = [watch.name for watch in engine.watches]
+        self.spans: dict[str, list[tuple[float, float]]] = {name: [] for name in names}
+        self._since, self._verdicts = dict.fromkeys(names, start), dict.fromkeys(names, 0)
+        self._lost = set(names)
+        self._period, self._time = engine.file.timing.period, start
+
+    def __call__(self, engine: Engine) -> None:
+        time = engine.time or 0.0
+        if time < self._time:
+            self.close(self._time)
+            self._since = dict.fromkeys(self._since, time)
+        gap, self._time = time - self._time > 1.5 * self._period, time
+        for watch in engine.watches:
+            name = watch.name
+            if gap or watch.last_verdict is None:
+                self._lost.add(name)
+            if watch.verdicts > self._verdicts[name]:
+                self._end(name, time)
+                self._since[name], self._verdicts[name] = time + self._period, watch.verdicts
+
+    def close(self, end: float) -> None:
+        if end > self._time:
+            self._lost.update(self.spans)
+        for name in self.spans:
+            self._end(name, end)
+
+    def _end(self, name: str, time: float) -> None:
+        if name in self._lost and time > self._since[name]:
+            self.spans[name].append((self._since[name], time))
+        self._lost.discard(name)
+
+
+def evaluate_page(
+    evaluation: Evaluation, tables: results.Reproduction, blind: Sequence[Blind]
+) -> Page:
+    """Return the page, given the tables that are printed and each recording's blind time."""
+    recordings = evaluation.recordings
+    problems = [
+        f"{each.recording} was not scored: {each.error}" for each in recordings if each.error
+    ]
+    problems += [f"{each.recording}: {text}" for each in recordings for text in each.warnings]
+    timelines: list[Part] = [
+        _timeline(result, result.overall, spans)
+        for result, spans in zip(recordings, blind, strict=True)
+        if result.overall
+    ]
+    listing, *scores = map(table_section, tables.sections)
+    sections = [*scores, listing]
+    if timelines:
+        sections.append(Section("Timeline of each recording", [Paragraph(_KEY), *timelines]))
+    if problems:
+        sections.append(Section("Problems with the data", list(map(Paragraph, problems))))
+    verdict, tone = _verdict(evaluation)
+    return Page(f"Evaluation of {evaluation.monitor}", verdict, sections, tone, f"{tables.paper}.")
+
+
+def _verdict(evaluation: Evaluation) -> tuple[str, Tone]:
+    score, recordings = evaluation.overall, evaluation.recordings
+    healthy = score.healthy_seconds
+    if not (score.faults or healthy.judged or healthy.in_alarm):
+        return "Nothing was judged, so this says nothing about the monitor.", "bad"
+    text = "No fault is labelled"
+    if score.faults:
+        text = f"Detected {score.detections} of {count(score.faults, 'fault')}"
+    text += f", with {count(score.false_alarms, 'false alarm')}"
+    text += f" in {healthy.judged:.1f} s of healthy time judged"
+    doubts = []
+    if wrong := sum(row.count for row in score.isolation if row.isolation == "wrong"):
+        doubts.append(f"{count(wrong, 'fault')} blamed on the wrong signal")
+    if healthy.blind > 0.1 * (healthy.judged + healthy.in_alarm + healthy.blind):
+        doubts.append(f"blind for another {healthy.blind:.1f} s")
+    if unread := sum(not each.complete for each in recordings):
+        doubts.append(f"{count(unread, 'recording')} not scored in full")
+    tone: Tone = "caution" if doubts or not healthy.judged else "good"
+    return "; ".join([text, *doubts]) + ".", "bad" if score.misses or score.false_alarms else tone
+
+
+def _timeline(result: RecordingResult, overall: Sheet, blind: Blind) -> Timeline:
+    origin, last = result.start or 0.0, result.end or 0.0
+
+    def span(start: float, end: float | None, label: str, tone: Tone) -> Span:
+        stop = min(math.inf if end is None else end, last)
+        first = min(max(start, origin), last)
+        return Span(first - origin, max(first, stop) - origin, label, tone)
+
+    def fault(found: Finding) -> Span:
+        if found.outcome != "detected":
+            return span(found.start, found.end, f"{found.fault}: {_MISSES[found.outcome]}", "bad")
+        label = f"{found.fault}: detected after {found.delay:.3g} s"
+        return span(found.start, found.end, label, "good")
+
+    def alarm(event: Mapping[str, Any], sheet: Sheet) -> Span:
+        false = event["time"] in sheet.false_alarms
+        label = "FALSE ALARM" if false else "alarm"
+        label += f": {' or '.join(event['suspects'])}" if event["suspects"] else ""
+        return span(event["time"], event["end"], label, "bad" if false else "good")
+
+    lanes = [Lane("labelled faults", list(map(fault, overall.faults)))]
+    for name, sheet in result.detectors.items():
+        alarms = [alarm(event, sheet) for event in result.events if event["detector"] == name]
+        unseen = [span(*each, "blind", "caution") for each in blind[name]]
+        lanes.append(Lane(name, [span(origin, last, "", "neutral"), *alarms, *unseen]))
+    found = sum(each.outcome == "detected" for each in overall.faults)
+    note = f"{found} of {count(result.faults, 'fault')} detected" if result.faults else "Healthy"
+    note += f", {count(len(overall.false_alarms), 'false alarm')}."
+    axis = f"seconds after {origin:.3f} on the recording's clock" if origin else "seconds"
+    return Timeline(result.recording, lanes, axis, note)
