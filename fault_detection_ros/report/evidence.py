@@ -23,6 +23,8 @@ _PARTS = {
     "dewma_chart": ("{}", "Each sensor has a chart of its own."),
     "wavelet_parity": ("{}", "Low scales respond to fast changes, and high scales to slow ones."),
 }
+# It takes each fault that it finds into its prediction, so its residuals show none.
+_EXPLAINS_FAULTS = ("abrupt_input",)
 
 
 def evidence_plots(run: Run) -> list[Plot]:
@@ -77,7 +79,7 @@ def _ratios(collected: Collector, name: str) -> list[Plot]:
     main = "Its test statistic over its threshold. Above 1 is evidence of a fault."
     if record.lag:
         behind = duration(record.lag * collected.file.timing.period)
-        main += f" It judges each sample {behind} later, so the last {behind} are not judged."
+        main += f" It judges each sample {behind} later, and so never the last {behind}."
     views = [("ratio", _series({"": record.ratio}), main)]
     legend, reading = _PARTS.get(collected.file.detectors[name].family, ("{}", ""))
     parts = {
@@ -117,8 +119,12 @@ def _signals(run: Run) -> list[Plot]:
         for detector, found in detectors.items():
             if name in found.predictions:
                 whose = f"by “{detector}”" if len(detectors) > 1 else ""
-                traces[f"predicted {whose}".strip()] = found.predictions[name]
-                residuals[whose] = found.residuals[name]
+                label = f"predicted {whose}".strip()
+                if collected.file.detectors[detector].family in _EXPLAINS_FAULTS:
+                    label += ", allowing for the faults found"
+                else:
+                    residuals[whose] = found.residuals[name]
+                traces[label] = found.predictions[name]
         series = _series(traces)
         note = "" if series else "No value came."
         if series and not plots:

@@ -94,6 +94,7 @@ def test_a_prediction_is_drawn_at_the_sample_that_was_judged(run):
     late = stepping(lambda sample: Verdict(0.1, 1.0, np.array([0.25, 0.0]), lag=3))
     measured, predicted = plots(replay_page([run(2 * TIMES, detector=late)]))["a (sensor)"].series
     assert measured.y == pytest.approx(2 * TIMES)
+    assert predicted.name == "predicted"
     assert predicted.x == pytest.approx(TIMES[:-3])
     assert predicted.y == pytest.approx(2 * TIMES[:-3] - 0.25)
 
@@ -139,6 +140,14 @@ def test_the_demo_says_that_it_is_a_replay_and_what_was_put_in():
     healthy, refuted = plots(page)["Detector “bank”: ratio of each test"].series
     assert healthy.name == "filter blind to actuator_1"
     assert healthy.y.max() < 1 < refuted.y.max()
+
+
+def test_a_prediction_that_includes_the_fault_is_not_offered_as_evidence_against_it():
+    scenario = read_scenario("three_state")
+    page = demo_page(scenario, Engine(read_monitor_file(scenario.monitor)))
+    assert page.verdict.endswith("on y2.")
+    assert "allowing for the faults found" in plots(page)["y2 (sensor)"].series[1].name
+    assert "y2: measured less predicted" not in plots(page)
 
 
 @pytest.fixture
