@@ -108,8 +108,9 @@ class Plots(QtWidgets.QWidget):  # type: ignore[name-defined]
             return frame.bottom() - (value - bottom) * frame.height() / (top - bottom)
 
         painter.setPen(ink)
-        now = number(history.latest[panel.column]) or "none"
-        now = f"last {now}" + (f" at {moment(history.newest)}" if panel is self._top else "")
+        value = number(history.latest[panel.column])
+        now = f"last {value}" if value else "no value"
+        now += f" at {moment(history.newest)}" if panel is self._top else ""
         heading = QtCore.QRectF(frame.left(), box.top() + 4, frame.width(), line)
         room = int(frame.width()) - metrics.horizontalAdvance(now) - line
         painter.drawText(

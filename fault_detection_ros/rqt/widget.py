@@ -16,8 +16,8 @@ from fault_detection_ros.rqt.qt import Qt, QtCore, QtWidgets, plain_label, plain
 from fault_detection_ros.rqt.table import Table
 
 _WINDOWS = 5, 10, 30, 60, LONGEST
-_FRAME_MILLISECONDS = 66
-_FRAMES_PER_TEXT = 4
+_FRAME_MILLISECONDS = 100
+_FRAMES_PER_TEXT = 3
 
 _SEARCHING = (
     "No detector is heard on /diagnostics yet.\n"

@@ -32,6 +32,7 @@ def signed(level: int, text: str) -> Cell:
 
 def moment(seconds: float) -> str:
     """Return a time on the data's clock."""
+    seconds = round(seconds, 3)  # as in a status, so that an event reads the same
     if seconds < _DATES:
         return f"{seconds:.2f} s"
     return datetime.fromtimestamp(seconds).strftime("%H:%M:%S.%f")[:-4]
