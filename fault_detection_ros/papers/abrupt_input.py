@@ -104,7 +104,7 @@ def _outputs() -> Figure:
             Panel(name, {"with the pulses": faulty[:, i], "without": healthy[:, i]})
             for i, name in enumerate(model.outputs)
         ),
-        tuple((k, k + 1) for k in _PULSES),
+        tuple((k - 1, k) for k in _PULSES),
     )
 
 
@@ -119,7 +119,7 @@ def _means(k: int, estimates: Amplitude) -> Figure:
             Panel(
                 name,
                 {"estimate": sizes[:, i], "mean so far": sizes[:, i].cumsum() / runs},
-                {"put in": float(_PULSES[k][i])},
+                {"true size": float(_PULSES[k][i])},
             )
             for i, name in enumerate(PAPER_PLANT.inputs)
         ),

@@ -30,7 +30,6 @@ class Panel:
     title: str
     curves: Mapping[str, Vector]
     limits: Mapping[str, Vector | float] = field(default_factory=dict)
-    logarithmic: bool = False
 
 
 @dataclass(frozen=True)

@@ -80,9 +80,12 @@ def _first_run(method: str, calibration: Array, J: Array) -> list[Panel]:
 
 def _figure(key: tuple[int, str], panels: list[Panel]) -> Figure:
     faults = {"steps": "steps of +0.2 and -0.2", "sines": "sines of 0.1 pi and 0.2 pi"}
+    noise, ripple = list(_CLAIMS)[key[0]]
     return Figure(
-        f"Figure {_FIGURES.index(key) + 1}: {faults[key[1]]}",
-        "The first of the table's runs. J above its calibrated threshold is an alarm.",
+        f"Figure {_FIGURES.index(key) + 1}: {faults[key[1]]}, with disturbances of {noise:g} and "
+        f"{ripple:g}",
+        "The first of the table's runs. J is the norm of the residual, and above its calibrated "
+        "threshold it is an alarm. Plain 4 and 15 are parity relations of those orders.",
         "sample k",
         np.arange(runs.LENGTH)[runs.SETTLED],
         tuple(panels),

@@ -9,6 +9,7 @@ import numpy as np
 
 from fault_detection_ros.arrays import Matrix, Vector
 from fault_detection_ros.detectors.zonotope_bank.settings import ZonotopeBankSettings
+from fault_detection_ros.errors import count
 from fault_detection_ros.models.model import Sample
 from fault_detection_ros.papers import zonotope_bank_gaussian as gaussian
 from fault_detection_ros.papers import zonotope_bank_runs as runs
@@ -38,6 +39,8 @@ _CONDITIONS = {
     "and A off by its bound": (True, (1.0, 1.0)),
 }
 _LENGTH, _FLIGHTS, _SETTLED = 300, 3, 20
+# Before and after these samples, the bounds are so wide that a plot would hide the crossings.
+_DRAWN = slice(_SETTLED, 181)
 
 
 def reproduce(on_progress: Callable[[float], None]) -> Reproduction:
@@ -58,7 +61,7 @@ def _cases() -> Section:
         for index, outputs in enumerate(printed):
             checks = [_checks(index, flight) for flight in flights]
             clean, noisy = (_flagged(*each) for each in checks)
-            figures.append(_residuals(2 + len(figures), case, index, list(noisy), *checks[1]))
+            figures.append(_residuals(2 + len(figures), case, index, noisy, *checks[1]))
             spans = (f"{output} (k {ks[0]}-{ks[-1]})" for output, ks in clean.items())
             ours = ", ".join(spans), ", ".join(map(str, noisy))
             rows.append((case, str(index + 1), outputs, *(text or "none" for text in ours)))
@@ -91,25 +94,31 @@ def _flagged(residuals: Matrix, bounds: Matrix) -> dict[int, list[int]]:
 
 
 def _residuals(
-    number: int, case: str, index: int, flagged: Sequence[int], residuals: Matrix, bounds: Matrix
+    number: int,
+    case: str,
+    index: int,
+    flagged: Mapping[int, Sequence[int]],
+    residuals: Matrix,
+    bounds: Matrix,
 ) -> Figure:
-    panels = (
-        Panel(
-            f"Output {output}: {'leaves' if output in flagged else 'stays within'} its bounds",
-            {"residual": residual},
-            {"upper bound": bound, "lower bound": -bound},
-        )
-        for output, (residual, bound) in enumerate(zip(residuals.T, bounds.T, strict=True), 1)
+    panels = []
+    for i in range(residuals.shape[1]):
+        residual, bound, ks = residuals[_DRAWN, i], bounds[_DRAWN, i], flagged.get(i + 1)
+        state = f"OUTSIDE its bounds at {count(len(ks), 'sample')}, from k = {ks[0]}" if ks else ""
+        limits = {"upper bound": bound, "lower bound": -bound}
+        title = f"Output {i + 1}: {state or 'within its bounds'}"
+        panels.append(Panel(title, {"residual": residual}, limits))
+    found = (
+        "leaves its bounds, which rules out" if flagged else "stays within its bounds, which fits"
     )
-    found = "leaves its bounds, which rules out" if flagged else "stays within, which fits"
     return Figure(
         f"Figure {number}: filter {index + 1}, with a fault of {case}",
-        f"The noisy flight. This filter is blind to actuator {index + 1}. Its residual {found} a "
+        f"Part of the noisy flight. This filter is blind to actuator {index + 1}. Its residual {found} a "
         "fault in that actuator alone.",
         "sample k",
-        np.arange(len(residuals)),
+        np.arange(len(residuals))[_DRAWN],
         tuple(panels),
-        ((runs.ONSET, len(residuals) - 1),),
+        ((runs.ONSET, _DRAWN.stop - 1),),
     )
 
 

@@ -55,15 +55,17 @@ def fit_page(
     alarms = sum(each.alarms for each in fitted.detectors.values())
     minutes = 60 * min(each.hours for each in fitted.detectors.values())
     warnings = [*fitted.warnings, *(f"{r.name}: {text}" for r in records for text in r.warnings)]
-    verdict = (
-        f"Fitted to {fitted.seconds:.0f} s of healthy data, for {per_hour:g} false alarms per hour"
-        + (f", with {count(len(warnings), 'warning')} to read first." if warnings else ".")
+    rate = f"{per_hour:g} false alarm{'' if per_hour == 1 else 's'}"
+    verdict = f"Fitted to {fitted.seconds:.0f} s of healthy data, aiming at {rate} per hour" + (
+        f", with {count(len(warnings), 'warning')} to read first." if warnings else "."
     )
     about = (
         f"The thresholds give {count(alarms, 'alarm')} in the {minutes:.3g} min that they were set "
         "on. For a fair test, run fault-detection evaluate on other recordings."
     )
-    sections = [Section("Warnings", list(map(_sentence, warnings)))] if warnings else []
+    sections = (
+        [Section("Warnings", [_sentence(f"Warning: {w}") for w in warnings])] if warnings else []
+    )
     delays = (f"{key} acts after {delay:.3g} s" for key, delay in fitted.model.delays.items())
     sections += [
         Section("Smallest faults", list(_smallest_faults(fitted))),
@@ -110,7 +112,9 @@ def _smallest_faults(fitted: Fitted) -> Iterator[Part]:
         notes += [] if sizes else [f"{name} gives no such figure"]
         notes += (f"{name} {caveat}" for caveat in detector.caveats)
     if rows:
-        yield Paragraph("The smallest lasting fault that is reliably detected, by the model.")
+        yield Paragraph(
+            "The smallest lasting fault that is reliably detected, if the model is right."
+        )
         yield Table(("detector", "signal", "smallest fault"), rows)
     yield from map(_sentence, notes)
 
@@ -161,9 +165,9 @@ def _plots(file: MonitorFile, record: Record, run: _Run, points: int) -> Iterato
         file.model.outputs, run.measured.T, run.predicted.T, strict=True
     ):
         curves, note = [series("measured", measured)], "No detector gives a prediction."
-        if np.isfinite(errors := measured - predicted).any():
+        if np.isfinite(predicted).any():
             curves.append(series("predicted", predicted))
-            note = f"They differ by {np.sqrt(np.nanmean(errors**2)):.3g}, as a root mean square."
+            note = "The prediction uses earlier readings too, and starts with the first verdict."
         yield Plot(name, curves, axis, file.signals[name].unit, spans=labelled, note=note)
     for name, ratios in zip(file.detectors, run.ratios.T, strict=True):
         alarms = [Span(*edges(e.time, e.end), "alarm") for e in run.events if e.detector == name]
@@ -172,7 +176,7 @@ def _plots(file: MonitorFile, record: Record, run: _Run, points: int) -> Iterato
             [series("statistic / threshold", ratios)],
             axis,
             "ratio",
-            spans=[*labelled, *alarms],
+            spans=alarms,
             level=Level(1.0, "alarm above 1"),
             note=f"{count(len(alarms), 'alarm')}. Where the line stops, it gave no verdict.",
         )

@@ -6,7 +6,6 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from fault_detection_ros.errors import count
 from fault_detection_ros.papers import results
 from fault_detection_ros.report.parts import (
     Group,
@@ -33,11 +32,10 @@ def reproduce_page(reproductions: Mapping[str, results.Reproduction]) -> Page:
     papers = Table(("family", "paper"), [(key, each.paper) for key, each in reproductions.items()])
     return Page(
         f"Reproduction of {', '.join(reproductions)}",
-        f"This is {count(len(reproductions), 'published experiment')}, run again. The notes under "
-        "each table say where our results differ from the paper's.",
+        "Our results stand beside the published ones, and the notes say where they differ.",
         [Section("Sources", [papers]), *sections],
-        about="Every plot is from our own seeded simulation, and a fault is shaded. A numbered "
-        "figure is our counterpart of the paper's figure of that number.",
+        about="Every plot is from our own seeded simulation, and a fault is shaded. Tables and "
+        "figures with a number are our counterparts of the paper's.",
     )
 
 
@@ -64,7 +62,6 @@ def _plot(figure: results.Figure, panel: results.Panel) -> Plot:
         panel.title,
         [Series(name, figure.x, values) for name, values in curves.items()],
         figure.axis,
-        log_y=panel.logarithmic,
         spans=[Span(*span, "fault") for span in figure.faulty],
         level=level,
     )

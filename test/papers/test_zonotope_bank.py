@@ -37,4 +37,4 @@ def test_only_the_other_filters_drawn_residuals_leave_their_bounds_and_only_in_t
         for figure in sections[0].figures
     ]
     assert [each.any() for each in outside] == [False, True, True, False]
-    assert not np.array(outside)[:, :102].any()
+    assert not np.array(outside)[:, sections[0].figures[0].x < 102].any()
