@@ -113,8 +113,8 @@ def _residuals(
     )
     return Figure(
         f"Figure {number}: filter {index + 1}, with a fault of {case}",
-        f"Part of the noisy flight. This filter is blind to actuator {index + 1}. Its residual {found} a "
-        "fault in that actuator alone.",
+        f"Part of the noisy flight. This filter is blind to actuator {index + 1}. Its residual "
+        f"{found} a fault in that actuator alone.",
         "sample k",
         np.arange(len(residuals))[_DRAWN],
         tuple(panels),
