@@ -41,7 +41,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     # SIGTERM unwinds as Ctrl-C does, so that half-written outputs are removed.
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        arguments = build_parser().parse_args(words[:split])
+        arguments = _parse(words[:split])
         arguments.ros_arguments = words[split:]
         if arguments.ros_arguments and arguments.command != "run":
             raise InputError("only the run command takes --ros-args")
@@ -61,8 +61,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     return status
 
 
-def build_parser() -> argparse.ArgumentParser:
-    """Return the parser for every command."""
+def _parse(words: list[str]) -> argparse.Namespace:
+    """Parse the command line. Only the command that is named is imported, which saves a second."""
     parser = argparse.ArgumentParser(
         prog="fault-detection",
         description="Find which sensor or actuator of a machine has gone wrong, and by how much.",
@@ -70,10 +70,12 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    for name in COMMANDS:
+    chosen = [word for word in words[:1] if word in COMMANDS]
+    for name in chosen or COMMANDS:
         module = importlib.import_module(f"{__package__}.{name}")
         summary = (module.__doc__ or "").partition("\n")[0]
         command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         module.add_arguments(command)
-        command.set_defaults(run=module.run)
-    return parser
+        command.set_defaults(run=module.run, command=name)
+    # Intermixed, so that recordings may stand on both sides of an option.
+    return command.parse_intermixed_args(words[1:]) if chosen else parser.parse_args(words)

@@ -70,6 +70,9 @@ class CsvRecording(Recording):
         self, columns: Sequence[int], read_time: TimeReader, start: float | None, end: float | None
     ) -> Iterator[Reading]:
         plan = [(i, column, self._layout.decimal_mark(column)) for i, column in enumerate(columns)]
+        # A monitor lists its sensors first. They go last, or a row's sample could close before a
+        # command that is written only when it changes.
+        plan.reverse()
         unseen = set(columns)
         for time, row in self._timed_rows(read_time, start, end):
             for source, column, mark in plan:

@@ -313,3 +313,17 @@ def test_a_recording_too_short_for_a_verdict_does_not_pass(data, capsys):
     assert main(arguments) == 0
     assert main([*arguments, "--fail-on-fault"]) == 2
     assert "nothing was checked" in capsys.readouterr().err
+
+
+def test_a_command_written_only_when_it_changes_acts_in_its_own_row(tmp_path, capsys):
+    (tmp_path / "m.yaml").write_text(
+        "{version: 1, rate: 10, signals: {u: {}, y: {}}, detectors: {bias: {type: kalman_window,"
+        " window: 1}}, model: {type: linear, inputs: [u], outputs: [y], A: [[0]], B: [[0]],"
+        " C: [[0]], D: [[1]], Q: [1], R: [1e-6]}}"
+    )
+    changes = [0, 40, 110, 135, 220, 241, 300]
+    level = [sum(k >= change for change in changes) for k in range(340)]
+    rows = (f"{k / 10},{y if k in changes else ''},{y}" for k, y in enumerate(level))
+    (tmp_path / "run.csv").write_text("\n".join(["time,u,y", *rows]))
+    words = ["replay", str(tmp_path / "m.yaml"), str(tmp_path / "run.csv"), "--fail-on-fault"]
+    assert main(words) == 0
