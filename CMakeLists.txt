@@ -21,7 +21,7 @@ install(
     scripts/executables/wait_for_nodes
   DESTINATION lib/${PROJECT_NAME})
 install(PROGRAMS scripts/executables/fault-detection DESTINATION bin)
-install(FILES plugin.xml DESTINATION share/${PROJECT_NAME} OPTIONAL)
+install(FILES plugin.xml DESTINATION share/${PROJECT_NAME})
 
 set(without_bytecode PATTERN "__pycache__" EXCLUDE PATTERN "*.pyc" EXCLUDE)
 install(DIRECTORY config/ DESTINATION share/${PROJECT_NAME}/config)
