@@ -28,5 +28,5 @@ detectors:
   bias:
     type: kalman_window
     window: 25
-    threshold: 946.236
+    threshold: 557.542
     manoeuvres: {memory: 1.0, change: {steering: 0.0155, speed: 1.2}}

@@ -1,8 +1,12 @@
 """`fault-detection fit`, on machines whose true behaviour the tests know."""
 
+import functools
+import re
+
 import numpy as np
 import pytest
 import yaml
+from scipy.signal import lfilter
 
 from fault_detection_ros import load_monitor
 from fault_detection_ros.cli.main import main
@@ -47,6 +51,9 @@ def test_it_finds_a_motors_rate_order_delay_gain_and_offset_and_then_a_small_bia
     assert fitted["signals"]["y"]["offset"] == pytest.approx(-3, abs=0.02)
     assert static_gain(path) == pytest.approx(2, rel=0.02)
     assert "too short to support 1 false alarms per hour" in said
+    supported = float(re.search(r"supports (\S+) per hour", said)[1])
+    assert supported == pytest.approx(60, rel=0.05)  # three alarms in three minutes
+    assert not re.search("outlier|free of noise|blind|drops", said)
 
     times, values = machines.run(machines.motor, 2, seed=2)
     values["y"][1200:] += 0.3
@@ -107,6 +114,48 @@ def test_labelled_faults_and_inactive_spans_are_left_out(fit, tmp_path):
     path, _ = fit(draft, (times, values), "--labels", tmp_path / "labels.csv")
     assert static_gain(path) == pytest.approx(2, rel=0.02)
     assert [round(event.time) for event in load_monitor(path).run(times, values)] == [50]
+
+
+def test_an_integrating_machine_stays_quiet_on_a_long_run_and_its_blind_spot_is_named(fit):
+    path, said = fit(machines.axis, machines.run(machines.axis, 2, seed=1))
+    assert "nearly blind to a lasting fault on y" in said
+    times, values = machines.run(machines.axis, 8, seed=2)
+    values["y"][-20:] += 0.1
+    assert [event.time for event in load_monitor(path).run(times, values)] == [times[-20]]
+
+
+def lag(random, length, noise=0.02):
+    u = random.choice([-1.0, 0.0, 1.0], length)
+    return {"u": u}, {"y": lfilter([0, 0.3], [1, -0.85], u) + random.normal(0, noise, length)}
+
+
+def test_a_gross_outlier_is_named_and_does_not_blind_the_monitor(fit):
+    times, values = machines.run(lag, 1, seed=1)
+    values["y"][500] = 1000
+    path, said = fit(lag, (times, values), "--predictor", 2)
+    assert "y has 1 gross outlier, at 25.00 s in run.csv" in said
+    times, values = machines.run(lag, 0.5, seed=2)
+    values["y"][300:] += 0.5
+    assert 15 <= load_monitor(path).run(times, values)[0].time < 16
+
+
+def test_noise_free_data_gives_a_monitor_that_bears_rounding(fit):
+    exact = functools.partial(lag, noise=0)
+    path, said = fit(exact, machines.run(exact, 1, seed=1))
+    assert "y is free of noise" in said
+    times, values = machines.run(exact, 0.5, seed=2)
+    values["y"] = values["y"].round(6)
+    values["y"][500:] += 0.001
+    assert [event.time for event in load_monitor(path).run(times, values)] == [25]
+
+
+def test_a_refit_names_the_keys_that_it_drops(fit, tmp_path):
+    model = {"inputs": ["u"], "outputs": ["y"], "A": [[0.9]], "B": [[0.2]], "C": [[1]]}
+    model |= {"Q": [1e-8], "R": [1e-5], "x0": [0], "P0": [1]}
+    model["bounds"] = {"disturbance": [1], "noise": [1], "A": [[0.01]], "initial_state": [1]}
+    draft = machines.write_draft(tmp_path / "a.yaml", machines.motor, model=model)
+    _, said = fit(draft, machines.run(machines.motor, 0.5, seed=1), "--predictor", 2)
+    assert "model.x0, model.P0, model.bounds.A, model.bounds.initial_state. Use --keep-m" in said
 
 
 def test_an_input_that_never_moves_is_reported(fit):

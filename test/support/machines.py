@@ -51,6 +51,14 @@ def twins(random, length):
     return {}, {name: truth + 0.05 * rough(random, length, 0.7) for name in ("a", "b")}
 
 
+def axis(random, length):
+    """A position that integrates its command and a slight disturbance, under a P controller."""
+    target, noise = steps(random, length, 60), random.normal(0, 0.002, length)
+    push = 0.1 * (target - noise) + random.normal(0, 0.0005, length)
+    y = lfilter([0, 1], [1, -0.9], push) + noise
+    return {"u": 2 * (target - y)}, {"y": y}
+
+
 MACHINES = (motor, cart, regulated, twins)
 
 

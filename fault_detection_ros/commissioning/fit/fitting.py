@@ -11,6 +11,7 @@ import numpy as np
 
 from fault_detection_ros.commissioning.fit import bounds
 from fault_detection_ros.commissioning.fit.calibration import Calibrated, Calibration, Trial
+from fault_detection_ros.commissioning.fit.conditioning import with_least_noise, without_outliers
 from fault_detection_ros.commissioning.fit.draft import Draft
 from fault_detection_ros.commissioning.fit.excitation import check_data
 from fault_detection_ros.commissioning.fit.identifier import Identifier, ModelFit
@@ -30,6 +31,8 @@ from fault_detection_ros.monitor.file import MonitorFile, parse_monitor
 
 # Data supports a rate if it is long enough for this many false alarms at it.
 _SUPPORTED = 3.0
+# A detector is as good as blind if a fault must be this many times the signal's recorded range.
+_BLIND = 5.0
 
 
 @dataclass(frozen=True)
@@ -72,6 +75,9 @@ def fit_monitor(
     """
     stretches = [each for record in records for each in healthy_stretches(draft, record)]
     warnings = check_data(draft, stretches)
+    for condition in (without_outliers, with_least_noise):
+        stretches, changes = condition(draft, stretches)
+        warnings += changes
     parts = folds(stretches, draft.window)
     others = [[each for other in parts if other is not part for each in other] for part in parts]
     identifier = _identifier(draft, stretches, keep_model=keep_model)(draft, others[-1], parts[-1])
@@ -110,12 +116,46 @@ def fit_monitor(
     if share * hours < _SUPPORTED:
         warnings.append(
             f"the data is too short to support {per_hour:g} false alarms per hour: that takes "
-            f"{_SUPPORTED / share * 60:.3g} min, and {hours * 60:.3g} min could be judged. The "
+            f"{_SUPPORTED / share * 60:.3g} min, and {hours * 60:.3g} min could be judged, "
+            f"which supports {_SUPPORTED * len(names) / hours:.3g} per hour or more. The "
             "thresholds are extrapolated, and the true rate may be several times higher or lower."
         )
     file = parse_monitor(final, draft.origin)
+    warnings += _dropped_keys(draft.data["model"], final["model"])
+    warnings += _blind_spots(draft, file, stretches)
     seconds = sum(map(len, stretches)) * draft.timing.period
     return Fitted(final, file, seconds, model, calibrated, [*model.warnings, *warnings])
+
+
+def _dropped_keys(before: Mapping[str, Any], after: Mapping[str, Any]) -> list[str]:
+    """Warn of what the draft said about its own states, which fit does not learn."""
+
+    def stated(model: Mapping[str, Any]) -> list[str]:
+        limits = model.get("bounds")
+        limits = limits if isinstance(limits, Mapping) else {}
+        return [f"model.{key}" for key in ("x0", "P0") if model.get(key) is not None] + [
+            f"model.bounds.{key}" for key in ("A", "initial_state") if limits.get(key) is not None
+        ]
+
+    dropped = ", ".join(key for key in stated(before) if key not in stated(after))
+    warning = (
+        f"the new model drops the draft's {dropped}. Use --keep-model to keep the draft's model "
+        "whole, and set only the thresholds."
+    )
+    return [warning] if dropped else []
+
+
+def _blind_spots(draft: Draft, file: MonitorFile, stretches: Sequence[Stretch]) -> list[str]:
+    values = np.vstack([np.hstack((each.inputs, each.filled)) for each in stretches])
+    ranges = dict(zip(draft.inputs + draft.outputs, np.ptp(values, axis=0), strict=True))
+    return [
+        f"{name} is nearly blind to a lasting fault on {signal}: the smallest, {size:.3g}, far "
+        f"exceeds the recorded range of {ranges[signal]:.3g}. Leave out any faults in the data "
+        "with --labels. If the machine integrates, only a second sensor can show such a fault."
+        for name in file.detectors
+        for signal, size in file.build_detector(name).smallest_faults().items()
+        if 0 < _BLIND * ranges.get(signal, 0.0) < size
+    ]
 
 
 def _identifier(

@@ -13,6 +13,7 @@ from fault_detection_ros.commissioning.fit.delays import first_lags
 from fault_detection_ros.commissioning.fit.draft import Draft
 from fault_detection_ros.commissioning.fit.identifier import ModelFit
 from fault_detection_ros.commissioning.fit.predictor import best_predictor, require_room
+from fault_detection_ros.commissioning.fit.recursion import SteadyFilter
 from fault_detection_ros.commissioning.fit.stretches import Stretch, thinned
 from fault_detection_ros.commissioning.fit.subspace import Series, Subspace, spread
 from fault_detection_ros.commissioning.writing import rounded
@@ -28,6 +29,9 @@ _WORTHWHILE = 0.015
 _SLACKS = (None, 1.0, 1e-2, 1e-4, 1e-6, 1e-9)
 #: A stiffer filter suffers more from what the data did not show, so it must be clearly better.
 _HANDICAPS = np.array([0, 0.1, 0.12, 0.14, 0.16, 0.18])
+#: The longest time constant of a stiffened filter, as a share of a held-back block. Each block
+#: starts afresh, so it cannot show how far a slower filter drifts in a long run.
+_MEMORY = 0.2
 
 
 class LinearIdentifier:
@@ -176,9 +180,11 @@ class LinearIdentifier:
         slack: float | None,
     ) -> float:
         try:
-            score = refinement.blindness(
-                self._stiffen(system, data, slack), check, self._draft.window
-            )
+            system = self._stiffen(system, data, slack)
+            longest_memory = _MEMORY * max(len(each.y) for each in check)
+            if slack and SteadyFilter(system).slowest_pole > np.exp(-1 / longest_memory):
+                return np.inf
+            score = refinement.blindness(system, check, self._draft.window)
         except refinement.UNUSABLE:
             return np.inf
         return score if np.isfinite(score) else np.inf

@@ -39,7 +39,8 @@ class SteadyFilter:
         self.correction = steady_correction(system)
         self.AK = system.A @ self.correction.gain
         F = system.A - self.AK @ system.C
-        if not np.abs(np.linalg.eigvals(F)).max() < 1 + 1e-9:
+        self.slowest_pole = float(np.abs(np.linalg.eigvals(F)).max())
+        if not self.slowest_pole < 1 + 1e-9:
             raise np.linalg.LinAlgError("the filter is unstable")
         self.recursion = Recursion(F)
         self.whiten = np.linalg.cholesky(self.correction.precision).T

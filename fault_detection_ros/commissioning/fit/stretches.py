@@ -74,7 +74,7 @@ def healthy_stretches(draft: Draft, record: Record) -> Iterator[Stretch]:
         outputs = table[:, first:last]
         if usable[start] and len(table) >= _SHORTEST and np.isfinite(outputs).any(axis=0).all():
             part = _part_with_held_values(record, slice(start, stop))
-            yield Stretch(part, table[:, :first], outputs, _interpolated(outputs), table[:, last:])
+            yield Stretch(part, table[:, :first], outputs, interpolated(outputs), table[:, last:])
 
 
 def folds(stretches: Sequence[Stretch], window: int) -> list[list[Stretch]]:
@@ -113,7 +113,8 @@ def _part_with_held_values(record: Record, rows: slice) -> Record:
     return dataclasses.replace(part, values=values, afresh=afresh)
 
 
-def _interpolated(outputs: Matrix) -> Matrix:
+def interpolated(outputs: Matrix) -> Matrix:
+    """Return the readings with a straight line across each gap."""
     rows: Array = np.arange(len(outputs))
     known = np.isfinite(outputs).T
     return np.column_stack(

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import minimum_filter1d
-from scipy.optimize import brentq
 
 from fault_detection_ros.arrays import Vector
 
@@ -15,7 +14,7 @@ _PEAKS = 60
 # From this many alarms on, counting them is better than any fit.
 _COUNTABLE = 20
 # Belief about the tail's shape before the data: 0 is exponential, and more is heavier.
-_SHAPE, _SHAPE_SPREAD = 0.1, 0.15
+_SHAPE, _SHAPE_SPREAD = 0.03, 0.14
 
 
 class AlarmRule(NamedTuple):
@@ -36,8 +35,8 @@ def level_for(ratios: Vector, alarms: float, rule: AlarmRule) -> float:
     """Return the level at which data like `ratios`, and as long, gives `alarms` on average.
 
     Coloured noise alarms in runs, so whole excursions are counted. Beyond the reach of counting,
-    the square roots of their peaks get a generalised Pareto tail. It is averaged over all that
-    the peaks leave possible, so that little data raises the level rather than the rate.
+    the square roots of their peaks get a generalised Pareto tail. Of all the levels that the peaks
+    leave possible the median is taken, so the true rate is as likely to be higher as lower.
     """
     held = minimum_filter1d(np.nan_to_num(ratios, nan=0.0), rule.confirm + 1, mode="constant")
     values = np.sqrt(np.maximum(held, 0))
@@ -61,22 +60,15 @@ def level_for(ratios: Vector, alarms: float, rule: AlarmRule) -> float:
 
 
 def _excess(excesses: Vector, chance: float) -> float:
-    """Return the excess that a further peak passes with this chance, by Bayes' rule on a grid."""
+    """Return the posterior median of the excess that a peak passes with this chance, on a grid."""
     unit = float(excesses.mean())
-    shape = np.linspace(-0.295, 0.805, 56)[:, None]
-    scale = np.geomspace(0.05, 20, 120)[None, :]
-
-    def log_survival(x: float) -> Vector:
-        with np.errstate(divide="ignore"):
-            return -np.log(np.maximum(1 + shape * x / scale, 0)) / shape
-
+    shape = np.linspace(-0.395, 0.805, 61)[:, None]
+    scale = np.geomspace(0.05, 20, 240)[None, :]
     belief = -0.5 * ((shape - _SHAPE) / _SHAPE_SPREAD) ** 2 - len(excesses) * np.log(scale)
-    for x in excesses / unit:
-        belief = belief + (1 + shape) * log_survival(x)
-    weights = np.exp(belief - belief.max())
-    weights /= weights.sum()
-
-    def surplus(log_x: float) -> float:
-        return float((weights * np.exp(log_survival(np.exp(log_x)))).sum()) - chance
-
-    return unit * float(np.exp(brentq(surplus, -30, 60)))
+    with np.errstate(divide="ignore"):
+        for x in excesses / unit:
+            belief = belief - (1 + 1 / shape) * np.log(np.maximum(1 + shape * x / scale, 0))
+    quantiles = (scale * (chance**-shape - 1) / shape).ravel()
+    order = quantiles.argsort()
+    below = np.cumsum(np.exp(belief - belief.max()).ravel()[order])
+    return unit * float(quantiles[order[np.searchsorted(below, below[-1] / 2)]])
