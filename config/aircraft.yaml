@@ -1,5 +1,5 @@
 # Made by `fault-detection fit` from 1801 s of healthy data in 22 recordings,
-# for 12 false alarms per hour.
+# for 10 false alarms per hour.
 version: 1
 name: aircraft
 rate: 10
@@ -109,7 +109,7 @@ detectors:
     direction: down
     smoothing: 0.3
     manoeuvres: {change: {airspeed_error: 300}, memory: 3}
-    limit: 2.47331
+    limit: 2.4945
     mean:
       forward_accel: -0.000174499
       lateral_accel: -0.000211931
@@ -122,7 +122,7 @@ detectors:
     mean_only: true
     smoothing: 0.07
     manoeuvres: {change: {airspeed_error: 700}, memory: 6}
-    limit: 9.00319
+    limit: 9.06541
     mean:
       forward_accel: -0.000174499
       lateral_accel: -0.000211931
