@@ -36,6 +36,11 @@ def add_recording_options(parser: argparse.ArgumentParser) -> None:
             metavar="SECONDS",
             help=f"{edge} this long after the start of the recording",
         )
+    add_msg_path_option(parser)
+
+
+def add_msg_path_option(parser: argparse.ArgumentParser) -> None:
+    """Add `--msg-path`."""
     parser.add_argument(
         "--msg-path",
         type=Path,

@@ -9,7 +9,7 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import get_args, get_type_hints
 
-from fault_detection_ros.cli.common import progress, seconds, warn
+from fault_detection_ros.cli.common import add_msg_path_option, progress, seconds, warn
 from fault_detection_ros.commissioning.injection import Injection
 from fault_detection_ros.errors import InputError, count, prefixed, suggest
 from fault_detection_ros.monitor.file import MonitorFile, read_monitor_file
@@ -46,14 +46,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--seed", type=int, default=0, help="of the noise (0)")
     add("--labels", type=Path, metavar="FILE", help="the labels file to make, or to add a row to")
     add("--time-column", metavar="NAME", help="the time in a CSV file, if not the column time")
-    add(
-        "--msg-path",
-        type=Path,
-        action="append",
-        default=[],
-        metavar="PATH",
-        help="a .msg file or a folder of them, for types that the bag does not define",
-    )
+    add_msg_path_option(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:

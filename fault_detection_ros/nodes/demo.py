@@ -130,7 +130,7 @@ class Narrator(ProcessNode):
             before = [fault for fault in self._faults if fault[0] <= alarm.time]
             cause = "before any fault"
             if before:
-                cause = f"{alarm.time - before[-1][0]:.1f} s after '{before[-1][1]}' began"
+                cause = f"{alarm.time - before[-1][0]:.2f} s after '{before[-1][1]}' began"
             print(f"  [{alarm.detector}] {alarm.message}, raised {cause}")
 
 

@@ -153,3 +153,13 @@ def test_a_users_bank_watches_a_running_plant(launch, start, executables, diagno
     status = diagnostics.wait_for(job, "fault_detection: bank", DiagnosticStatus.ERROR)
     assert suspects(status) == "actuator_1"
     assert_ends_quietly(job)
+
+
+@pytest.mark.parametrize(
+    ("name", "finding"),
+    [("mold", "on displacement"), ("three_state", "on y2"), ("varying", "on u or f or y")],
+)
+def test_each_other_scenario_finds_its_first_fault(launch, name, finding):
+    job = launch(name)
+    job.until(lambda: any("ERROR" in line and finding in line for line in job.output.splitlines()))
+    assert_ends_quietly(job)

@@ -110,8 +110,8 @@ class PhysicalIdentifier:
             summary.append(f"{name}: simulation error {size:.3g}, of a spread of {spread:.3g}")
             if size > _UNEXPLAINED * spread:
                 warnings.append(
-                    f"the {kind} model explains little of {name}. Check the signs and units of "
-                    "the signals and the starting values, or record larger movements."
+                    f"the {kind} model explains little of {name}. If disturbances do not drive "
+                    "it, check signs, units and starting values, or record larger movements."
                 )
         doubts = zip(self._unknowns.names, doubt, strict=False)
         if vague := dict.fromkeys(key for key, left in doubts if left > _UNDETERMINED):
