@@ -8,13 +8,11 @@ from pathlib import Path
 
 from fault_detection_ros.cli.common import progress, seconds, warn
 from fault_detection_ros.errors import InputError, count
-from fault_detection_ros.plants.messages import messages
 from fault_detection_ros.plants.scenario import built_in_scenarios, read_scenario
 from fault_detection_ros.plants.simulation import Simulation
-from fault_detection_ros.recordings.bag_writer import BagWriter
 from fault_detection_ros.recordings.labels import Label, write_labels
 from fault_detection_ros.recordings.output import whole_folder
-from fault_detection_ros.signals.signal import NANOSECONDS
+from fault_detection_ros.recordings.simulated import record_simulation
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -50,11 +48,7 @@ def run(arguments: argparse.Namespace) -> int:
         whole_folder(arguments.output) as folder,
         progress(name, lambda: simulation.index / simulation.length),
     ):
-        with BagWriter(folder, name) as bag:
-            while simulation.index < simulation.length:
-                stamp = round(simulation.time * NANOSECONDS)
-                for topic, fields in messages(simulation.plant.topics, simulation.step(), stamp):
-                    bag.write("/" + topic.name.lstrip("/"), topic.type, stamp, fields)
+        record_simulation(simulation, folder, name)
         labels = [
             Label(".", injector.fault.signal, injector.began, injector.ended)
             for injector in simulation.injectors

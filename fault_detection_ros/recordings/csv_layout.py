@@ -85,7 +85,7 @@ def find_layout(path: Path, time_column: str | None) -> Layout:
     """Return the file's layout, or raise an `InputError` that lacks only the file's name."""
     with path.open("rb") as file:
         head = file.read(_HEAD_BYTES)
-    encoding = _find_encoding(head)
+    encoding = find_encoding(head)
     text = head.decode(encoding, errors="replace").rstrip("\0")
     if head.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
         raise InputError("is a workbook or an archive. Save or unpack it as CSV.")
@@ -106,7 +106,7 @@ def find_layout(path: Path, time_column: str | None) -> Layout:
     )
 
 
-def _find_encoding(head: bytes) -> str:
+def find_encoding(head: bytes) -> str:
     for mark, encoding in _MARKED_ENCODINGS:
         if head.startswith(mark):
             return encoding

@@ -9,15 +9,20 @@ from pathlib import Path
 
 from fault_detection_ros.errors import InputError, prefixed
 from fault_detection_ros.recordings.csv_copy import exact_encoding
-from fault_detection_ros.recordings.csv_layout import LEGACY, _find_encoding
+from fault_detection_ros.recordings.csv_layout import LEGACY, find_encoding
 from fault_detection_ros.recordings.csv_numbers import decimal_marks
-from fault_detection_ros.recordings.labels import Label, _find_columns, _read_table, _read_text
+from fault_detection_ros.recordings.labels import (
+    Label,
+    find_label_columns,
+    read_label_table,
+    read_label_text,
+)
 
 
 def listed(path: Path) -> set[Path]:
     """Return the resolved recordings of a labels file, which need not exist."""
     with prefixed(f"{path}: "):
-        rows, _ = _read_table(path)
+        rows, _ = read_label_table(path)
     names = (cells[0].replace("\\", "/") for _, cells in rows)
     return {(path.parent / name).resolve() for name in names}
 
@@ -25,11 +30,11 @@ def listed(path: Path) -> set[Path]:
 def with_rows(path: Path, labels: Sequence[Label]) -> bytes:
     """Return the content of a labels file, followed by more rows."""
     with prefixed(f"{path}: "):
-        rows, delimiter = _read_table(path)
-        text, content = _read_text(path), path.read_bytes()
+        rows, delimiter = read_label_table(path)
+        text, content = read_label_text(path), path.read_bytes()
         lines = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter)
         stripped = ([cell.strip() for cell in line] for line in lines)
-        header = next(cells for cells in stripped if _find_columns(cells))
+        header = next(cells for cells in stripped if find_label_columns(cells))
     mark = "," if decimal_marks(c for _, cells in rows for c in cells[2:]) == {","} else "."
     line_end = "\r\n" if "\r\n" in text else "\n"
     added = io.StringIO()
@@ -39,10 +44,10 @@ def with_rows(path: Path, labels: Sequence[Label]) -> bytes:
         times = ("" if time is None else repr(time) for time in label[2:])
         times = (t + "0" * (t[-4:-3] == "." and "e" not in t and delimiter != ",") for t in times)
         cells = [*label[:2], *(time.replace(".", mark) for time in times)]
-        placed = dict(zip(_find_columns(header), cells, strict=True))
+        placed = dict(zip(find_label_columns(header), cells, strict=True))
         row = [placed.get(column, "") for column in range(len(header))]
         csv.writer(added, delimiter=delimiter, lineterminator=line_end).writerow(row)
-    encoding = exact_encoding(_find_encoding(content), content)
+    encoding = exact_encoding(find_encoding(content), content)
     try:
         return content + added.getvalue().encode("cp1252" if encoding == LEGACY else encoding)
     except UnicodeEncodeError:

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from fault_detection_ros.errors import InputError, prefixed
-from fault_detection_ros.recordings.csv_layout import LEGACY, _find_encoding, begins_comment
+from fault_detection_ros.recordings.csv_layout import LEGACY, begins_comment, find_encoding
 from fault_detection_ros.recordings.csv_numbers import decimal_marks, read_number
 from fault_detection_ros.recordings.csv_times import split_unit, unit_in_cell
 
@@ -50,7 +50,7 @@ def read_labels(path: Path) -> list[LabelledRecording]:
     """Return the recordings of a labels file, each once, in the order of their first rows."""
     found: dict[Path, tuple[Path, list[Label]]] = {}
     with prefixed(f"{path}: "):
-        rows, delimiter = _read_table(path)
+        rows, delimiter = read_label_table(path)
         marks = decimal_marks(cell for _, cells in rows for cell in cells[2:])
         usual = None if marks or delimiter == ";" else "."
         mark = marks.pop() if len(marks) == 1 else usual
@@ -74,9 +74,9 @@ def read_labels(path: Path) -> list[LabelledRecording]:
     ]
 
 
-def _read_table(path: Path) -> tuple[list[tuple[int, list[str]]], str]:
+def read_label_table(path: Path) -> tuple[list[tuple[int, list[str]]], str]:
     """Return each row's line and its cells in the order of `Label`, and the delimiter."""
-    text = _read_text(path)
+    text = read_label_text(path)
     for delimiter in ",;\t|":
         reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, strict=True)
         columns: list[int] = []
@@ -85,7 +85,7 @@ def _read_table(path: Path) -> tuple[list[tuple[int, list[str]]], str]:
             for row in reader:
                 cells = [cell.strip() for cell in row]
                 if not columns:
-                    columns, width = _find_columns(cells), len(cells)
+                    columns, width = find_label_columns(cells), len(cells)
                 elif any(cells) and not begins_comment(cells[0]):
                     if any(cells[width:]):
                         raise InputError(
@@ -105,7 +105,7 @@ def _read_table(path: Path) -> tuple[list[tuple[int, list[str]]], str]:
     raise InputError(f"is not a labels file, which starts with the row {_COLUMNS}")
 
 
-def _read_text(path: Path) -> str:
+def read_label_text(path: Path) -> str:
     try:
         with path.open("rb") as file:
             content = file.read(_LARGEST_FILE + 1)
@@ -115,12 +115,12 @@ def _read_text(path: Path) -> str:
         raise InputError("is a workbook. Save it as CSV.")
     if len(content) > _LARGEST_FILE:
         raise InputError(f"is too large to be a labels file, which has the columns {_COLUMNS}")
-    encoding = _find_encoding(content)
+    encoding = find_encoding(content)
     text = content.decode("cp1252" if encoding == LEGACY else encoding, errors="replace")
     return text.replace("\0", "")
 
 
-def _find_columns(cells: Sequence[str]) -> list[int]:
+def find_label_columns(cells: Sequence[str]) -> list[int]:
     """Return where a header has the fields of `Label`, or nothing if the row is no header."""
     split = [split_unit(cell.lstrip("#% ")) for cell in cells]
     names = [name for name, _ in split]

@@ -11,7 +11,7 @@ import zstandard
 
 from fault_detection_ros.recordings.definitions import Definitions, UndecodableError
 from fault_detection_ros.recordings.storage import ZSTD_MAGIC, Channel
-from fault_detection_ros.signals.fields import Step, _element_names
+from fault_detection_ros.signals.fields import Step, element_names
 
 _ALIASES = {"byte": "int8", "char": "uint8", "octet": "uint8"}
 
@@ -68,7 +68,7 @@ def _assign(store: Any, message: Any, steps: Sequence[Step], value: float) -> bo
     def index(owner: Any, attribute: str, key: int | str) -> int:
         if isinstance(key, int):
             return key
-        return (_element_names(getattr(owner, attribute), owner, message) or []).index(key)
+        return (element_names(getattr(owner, attribute), owner, message) or []).index(key)
 
     *path, (attribute, key) = steps
     owner = message

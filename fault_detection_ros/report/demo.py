@@ -7,28 +7,22 @@ import tempfile
 from pathlib import Path
 
 from fault_detection_ros.monitor.engine import Engine
-from fault_detection_ros.plants.messages import messages
 from fault_detection_ros.plants.scenario import Scenario
 from fault_detection_ros.plants.simulation import Simulation
-from fault_detection_ros.recordings.bag_writer import BagWriter
 from fault_detection_ros.recordings.opening import open_recording
 from fault_detection_ros.recordings.replay import replay
+from fault_detection_ros.recordings.simulated import record_simulation
 from fault_detection_ros.report.collector import Collector
 from fault_detection_ros.report.parts import Page
 from fault_detection_ros.report.replay import replay_page
 from fault_detection_ros.report.verdict import Run, duration
-from fault_detection_ros.signals.signal import NANOSECONDS
 
 
 def demo_page(scenario: Scenario, engine: Engine) -> Page:
     """Return the page for a scenario, as a new engine sees it."""
     simulation, collector = Simulation(scenario), Collector(engine)
     with tempfile.TemporaryDirectory() as folder:
-        with BagWriter(Path(folder), "demo") as bag:
-            while simulation.index < simulation.length:
-                stamp = round(simulation.time * NANOSECONDS)
-                for topic, fields in messages(simulation.plant.topics, simulation.step(), stamp):
-                    bag.write("/" + topic.name.lstrip("/"), topic.type, stamp, fields)
+        record_simulation(simulation, Path(folder), "demo")
         with open_recording(Path(folder)) as recording:
             result = replay(engine, recording, observers=[collector])
     faults = [

@@ -92,7 +92,7 @@ def _follow(message: Any, steps: tuple[Step, ...]) -> float:
         if isinstance(value, str):
             raise TypeError
         if isinstance(key, str):
-            names = _element_names(value, parent, message)
+            names = element_names(value, parent, message)
             if names is None:
                 raise TypeError
             if key not in names:
@@ -116,7 +116,7 @@ def _is_number(value: object) -> bool:
     )
 
 
-def _element_names(array: Any, parent: Any, root: Any) -> list[str] | None:
+def element_names(array: Any, parent: Any, root: Any) -> list[str] | None:
     """Return the names of an array's elements, from a list of joint names beside or above it."""
     for owner in (parent, root):
         for attribute in ("name", "joint_names"):
@@ -146,7 +146,7 @@ def _walk(message: Any, prefix: str, root: Any) -> Iterator[str]:
             yield path
         elif hasattr(value, "__len__"):
             keys: Sequence[object] = range(len(value) if len(value) <= _LONGEST_LISTED else 1)
-            names = _element_names(value, message, root)
+            names = element_names(value, message, root)
             if names and len(names) == len(value) and _is_number(value[0]):
                 keys = names
             for key, element in zip(keys, value, strict=False):

@@ -20,7 +20,7 @@ from fault_detection_ros.detectors.dewma_chart.charts import (
     channel_scores,
     pooled_scores,
 )
-from fault_detection_ros.detectors.dewma_chart.denoiser import _LEVELS, _WAVELET, _WINDOW
+from fault_detection_ros.detectors.dewma_chart.denoiser import LEVELS, WAVELET, WINDOW
 from fault_detection_ros.detectors.dewma_chart.detector import DewmaChart
 from fault_detection_ros.detectors.dewma_chart.settings import DewmaChartSettings
 from fault_detection_ros.models.model import Sample
@@ -149,9 +149,9 @@ def sure_thresholds(coefficients: Array) -> Array:
 
 def denoise_whole(values: Array) -> Array:
     """Denoise along the last axis, as published. Each result depends on later values too."""
-    approximation, *details = pywt.wavedec(values, _WAVELET, "symmetric", _LEVELS)
+    approximation, *details = pywt.wavedec(values, WAVELET, "symmetric", LEVELS)
     shrunk = [np.sign(d) * np.maximum(np.abs(d) - sure_thresholds(d), 0) for d in details]
-    whole = pywt.waverec([approximation, *shrunk], _WAVELET, "symmetric")
+    whole = pywt.waverec([approximation, *shrunk], WAVELET, "symmetric")
     return np.asarray(whole[..., : values.shape[-1]])
 
 
@@ -159,8 +159,8 @@ def denoise_causally(values: Array, lag: int = 0) -> Array:
     """Return what a `CausalDenoiser` gives along the last axis."""
     series = values.reshape(-1, values.shape[-1])
     result = np.empty(series.shape)
-    for row, padded in zip(result, np.pad(series, ((0, 0), (_WINDOW - 1, 0))), strict=True):
-        windows = np.lib.stride_tricks.sliding_window_view(padded, _WINDOW)
+    for row, padded in zip(result, np.pad(series, ((0, 0), (WINDOW - 1, 0))), strict=True):
+        windows = np.lib.stride_tricks.sliding_window_view(padded, WINDOW)
         for first in range(0, len(row), _WINDOWS_AT_ONCE):
             part = slice(first, first + _WINDOWS_AT_ONCE)
             row[part] = denoise_whole(windows[part].copy())[:, -1 - lag]

@@ -7,7 +7,7 @@ import pywt
 
 from fault_detection_ros.arrays import Vector
 
-_WAVELET, _LEVELS, _WINDOW = pywt.Wavelet("db3"), 3, 64
+WAVELET, LEVELS, WINDOW = pywt.Wavelet("db3"), 3, 64
 
 
 def sure_threshold(coefficients: Vector) -> float:
@@ -23,12 +23,12 @@ class CausalDenoiser:
 
     def __init__(self, lag: int) -> None:
         self._lag = lag
-        self._window = np.zeros(_WINDOW)
+        self._window = np.zeros(WINDOW)
 
     def update(self, value: float) -> float:
         """Take the next value, and return a denoised one."""
         self._window[:-1] = self._window[1:]
         self._window[-1] = value
-        approximation, *details = pywt.wavedec(self._window, _WAVELET, "symmetric", _LEVELS)
+        approximation, *details = pywt.wavedec(self._window, WAVELET, "symmetric", LEVELS)
         shrunk = [np.sign(d) * np.maximum(np.abs(d) - sure_threshold(d), 0) for d in details]
-        return float(pywt.waverec([approximation, *shrunk], _WAVELET, "symmetric")[-1 - self._lag])
+        return float(pywt.waverec([approximation, *shrunk], WAVELET, "symmetric")[-1 - self._lag])
