@@ -107,6 +107,7 @@ def find_layout(path: Path, time_column: str | None) -> Layout:
 
 
 def find_encoding(head: bytes) -> str:
+    """Return the encoding of a text file that starts with these bytes."""
     for mark, encoding in _MARKED_ENCODINGS:
         if head.startswith(mark):
             return encoding

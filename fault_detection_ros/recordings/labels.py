@@ -106,6 +106,7 @@ def read_label_table(path: Path) -> tuple[list[tuple[int, list[str]]], str]:
 
 
 def read_label_text(path: Path) -> str:
+    """Return the decoded text of a labels file."""
     try:
         with path.open("rb") as file:
             content = file.read(_LARGEST_FILE + 1)
