@@ -15,6 +15,17 @@ settings.load_profile("repeatable")
 
 
 @pytest.fixture(scope="session")
+def context():
+    """A ROS context. rclpy is imported here, so that the other tests run without ROS."""
+    import rclpy
+
+    context = rclpy.Context()
+    context.init(initialize_logging=False)
+    yield context
+    context.try_shutdown()
+
+
+@pytest.fixture(scope="session")
 def data():
     """The folder of public recordings, which lies beside the checkout."""
     folder = Path(__file__).resolve().parents[2] / "shared" / "data"

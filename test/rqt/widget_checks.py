@@ -8,7 +8,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import rclpy
 
 from fault_detection_ros.rqt import link
 from fault_detection_ros.rqt.board import Board
@@ -22,14 +21,6 @@ from support.graph import Graph, Process
 ROOT = Path(__file__).parents[2]
 APPLICATION = QtWidgets.QApplication([])
 MARKUP = "<b>x</b>&amp;"
-
-
-@pytest.fixture(scope="module")
-def context():
-    context = rclpy.Context()
-    context.init(initialize_logging=False)
-    yield context
-    context.try_shutdown()
 
 
 @pytest.fixture
