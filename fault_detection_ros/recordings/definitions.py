@@ -95,7 +95,7 @@ class Definitions:
         key = (channel.type, channel.encoding, channel.definition)
         if key not in self._decoders:
             problems: list[str] = []
-            candidates = self._candidates(channel, problems)
+            candidates = self.candidates(channel, problems)
             first = next(candidates, None)
             if first is None:
                 raise InputError(
@@ -105,7 +105,8 @@ class Definitions:
             self._decoders[key] = Decoder(first, candidates)
         return self._decoders[key]
 
-    def _candidates(self, channel: Channel, problems: list[str]) -> Iterator[_Decode]:
+    def candidates(self, channel: Channel, problems: list[str]) -> Iterator[_Decode]:
+        """Yield a decoder per definition, the best first. `problems` gets why others lack one."""
         standard = [partial(_find_standard, store) for store in _STANDARD[channel.encoding]]
         embedded = _parse_embedded(channel)
         choices: list[list[_Finder]] = [[find] for find in standard]

@@ -52,7 +52,7 @@ class Patcher(Definitions):
     def _store(self, channel: Channel, data: bytes) -> Any:
         """Return the types of the first definition that fits, which the decoder also chose."""
         if channel not in self._stores:
-            for decode in self._candidates(channel, []):
+            for decode in self.candidates(channel, []):
                 try:
                     decode(data)
                 except Exception:  # noqa: BLE001 (the code that rosbags generates fails in many ways)
