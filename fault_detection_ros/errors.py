@@ -39,6 +39,11 @@ def describe_error(error: BaseException) -> str:
     return f"{type(error).__name__}: {error}".removesuffix(": ")
 
 
-def count(number: int, noun: str) -> str:
-    """Return "1 row" or "3 rows"."""
-    return f"{number} {noun}{'' if number == 1 else 's'}"
+def count(number: int | str, noun: str) -> str:
+    """Return "1 row" or "3 rows". A number that is not whole comes formatted."""
+    return f"{number} {noun}{'' if str(number) == '1' else 's'}"
+
+
+def printable(text: str) -> str:
+    """Spell out control characters, by which a name in a file could command the terminal."""
+    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)

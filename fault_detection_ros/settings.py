@@ -18,6 +18,7 @@ import numpy as np
 
 from fault_detection_ros.arrays import Array
 from fault_detection_ros.errors import InputError, count, prefixed, suggest
+from fault_detection_ros.limits import CHARACTERS, ENTRIES
 
 T = TypeVar("T")
 
@@ -94,6 +95,7 @@ def read_mapping(data: object, where: str) -> dict[str, Any]:
     for key in data:
         if not isinstance(key, str):
             raise InputError(f"{where} has the key {_show(key)}, which is not a name. Quote it.")
+        _check_length(key, f"a key of {where}")
     return dict(data)
 
 
@@ -193,9 +195,10 @@ def _read(hint: Any, value: Any, where: str, limits: Mapping[str, float]) -> Any
     if chosen is None:
         mend = _mend(options, value)
         raise InputError(f"{where} must be {_describe(hint)}, not {_show(value)}{mend}")
-    origin, arguments = typing.get_origin(chosen), typing.get_args(chosen)
     if chosen in (int, float):
         return _read_number(chosen, value, where, limits)
+    origin, arguments = typing.get_origin(chosen), typing.get_args(chosen)
+    _check_length(value, where)
     if origin is Literal and value not in arguments:
         raise InputError(f"{where} cannot be {_show(value)}. {suggest(value, arguments)}")
     if origin is Annotated:
@@ -208,6 +211,12 @@ def _read(hint: Any, value: Any, where: str, limits: Mapping[str, float]) -> Any
     if dataclasses.is_dataclass(chosen):
         return read_settings(typing.cast(type, chosen), value, where)
     return value
+
+
+def _check_length(value: object, where: str) -> None:
+    most, unit = (CHARACTERS, "characters") if isinstance(value, str) else (ENTRIES, "entries")
+    if isinstance(value, (str, list, tuple)) and len(value) > most:
+        raise InputError(f"{where} has {len(value)} {unit}, and the limit is {most}. Shorten it.")
 
 
 def _read_number(kind: type, value: float, where: str, limits: Mapping[str, float]) -> float:
@@ -225,6 +234,7 @@ def _read_array(kind: str, value: list[Any], where: str, limits: Mapping[str, fl
     def numbers(row: object, place: str) -> tuple[float, ...]:
         if not isinstance(row, (list, tuple)):
             raise InputError(f"{place} must be a row in brackets, as in [[1, 0], [0, 1]]")
+        _check_length(row, place)
         return tuple(_read(float, x, f"{place}[{i}]", limits) for i, x in enumerate(row))
 
     if not value:

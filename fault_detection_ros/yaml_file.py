@@ -9,16 +9,75 @@ from typing import Any
 
 import yaml
 
+from fault_detection_ros import limits
 from fault_detection_ros.errors import InputError
 
 _TAG = "tag:yaml.org,2002:"
-_LARGEST_FILE = 4_000_000
 # Text copied from a web page or a PDF has spaces that look ordinary, but not to YAML.
 _PASTED_SPACES = str.maketrans("\u00a0\u2007\u202f", "   ", "\u200b")
 
 
 class _Loader(yaml.SafeLoader):
-    """Reads 1e-3 as a number, 010 as ten and `no` as a word, and refuses repeated keys."""
+    """Reads 1e-3 as a number, 010 as ten and `no` as a word, and refuses repeated keys.
+
+    Size and depth are counted as if aliases were written out, since a few lines of those can stand
+    for billions of values.
+    """
+
+    def __init__(self, text: str) -> None:
+        super().__init__(text)
+        self._values = self._depth = self._deepest = 0
+        # The values in each finished node that has an anchor, and the levels that it spans.
+        self._extents: dict[str, tuple[int, int]] = {}
+
+    def compose_node(self, parent: Any, index: Any) -> yaml.Node | None:
+        event = self.peek_event()  # type: ignore[no-untyped-call]
+        line = event.start_mark.line + 1
+        if isinstance(event, yaml.AliasEvent):
+            node = super().compose_node(parent, index)
+            if event.anchor not in self._extents:
+                raise InputError(
+                    f"line {line}: *{event.anchor} stands inside what it refers to. Write it out."
+                )
+            self._count(*self._extents[event.anchor], line)
+            return node
+        before, deepest, self._deepest = self._values, self._deepest, self._depth
+        levels = int(not isinstance(event, yaml.ScalarEvent))
+        self._count(1, levels, line)
+        self._depth += levels
+        node = super().compose_node(parent, index)
+        self._depth -= levels
+        if event.anchor is not None:
+            self._extents[event.anchor] = self._values - before, self._deepest - self._depth
+        self._deepest = max(deepest, self._deepest)
+        return node
+
+    def _count(self, values: int, levels: int, line: int) -> None:
+        self._values += values
+        self._deepest = max(self._deepest, self._depth + levels)
+        if self._deepest > limits.YAML_DEPTH:
+            raise InputError(
+                f"line {line} is nested too deeply: over {limits.YAML_DEPTH} levels. "
+                "Check its brackets and indentation."
+            )
+        if self._values > limits.YAML_VALUES:
+            raise InputError(
+                f"line {line}: there are over {limits.YAML_VALUES} values by here, with aliases "
+                "written out. Split the model among several files."
+            )
+
+    def compose_scalar_node(self, anchor: Any) -> yaml.ScalarNode:
+        node = super().compose_scalar_node(anchor)
+        if not node.value.isascii():
+            # JSON spells some characters as two escapes, which PyYAML leaves apart.
+            try:
+                node.value = node.value.encode("utf-16", "surrogatepass").decode("utf-16")
+            except UnicodeDecodeError:
+                raise InputError(
+                    f"line {node.start_mark.line + 1} has a \\u escape that is no character. "
+                    "Use single quotes around text with backslashes."
+                ) from None
+        return node
 
     def compose_mapping_node(self, anchor: Any) -> yaml.MappingNode:
         # Checked as written: merging with << later adds keys that may rightly be overridden.
@@ -51,11 +110,11 @@ def read_yaml(path: Path) -> object:
     """Return the content of a YAML file. The caller adds the file's name to any `InputError`."""
     try:
         with path.open("rb") as file:
-            content = file.read(_LARGEST_FILE + 1)
+            content = file.read(limits.YAML_BYTES + 1)
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror}") from None
-    if len(content) > _LARGEST_FILE:
-        raise InputError(f"is over {_LARGEST_FILE // 10**6} MB, too large to be the right file")
+    if len(content) > limits.YAML_BYTES:
+        raise InputError(f"is over {limits.YAML_BYTES // 10**6} MB, too large to be the right file")
     text = _decode(content).translate(_PASTED_SPACES)
     try:
         return yaml.load(text, _Loader)
@@ -65,10 +124,17 @@ def read_yaml(path: Path) -> object:
         raise
     except yaml.YAMLError as error:
         raise InputError(f"is not a YAML text file: {str(error).splitlines()[0]}") from None
-    except (ValueError, TypeError, LookupError, AttributeError):  # PyYAML trusts a tag
-        raise InputError("has a value that does not fit its !! tag. Remove the tag.") from None
-    except RecursionError:
-        raise InputError("is nested too deeply") from None
+    except (
+        ValueError,
+        TypeError,
+        LookupError,
+        AttributeError,
+        OverflowError,
+    ):  # PyYAML trusts both
+        raise InputError(
+            "has a value that does not fit its !! tag, or a \\U escape that is no character. "
+            "Remove it."
+        ) from None
 
 
 def require_version(data: object, kind: str) -> None:

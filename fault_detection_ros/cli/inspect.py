@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from fault_detection_ros.cli import common
-from fault_detection_ros.errors import count
+from fault_detection_ros.errors import count, printable
 from fault_detection_ros.recordings.opening import open_recording
 from fault_detection_ros.recordings.recording import Recording, Summary
 
@@ -39,7 +39,7 @@ def run(arguments: argparse.Namespace) -> int:
     ):
         summary = recording.summarise(arguments.start, arguments.end)
     for warning in recording.warnings:
-        common.warn(_printable(f"{recording.name}: {warning}"))
+        common.warn(printable(f"{recording.name}: {warning}"))
     if arguments.json:
         topics = [dataclasses.asdict(topic) for topic in summary.topics]
         result = {"messages": summary.messages, "complete": recording.complete, "topics": topics}
@@ -52,19 +52,14 @@ def run(arguments: argparse.Namespace) -> int:
 def _describe(recording: Recording, summary: Summary) -> Iterator[str]:
     duration = "" if summary.duration is None else f" in {summary.duration:.1f} s"
     state = "" if recording.complete else ", incomplete"
-    yield f"{_printable(recording.name)}: {count(summary.messages, 'message')}{duration}{state}"
+    yield f"{printable(recording.name)}: {count(summary.messages, 'message')}{duration}{state}"
     width = max(40, shutil.get_terminal_size().columns)
     for topic in summary.topics:
         rate = "" if topic.rate is None else f", {float(f'{topic.rate:.3g}'):g} Hz"
         yield ""
-        yield _printable(f"{topic.name}  {topic.type}  {count(topic.messages, 'message')}{rate}")
-        fields = ", ".join(_printable(field).replace(" ", _UNBROKEN) for field in topic.fields)
+        yield printable(f"{topic.name}  {topic.type}  {count(topic.messages, 'message')}{rate}")
+        fields = ", ".join(printable(field).replace(" ", _UNBROKEN) for field in topic.fields)
         for line in textwrap.wrap(
             fields, width - 4, break_long_words=False, break_on_hyphens=False
         ):
             yield f"    {line.replace(_UNBROKEN, ' ')}"
-
-
-def _printable(text: str) -> str:
-    """Spell out control characters, by which a name in a file could command the terminal."""
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)

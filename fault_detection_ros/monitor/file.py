@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from fault_detection_ros import limits
 from fault_detection_ros.detectors.detector import Detector
 from fault_detection_ros.errors import InputError, prefixed, suggest
 from fault_detection_ros.models.model import Model
@@ -23,7 +24,6 @@ from fault_detection_ros.signals.timing import Timing, TimingSettings
 from fault_detection_ros.yaml_file import read_yaml, require_version
 
 _NAME = re.compile(r"[A-Za-z_]\w*", re.ASCII)
-_LONGEST_DELAY = 100_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -111,10 +111,14 @@ def parse_monitor(data: object, origin: str) -> MonitorFile:
     with prefixed(f"{origin}: "):
         require_version(data, "monitor")
         keys = read_settings(MonitorKeys, data)
+        _check_size(len(keys.signals), limits.SIGNALS, "signals has {} entries")
+        _check_size(len(keys.detectors), limits.DETECTORS, "detectors has {} entries")
         _check_names(keys)
+        _check_alarm(keys.alarm, "alarm")
         timing = Timing.at_rate(keys.rate, keys.timing)
         plugin, settings = read_plugin("models", Model, keys.model, "model")
         model = build_plugin(plugin, "model.", settings, timing.period)
+        _check_size(model.states, limits.STATES, "model has {} states")
         return MonitorFile(
             origin=origin,
             name=keys.name or Path(origin).stem,
@@ -128,6 +132,20 @@ def parse_monitor(data: object, origin: str) -> MonitorFile:
             },
             time_column=keys.time_column,
         )
+
+
+def _check_size(size: int, most: int, what: str) -> None:
+    if size > most:
+        raise InputError(
+            f"{what.format(size)}, and the limit is {most}. Split the file into several monitors."
+        )
+
+
+def _check_alarm(alarm: AlarmSettings, where: str) -> None:
+    for key in ("confirm", "clear", "settle"):
+        if getattr(alarm, key) > limits.ALARM_SECONDS:
+            mend = " For an alarm that never clears, set latch: true." if key == "clear" else ""
+            raise InputError(f"{where}.{key} must be at most {limits.ALARM_SECONDS:g} s.{mend}")
 
 
 def _check_names(keys: MonitorKeys) -> None:
@@ -176,11 +194,16 @@ def _signals_used(
     used = {
         name: signals[name] for name in (*model.outputs, *model.inputs, *model.schedule, *active)
     }
+    delayed = 0
     for name, signal in used.items():
         if signal.delay and name not in model.inputs:
             raise InputError(f"signals.{name}.delay is for inputs only. Remove it.")
-        if signal.delay > _LONGEST_DELAY * model.period:
-            raise InputError(f"signals.{name}.delay must not exceed {_LONGEST_DELAY} samples")
+        delayed += round(signal.delay / model.period)
+        if delayed > limits.DELAY:
+            raise InputError(
+                f"signals.{name}.delay must not exceed {limits.DELAY} samples, together with the "
+                "other delays. Give it in seconds."
+            )
     return used
 
 
@@ -196,6 +219,7 @@ def _read_detector(data: object, where: str, shared: AlarmSettings) -> DetectorE
     plugin, settings = read_plugin("detectors", Detector, given, where)
     inherited = dataclasses.asdict(shared) | {"latch": shared.latch or plugin.latches}
     alarm = read_settings(AlarmSettings, inherited | override, f"{where}.alarm")
+    _check_alarm(alarm, f"{where}.alarm")
     if manoeuvres and plugin.latches:
         raise InputError(f"{where}.manoeuvres does not suit a detector that latches. Remove it.")
     return DetectorEntry(given["type"], plugin, settings, alarm, manoeuvres)

@@ -1,0 +1,28 @@
+"""The limits on what is read, which keep a wrong file from taking the machine's memory or time.
+
+All lie far above real use. A later release may raise one, but never lower it.
+"""
+
+YAML_BYTES = 4_000_000
+YAML_DEPTH = 20
+#: Keys, values, lists and maps, with an alias counted as all that it stands for.
+YAML_VALUES = 150_000
+#: Of one key or one text.
+CHARACTERS = 1000
+#: Of one list, or one row of a matrix.
+ENTRIES = 1000
+
+SIGNALS = 128
+STATES = 128
+DETECTORS = 32
+#: The delays of all inputs together, in samples.
+DELAY = 100_000
+ALARM_SECONDS = 1e9
+
+#: In characters.
+CSV_LINE = 1_000_000
+LABELS_BYTES = 16_000_000
+LABELS_LINES = 100_000
+FAULTS_PER_RECORDING = 1000
+#: What `tune` simulates, and holds in memory.
+SIMULATED_SAMPLES = 5_000_000
