@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 from fault_detection_ros.errors import InputError, suggest
 from fault_detection_ros.recordings.csv_layout import LEGACY, Layout
+from fault_detection_ros.recordings.csv_text import guard
 from fault_detection_ros.signals.signal import Signal
 
 # No byte of a file tells these apart, but only the right one spells the name that is asked for.
@@ -35,6 +36,7 @@ def find_column(layout: Layout, name: str, signal: Signal) -> int:
 def _tests(name: str, signal: Signal) -> Iterator[Callable[[str], object]]:
     """Yield tests for a column's name, the strictest first."""
     wanted = signal.column or name
+    yield " ".join(guard(wanted).split()).__eq__  # as --samples writes it
     yield wanted.__eq__
     if signal.column is None and signal.topic is not None:
         paths = _plotjuggler_paths(signal)

@@ -100,6 +100,15 @@ def find_layout(path: Path, time_column: str | None) -> Layout:
         if (header := _header_by_shape(rows)) is not None:
             time = _time_index(_names(rows[header].cells, code_page), time_column)
             return _layout(encoding, delimiter, rows, header, time)
+    for rows in tables.values():
+        for row in rows[-2:]:
+            names = _names(row.cells, code_page)
+            named = len(names) > 1 and _time_index(names, time_column) is not None
+            if named and not any(map(looks_numeric, rows[-1].cells)) and len(head) < _HEAD_BYTES:
+                raise InputError(
+                    f"has column names on line {row.last_line}, but no rows of numbers below "
+                    "them: nothing was recorded in it."
+                )
     raise InputError(
         "is neither a bag nor a table. A CSV file needs a row of column names, "
         "such as time,speed, and rows of numbers below it."
@@ -140,12 +149,13 @@ def _split(text: str, delimiter: str) -> list[_Row]:
 
 def _names(cells: Sequence[str], code_page: str | None) -> list[str]:
     if code_page:
-        cells = [_decode_name(cell.encode(LEGACY), code_page) for cell in cells]
+        cells = [decode_name(cell.encode(LEGACY), code_page) for cell in cells]
     names = [" ".join(cell.replace("\ufeff", "").split()) for cell in cells]
     return [names[0].lstrip("#% ").removeprefix("// "), *names[1:]]
 
 
-def _decode_name(name: bytes, code_page: str) -> str:
+def decode_name(name: bytes, code_page: str = "cp1252") -> str:
+    """Decode a piece of a file that is not all UTF-8."""
     try:
         # One stray byte among the rows does not stop the header from being UTF-8.
         return name.decode("utf-8")

@@ -6,10 +6,12 @@ import csv
 import io
 import re
 from collections.abc import Iterator, Sequence
+from functools import partial
 from itertools import islice
 from pathlib import Path
 
 from fault_detection_ros.errors import InputError, count
+from fault_detection_ros.limits import CSV_LINE
 from fault_detection_ros.recordings.csv_layout import Layout, begins_comment
 from fault_detection_ros.recordings.csv_numbers import looks_numeric, means_no_value
 from fault_detection_ros.recordings.csv_times import looks_like_time
@@ -71,8 +73,11 @@ class Rows:
             self._path.open("rb") as file,
             io.TextIOWrapper(file, layout.encoding, errors="replace", newline="") as text,
         ):
-            for line in islice(text, layout.header_lines, None):
+            pieces = iter(partial(text.readline, CSV_LINE + 1), "")
+            for line in islice(pieces, layout.header_lines, None):
                 self.line += 1
+                if len(line) > CSV_LINE:
+                    _pass_over_zeros(line, pieces)
                 if not self.line % 256:
                     self.progress = min(1.0, file.tell() / size)
                 self._terminated = line[-1] in "\r\n"
@@ -124,6 +129,14 @@ class Rows:
     def _skip(self, reason: str) -> None:
         number, line = self._skipped.get(reason, (0, self.line))
         self._skipped[reason] = (number + 1, line)
+
+
+def _pass_over_zeros(line: str, pieces: Iterator[str]) -> None:
+    """Read to the end of a line that is too long, which only damage may be."""
+    if "\0" not in line:
+        raise InputError(f"is over {CSV_LINE} characters long. Give each sample a row of its own.")
+    while line and line[-1] not in "\r\n":
+        line = next(pieces, "")
 
 
 def _decimals(cell: str) -> int:

@@ -11,20 +11,20 @@ from fault_detection_ros.errors import InputError, prefixed
 from fault_detection_ros.recordings.csv_copy import exact_encoding
 from fault_detection_ros.recordings.csv_layout import LEGACY, find_encoding
 from fault_detection_ros.recordings.csv_numbers import decimal_marks
-from fault_detection_ros.recordings.labels import (
-    Label,
+from fault_detection_ros.recordings.csv_text import csv_line, guard
+from fault_detection_ros.recordings.label_table import (
     find_label_columns,
     read_label_table,
     read_label_text,
 )
+from fault_detection_ros.recordings.labels import Label, locate
 
 
 def listed(path: Path) -> set[Path]:
     """Return the resolved recordings of a labels file, which need not exist."""
     with prefixed(f"{path}: "):
         rows, _ = read_label_table(path)
-    names = (cells[0].replace("\\", "/") for _, cells in rows)
-    return {(path.parent / name).resolve() for name in names}
+    return {locate(path.parent, cells[0]).resolve() for _, cells in rows}
 
 
 def with_rows(path: Path, labels: Sequence[Label]) -> bytes:
@@ -32,7 +32,9 @@ def with_rows(path: Path, labels: Sequence[Label]) -> bytes:
     with prefixed(f"{path}: "):
         rows, delimiter = read_label_table(path)
         text, content = read_label_text(path), path.read_bytes()
-        lines = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter)
+        lines = csv.reader(
+            io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True
+        )
         stripped = ([cell.strip() for cell in line] for line in lines)
         header = next(cells for cells in stripped if find_label_columns(cells))
     mark = "," if decimal_marks(c for _, cells in rows for c in cells[2:]) == {","} else "."
@@ -43,10 +45,10 @@ def with_rows(path: Path, labels: Sequence[Label]) -> bytes:
         # Three decimals could be read as thousands.
         times = ("" if time is None else repr(time) for time in label[2:])
         times = (t + "0" * (t[-4:-3] == "." and "e" not in t and delimiter != ",") for t in times)
-        cells = [*label[:2], *(time.replace(".", mark) for time in times)]
+        cells = [*map(guard, label[:2]), *(time.replace(".", mark) for time in times)]
         placed = dict(zip(find_label_columns(header), cells, strict=True))
         row = [placed.get(column, "") for column in range(len(header))]
-        csv.writer(added, delimiter=delimiter, lineterminator=line_end).writerow(row)
+        added.write(csv_line(row, delimiter) + line_end)
     encoding = exact_encoding(find_encoding(content), content)
     try:
         return content + added.getvalue().encode("cp1252" if encoding == LEGACY else encoding)

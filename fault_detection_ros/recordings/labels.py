@@ -2,21 +2,21 @@
 
 from __future__ import annotations
 
-import csv
-import io
 import math
 import os
+import unicodedata
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from fault_detection_ros.errors import InputError, prefixed
-from fault_detection_ros.recordings.csv_layout import LEGACY, begins_comment, find_encoding
+from fault_detection_ros import limits
+from fault_detection_ros.errors import InputError, prefixed, printable
 from fault_detection_ros.recordings.csv_numbers import decimal_marks, read_number
-from fault_detection_ros.recordings.csv_times import split_unit, unit_in_cell
+from fault_detection_ros.recordings.csv_text import csv_line, guard
+from fault_detection_ros.recordings.label_table import COLUMNS, Row, is_unicode, read_label_table
 
-_LARGEST_FILE = 16_000_000
-_COLUMNS = "recording,fault,start,end"
+_MOST_NAMED = 50
+_SAVE_AS_UTF8 = "The file is not Unicode, so its names may be misread: save it as UTF-8."
 
 
 class Label(NamedTuple):
@@ -40,103 +40,90 @@ class LabelledRecording(NamedTuple):
 
 def write_labels(path: Path, labels: Iterable[Label]) -> None:
     """Write a labels file. Recordings are named relative to it."""
-    with path.open("w", encoding="utf-8", newline="") as file:
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(Label._fields)
-        writer.writerows(labels)
+    lines = [COLUMNS]
+    for label in labels:
+        times = ("" if time is None else str(time) for time in label[2:])
+        lines.append(csv_line([guard(label.recording), guard(label.fault), *times]))
+    try:
+        path.write_bytes("\n".join([*lines, ""]).encode())
+    except UnicodeEncodeError:
+        raise InputError("a name in the labels is not UTF-8 text. Choose another.") from None
 
 
 def read_labels(path: Path) -> list[LabelledRecording]:
     """Return the recordings of a labels file, each once, in the order of their first rows."""
-    found: dict[Path, tuple[Path, list[Label]]] = {}
+    # A recording's rows are kept by their fault and times, so that a repeated one counts once.
+    found: dict[Path, tuple[Path, dict[object, Label]]] = {}
     with prefixed(f"{path}: "):
         rows, delimiter = read_label_table(path)
+        if not rows:
+            raise InputError("lists no recording. Add a row such as run_07,yaw_rate,12.5,")
         marks = decimal_marks(cell for _, cells in rows for cell in cells[2:])
         usual = None if marks or delimiter == ";" else "."
         mark = marks.pop() if len(marks) == 1 else usual
+        places = _places(path, rows)
         for line, cells in rows:
             with prefixed(f"line {line}: "):
                 label = _label(cells, mark)
-                place = _locate(path.parent, label.recording)
-                labels = found.setdefault(place.resolve(), (place, []))[1]
-                if labels and bool(labels[0].fault) != bool(label.fault):
-                    raise InputError(
-                        f"{label.recording} is listed both as healthy and with a fault. Remove "
-                        "the healthy row: all time outside a fault counts as healthy."
-                    )
-                if all(label[1:] != other[1:] for other in labels):
-                    labels.append(label)
-        if not found:
-            raise InputError("lists no recording. Add a row such as run_07,yaw_rate,12.5,")
+                place, resolved = places[label.recording]
+                _add(label, found.setdefault(resolved, (place, {}))[1])
     return [
-        LabelledRecording(place, tuple(label for label in labels if label.fault))
+        LabelledRecording(place, tuple(label for label in labels.values() if label.fault))
         for place, labels in found.values()
     ]
 
 
-def read_label_table(path: Path) -> tuple[list[tuple[int, list[str]]], str]:
-    """Return each row's line and its cells in the order of `Label`, and the delimiter."""
-    text = read_label_text(path)
-    for delimiter in ",;\t|":
-        reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, strict=True)
-        columns: list[int] = []
-        rows, width = [], 0
-        try:
-            for row in reader:
-                cells = [cell.strip() for cell in row]
-                if not columns:
-                    columns, width = find_label_columns(cells), len(cells)
-                elif any(cells) and not begins_comment(cells[0]):
-                    if any(cells[width:]):
-                        raise InputError(
-                            f"line {reader.line_num} has {len(cells)} cells, but the header has "
-                            f"{width}. Quote any cell that holds {delimiter!r}."
-                        )
-                    cells += [""] * width
-                    rows.append((reader.line_num, [cells[column] for column in columns]))
-        except csv.Error as error:
-            if columns:
-                raise InputError(
-                    f"line {reader.line_num} cannot be split into cells ({error}). "
-                    "Check its quotes."
-                ) from None
-        if columns:
-            return rows, delimiter
-    raise InputError(f"is not a labels file, which starts with the row {_COLUMNS}")
+def locate(folder: Path, recording: str) -> Path:
+    """Return the path of a recording that a labels file in `folder` names. It may not exist."""
+    # Windows puts backslashes between folders, and macOS keeps accents apart from their letters.
+    forward = recording.replace("\\", "/")
+    accented = (unicodedata.normalize(form, forward) for form in ("NFC", "NFD"))
+    for name in dict.fromkeys((recording, forward, *accented)):
+        if _exists(folder / name):
+            return folder / name
+    return folder / forward
 
 
-def read_label_text(path: Path) -> str:
-    """Return the decoded text of a labels file."""
-    try:
-        with path.open("rb") as file:
-            content = file.read(_LARGEST_FILE + 1)
-    except OSError as error:
-        raise InputError(f"cannot be read: {error.strerror}") from None
-    if content.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
-        raise InputError("is a workbook. Save it as CSV.")
-    if len(content) > _LARGEST_FILE:
-        raise InputError(f"is too large to be a labels file, which has the columns {_COLUMNS}")
-    encoding = find_encoding(content)
-    text = content.decode("cp1252" if encoding == LEGACY else encoding, errors="replace")
-    return text.replace("\0", "")
+def _places(path: Path, rows: Sequence[Row]) -> dict[str, tuple[Path, Path]]:
+    """Return the path of each name, as given and resolved, or name all that do not exist."""
+    lines = {cells[0]: line for line, cells in reversed(rows) if cells[0]}
+    places = {name: locate(path.parent, name) for name in sorted(lines, key=lines.__getitem__)}
+    missing = [name for name, place in places.items() if not _exists(place)]
+    if missing:
+        said = [f"line {lines[name]}: {printable(str(places[name]))}" for name in missing]
+        problem = f"{said[0]} does not exist. "
+        if len(said) > 1:
+            more = [f"and {len(said) - _MOST_NAMED} more"] * (len(said) > _MOST_NAMED)
+            listing = "".join(f"  {each}\n" for each in said[:_MOST_NAMED] + more)
+            problem = f"{len(said)} recordings do not exist:\n{listing}"
+        doubt = "" if "".join(missing).isascii() or is_unicode(path) else f" {_SAVE_AS_UTF8}"
+        raise InputError(f"{problem}Name recordings relative to the labels file.{doubt}")
+    # Only a name that was found on the disk can show that the code page was guessed right.
+    if "".join(places).isascii():
+        for line, cells in rows:
+            if not cells[1].isascii():
+                if is_unicode(path):
+                    break
+                raise InputError(f"line {line}: the fault reads {cells[1]!r}. {_SAVE_AS_UTF8}")
+    return {name: (place, place.resolve()) for name, place in places.items()}
 
 
-def find_label_columns(cells: Sequence[str]) -> list[int]:
-    """Return where a header has the fields of `Label`, or nothing if the row is no header."""
-    split = [split_unit(cell.lstrip("#% ")) for cell in cells]
-    names = [name for name, _ in split]
-    if len(set(names) & set(Label._fields)) < 2:
-        return []
-    for field in Label._fields:
-        if names.count(field) != 1:
-            if begins_comment(cells[0]):
-                return []
-            problem = "several columns" if field in names else "no column"
-            raise InputError(f"has {problem} {field}. Its columns must be {_COLUMNS}")
-        unit = unit_in_cell(split[names.index(field)][1])
-        if unit and not unit.startswith("s"):
-            raise InputError(f"gives {field} in {unit}. Give it in seconds.")
-    return [names.index(field) for field in Label._fields]
+def _exists(path: Path) -> bool:
+    return os.path.exists(path)  # noqa: PTH110 (Path.exists raises for a long name)
+
+
+def _add(label: Label, labels: dict[object, Label]) -> None:
+    if bool(next(iter(labels.values()), label).fault) != bool(label.fault):
+        raise InputError(
+            f"{label.recording} is listed both as healthy and with a fault. Remove the healthy "
+            "row: all time outside a fault counts as healthy."
+        )
+    labels.setdefault(label[1:], label)
+    if len(labels) > limits.FAULTS_PER_RECORDING:
+        raise InputError(
+            f"{label.recording} has over {limits.FAULTS_PER_RECORDING} faults. Give each one "
+            "row, from its start to its end, and not a row per sample."
+        )
 
 
 def _label(cells: Sequence[str], mark: str | None) -> Label:
@@ -160,13 +147,3 @@ def _seconds(column: str, cell: str, mark: str | None) -> float | None:
     with prefixed(f"{column}: "):
         value = read_number(cell, mark)
     return None if value is None or math.isnan(value) else value
-
-
-def _locate(folder: Path, recording: str) -> Path:
-    # A file saved on Windows has backslashes between its folders.
-    for name in (recording, recording.replace("\\", "/")):
-        if os.path.exists(folder / name):  # noqa: PTH110 (Path.exists raises for a long name)
-            return folder / name
-    raise InputError(
-        f"{folder / recording} does not exist. Name recordings relative to the labels file."
-    )

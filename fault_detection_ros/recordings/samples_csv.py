@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-import csv
 import math
 from typing import TextIO
 
 from fault_detection_ros.monitor.engine import Engine
 from fault_detection_ros.monitor.watch import Watch
+from fault_detection_ros.recordings.csv_text import csv_line, guard
 
 
 class SamplesWriter:
     """Writes one row per sample: time, each detector's ratio, the signals, then the evidence."""
 
     def __init__(self, file: TextIO, engine: Engine) -> None:
-        self._writer = csv.writer(file, lineterminator="\n")
+        self._file = file
         self._outputs = engine.file.model.outputs
         header = ["time", *(f"{watch.name}.ratio" for watch in engine.watches)]
         header += engine.file.signals
@@ -22,7 +22,7 @@ class SamplesWriter:
             residuals = (f"residual.{name}" for name in self._outputs)
             parts = ("alarm", "statistic", "threshold", *residuals, *watch.detector.detail_names)
             header += (f"{watch.name}.{part}" for part in parts)
-        self._writer.writerow(map(as_text, header))
+        file.write(csv_line(map(guard, header)) + "\n")
 
     def __call__(self, engine: Engine) -> None:
         numbers = [watch.verdict.ratio if watch.verdict else math.nan for watch in engine.watches]
@@ -32,7 +32,7 @@ class SamplesWriter:
         for watch in engine.watches:
             numbers += self._evidence(watch)
         cells = ("" if math.isnan(number) else f"{number:.10g}" for number in numbers)
-        self._writer.writerow([repr(engine.time), *cells])
+        self._file.write(",".join([repr(engine.time), *cells]) + "\n")
 
     def _evidence(self, watch: Watch) -> list[float]:
         verdict = watch.verdict
@@ -44,8 +44,3 @@ class SamplesWriter:
             residuals = residuals if verdict.residuals is None else list(verdict.residuals)
             details = list(verdict.details) or details
         return [watch.alarm.event is not None, *test, *residuals, *details]
-
-
-def as_text(cell: str) -> str:
-    """Keep a spreadsheet from running a name as a formula."""
-    return f"'{cell}" if cell.startswith(("=", "+", "-", "@")) else cell
