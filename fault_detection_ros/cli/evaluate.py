@@ -22,15 +22,16 @@ from fault_detection_ros.cli.common import (
 from fault_detection_ros.commissioning.evaluation import Options, score_recording, summarise
 from fault_detection_ros.commissioning.matching import Rules
 from fault_detection_ros.commissioning.scores import Evaluation, RecordingResult, Score, Sheet
+from fault_detection_ros.commissioning.sight import Blind, Sight
 from fault_detection_ros.commissioning.workers import in_parallel
-from fault_detection_ros.errors import InputError, count
+from fault_detection_ros.errors import InputError, count, printable
 from fault_detection_ros.monitor.engine import Engine
 from fault_detection_ros.monitor.file import MonitorFile, read_monitor_file
 from fault_detection_ros.papers.results import Cell, Number, Reproduction, Section
 from fault_detection_ros.papers.text import as_text
 from fault_detection_ros.recordings.labels import LabelledRecording, read_labels
 from fault_detection_ros.recordings.output import whole_file
-from fault_detection_ros.report.evaluate import Blind, blind_spans, evaluate_page
+from fault_detection_ros.report.evaluate import evaluate_page
 from fault_detection_ros.report.page import render
 
 _Task = tuple[str, LabelledRecording]
@@ -120,8 +121,11 @@ def _score(
     task: _Task,
     on_open: Callable[[Callable[[], float]], None] = lambda _: None,
 ) -> _Scored:
-    result = score_recording(file, *task, options, on_open)
-    return result, blind_spans(file, task[1].path, options, result) if report else {}
+    sight = Sight(file)
+    result = score_recording(file, *task, options, on_open, [sight] if report else [])
+    if not report or result.start is None or result.end is None:
+        return result, {}
+    return result, sight.blind(result.start, result.end)
 
 
 def _score_apart(monitor: Path, options: Options, report: bool, task: _Task) -> _Scored:
@@ -170,7 +174,7 @@ def _tables(evaluation: Evaluation) -> Reproduction:
             tuple(
                 (
                     name,
-                    row.fault,
+                    printable(row.fault),
                     " or ".join(row.suspects) or "(none)",
                     Number(row.count),
                     _ISOLATION[row.isolation],
@@ -190,8 +194,9 @@ def _tables(evaluation: Evaluation) -> Reproduction:
 
 
 def _recording_row(result: RecordingResult) -> tuple[Cell, ...]:
+    name = printable(result.recording)
     if (sheet := result.overall) is None:
-        return result.recording, Number(result.faults), "-", "-", "-", "not scored"
+        return name, Number(result.faults), "-", "-", "-", "not scored"
     outcomes = Counter(finding.outcome for finding in sheet.faults)
     found = outcomes.pop("detected", 0)
     remarks = [f"{number} {outcome}" for outcome, number in outcomes.items()]
@@ -200,7 +205,7 @@ def _recording_row(result: RecordingResult) -> tuple[Cell, ...]:
     delay = sheet.first_alarm_delay
     first = sheet.first_alarm if delay is None else f"after {delay:.3f} s"
     numbers = map(Number, (result.faults, found, len(sheet.false_alarms)))
-    return result.recording, *numbers, first, ", ".join(remarks)
+    return name, *numbers, first, ", ".join(remarks)
 
 
 def _never_judged(sheet: Sheet) -> bool:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import math
 from bisect import bisect_right
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from fault_detection_ros.commissioning.matching import ROUNDING, Episode, Rules
@@ -53,11 +53,12 @@ def cover(
     *,
     start: float | None = None,
     end: float | None = None,
+    observers: Sequence[Callable[[Engine], None]] = (),
 ) -> Coverage:
     """Stream a recording through a new engine, in memory that does not grow with its length."""
     timed = _Timed(recording)
     clerk = _Clerk(engine, faults, rules, timed.arrivals)
-    result = replay(engine, timed, start=start, end=end, observers=[clerk])
+    result = replay(engine, timed, start=start, end=end, observers=[clerk, *observers])
     clerk.close()
     *each, overall = (ledger.account for ledger in clerk.ledgers)
     return Coverage(

@@ -50,6 +50,7 @@ def score_recording(
     labelled: LabelledRecording,
     options: Options,
     on_open: Callable[[Callable[[], float]], None] = lambda _: None,
+    observers: Sequence[Callable[[Engine], None]] = (),
 ) -> RecordingResult:
     """Replay and score one recording. `on_open` is given a function that tells the progress."""
     faults = sorted(map(Episode.of, labelled.faults), key=lambda fault: (fault.start, fault))
@@ -59,7 +60,8 @@ def score_recording(
             labelled.path, time_column=file.time_column, msg_paths=options.msg_paths
         ) as recording:
             on_open(lambda: recording.progress)
-            seen = cover(engine, recording, faults, rules, start=options.start, end=options.end)
+            span = {"start": options.start, "end": options.end}
+            seen = cover(engine, recording, faults, rules, **span, observers=observers)
         scored = _within(name, seen, faults, options, file.timing.max_gap)
     except InputError as error:
         return RecordingResult(name, len(faults), str(error))

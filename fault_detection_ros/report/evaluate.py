@@ -4,17 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
-from fault_detection_ros.commissioning.evaluation import Options
 from fault_detection_ros.commissioning.scores import Evaluation, Finding, RecordingResult, Sheet
+from fault_detection_ros.commissioning.sight import Blind
 from fault_detection_ros.errors import count
-from fault_detection_ros.monitor.engine import Engine
-from fault_detection_ros.monitor.file import MonitorFile
 from fault_detection_ros.papers import results
-from fault_detection_ros.recordings.opening import open_recording
-from fault_detection_ros.recordings.replay import replay
 from fault_detection_ros.report.parts import (
     Lane,
     Page,
@@ -27,9 +22,6 @@ from fault_detection_ros.report.parts import (
 )
 from fault_detection_ros.report.reproduce import table_section
 
-#: By detector, the first and last time of each stretch in which it gave no verdict.
-Blind: TypeAlias = Mapping[str, Sequence[tuple[float, float]]]
-
 _MISSES = {
     "missed": "MISSED",
     "masked": "MISSED, as an alarm was up already",
@@ -40,54 +32,6 @@ _KEY = (
     "detector is grey while it watches, yellow while blind (it gives no verdict), green in an "
     "alarm that counts for a fault, and red in a false alarm. Point at a span to read it."
 )
-
-
-def blind_spans(file: MonitorFile, path: Path, options: Options, result: RecordingResult) -> Blind:
-    """Replay a recording that has been scored, to find when each detector was blind."""
-    if result.start is None or result.end is None:
-        return {}
-    engine = Engine(file)
-    sight = _Sight(engine, result.start)
-    with open_recording(path, time_column=file.time_column, msg_paths=options.msg_paths) as opened:
-        replay(engine, opened, start=options.start, end=options.end, observers=[sight])
-    sight.close(result.end)
-    return sight.spans
-
-
-class _Sight:
-    """Observes a replay. The time between two verdicts is blind if sight was lost in it."""
-
-    def __init__(self, engine: Engine, start: float) -> None:
-        names = [watch.name for watch in engine.watches]
-        self.spans: dict[str, list[tuple[float, float]]] = {name: [] for name in names}
-        self._since, self._verdicts = dict.fromkeys(names, start), dict.fromkeys(names, 0)
-        self._lost = set(names)
-        self._period, self._time = engine.file.timing.period, start
-
-    def __call__(self, engine: Engine) -> None:
-        time = engine.time or 0.0
-        if time < self._time:
-            self.close(self._time)
-            self._since = dict.fromkeys(self._since, time)
-        gap, self._time = time - self._time > 1.5 * self._period, time
-        for watch in engine.watches:
-            name = watch.name
-            if gap or watch.last_verdict is None:
-                self._lost.add(name)
-            if watch.verdicts > self._verdicts[name]:
-                self._end(name, time)
-                self._since[name], self._verdicts[name] = time + self._period, watch.verdicts
-
-    def close(self, end: float) -> None:
-        if end > self._time:
-            self._lost.update(self.spans)
-        for name in self.spans:
-            self._end(name, end)
-
-    def _end(self, name: str, time: float) -> None:
-        if name in self._lost and time > self._since[name]:
-            self.spans[name].append((self._since[name], time))
-        self._lost.discard(name)
 
 
 def evaluate_page(
