@@ -1,5 +1,5 @@
 # Made by `fault-detection fit` from 224 s of healthy data in 1 recording,
-# for 1 false alarms per hour.
+# for 1 false alarm per hour.
 version: 1
 name: racecar
 rate: 25.0

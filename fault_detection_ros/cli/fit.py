@@ -98,9 +98,10 @@ def run(arguments: argparse.Namespace) -> int:
             fitted = fit_monitor(
                 draft, records, rate, keep_model=arguments.keep_model, on_progress=advance
             )
+        aim = count(f"{rate:g}", "false alarm")
         heading = (
             f"Made by `fault-detection fit` from {fitted.seconds:.0f} s of healthy data in "
-            f"{count(len(records), 'recording')},\nfor {rate:g} false alarms per hour."
+            f"{count(len(records), 'recording')},\nfor {aim} per hour."
         )
         learnt = fitted.data["model"].get("bounds") != draft.data["model"].get("bounds")
         comments = {"model.bounds": "learnt from data, so no guarantee"} if learnt else {}

@@ -16,6 +16,7 @@ from fault_detection_ros.cli.common import add_recording_options, progress, warn
 from fault_detection_ros.commissioning.records import Record, Wiring, read_record, simulate_record
 from fault_detection_ros.commissioning.writing import monitor_text
 from fault_detection_ros.errors import InputError, count, prefixed
+from fault_detection_ros.limits import SIMULATED_SAMPLES
 from fault_detection_ros.monitor.file import MonitorFile, read_monitor_file
 from fault_detection_ros.papers.results import Cell, Number, Reproduction, Section
 from fault_detection_ros.papers.text import as_text
@@ -139,6 +140,11 @@ def _simulate(
     file: MonitorFile, name: str, scenario: Scenario, arguments: argparse.Namespace
 ) -> tuple[list[Trial], list[Trial], str]:
     runs, first = arguments.runs or _RUNS, scenario.seed + arguments.seed
+    if (samples := 2 * runs * Simulation(scenario).length) > SIMULATED_SAMPLES:
+        raise InputError(
+            f"{scenario.path}: {2 * runs} runs come to {samples} samples, and the limit is "
+            f"{SIMULATED_SAMPLES}. Shorten its duration, or lower --runs."
+        )
 
     def trial(seed: int) -> Trial:
         simulation = Simulation(dataclasses.replace(scenario, seed=seed))
@@ -195,7 +201,7 @@ def _tuned_text(
     data = {"version": 1, "name": source.stem} | data
     comment = (
         f"On data held back, {100 * score.missed:.1f}% of faulty samples were missed,\n"
-        f"with an estimated {_about(score.per_hour)} false alarms per hour."
+        f"with an estimated {count(_about(score.per_hour), 'false alarm')} per hour."
     )
     heading = f"{source.name}, with {name} tuned on {tuned_on} by fault-detection tune."
     return monitor_text(data, heading, {f"detectors.{name}": comment})
@@ -220,7 +226,7 @@ def _section(
 
 
 def _advise(old: Score, new: Score, cap: float | None) -> None:
-    rate = f"about {_about(new.per_hour)} false alarms per hour"
+    rate = f"about {count(_about(new.per_hour), 'false alarm')} per hour"
     if cap is None and new.per_hour > 1:
         warn(
             f"the least sum of missed and false samples means {rate}. For a monitor that stays "

@@ -13,7 +13,7 @@ from fault_detection_ros.commissioning.chart_scores import LIMITS, Bench, Score,
 from fault_detection_ros.commissioning.records import Judgement, Record, judge
 from fault_detection_ros.commissioning.swarm import search
 from fault_detection_ros.detectors.dewma_chart.arrays import Standardiser, chart_record
-from fault_detection_ros.errors import InputError
+from fault_detection_ros.errors import InputError, count
 from fault_detection_ros.monitor.file import MonitorFile
 
 #: Every smoothing of two digits from 0.01 to 0.99.
@@ -170,7 +170,8 @@ def tune(
     chosen = int(np.argmin(scores.missed + scores.false))
     if cap is not None and (scores.per_hour[chosen] > cap or scores.missed[chosen] == 1):
         raise InputError(
-            f"no setting finds a fault and keeps to {cap:g} false alarms per hour. Allow more, "
+            f"no setting finds a fault and keeps to {count(f'{cap:g}', 'false alarm')} per "
+            "hour. Allow more, "
             "add healthy data, or check that no fault is missing from the labels."
         )
     return Tuning(SMOOTHINGS[rows], LIMITS[columns], scores, chosen)

@@ -55,7 +55,7 @@ def fit_page(
     alarms = sum(each.alarms for each in fitted.detectors.values())
     minutes = 60 * min(each.hours for each in fitted.detectors.values())
     warnings = [*fitted.warnings, *(f"{r.name}: {text}" for r in records for text in r.warnings)]
-    rate = f"{per_hour:g} false alarm{'' if per_hour == 1 else 's'}"
+    rate = count(f"{per_hour:g}", "false alarm")
     verdict = f"Fitted to {fitted.seconds:.0f} s of healthy data, aiming at {rate} per hour" + (
         f", with {count(len(warnings), 'warning')} to read first." if warnings else "."
     )

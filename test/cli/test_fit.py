@@ -50,7 +50,7 @@ def test_it_finds_a_motors_rate_order_delay_gain_and_offset_and_then_a_small_bia
     assert fitted["signals"]["u"] == {"delay": 4 / machines.RATE}
     assert fitted["signals"]["y"]["offset"] == pytest.approx(-3, abs=0.02)
     assert static_gain(path) == pytest.approx(2, rel=0.02)
-    assert "too short to support 1 false alarms per hour" in said
+    assert "too short to support 1 false alarm per hour" in said
     supported = float(re.search(r"supports (\S+) per hour", said)[1])
     assert supported == pytest.approx(60, rel=0.05)  # three alarms in three minutes
     assert not re.search("outlier|free of noise|blind|drops", said)

@@ -209,7 +209,8 @@ def _troubles(
     if healthy.false_alarms_per_hour is not None:
         rate = float(f"{healthy.false_alarms_per_hour:.2g}")
         yield (
-            f"{name} will cry wolf: about {rate:g} false alarms per hour even if the model is "
+            f"{name} will cry wolf: about {count(f'{rate:g}', 'false alarm')} per hour even if "
+            "the model is "
             f"right ({count(healthy.false_alarms, 'alarm')} in {healthy.healthy_seconds:.4g} s)"
             f"{'' if measurable else ', too many to measure what it sees'}. "
             "Raise its threshold or alarm.confirm."

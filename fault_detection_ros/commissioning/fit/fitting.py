@@ -26,6 +26,7 @@ from fault_detection_ros.commissioning.fit.stretches import (
 from fault_detection_ros.commissioning.records import Record
 from fault_detection_ros.commissioning.writing import rounded
 from fault_detection_ros.detectors.zonotope_bank.detector import ZonotopeBank
+from fault_detection_ros.errors import count
 from fault_detection_ros.models.linear import LinearModel
 from fault_detection_ros.monitor.file import MonitorFile, parse_monitor
 
@@ -114,8 +115,9 @@ def fit_monitor(
             )
     hours = min(each.hours for each in calibrated.values())
     if share * hours < _SUPPORTED:
+        rate = count(f"{per_hour:g}", "false alarm")
         warnings.append(
-            f"the data is too short to support {per_hour:g} false alarms per hour: that takes "
+            f"the data is too short to support {rate} per hour: that takes "
             f"{_SUPPORTED / share * 60:.3g} min, and {hours * 60:.3g} min could be judged, "
             f"which supports {_SUPPORTED * len(names) / hours:.3g} per hour or more. The "
             "thresholds are extrapolated, and the true rate may be several times higher or lower."
