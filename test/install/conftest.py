@@ -119,12 +119,16 @@ def venv_without_ros(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
-def venv_with_ros(tmp_path_factory):
+def venv_with_ros(tmp_path_factory, venv_without_ros):
     check = [sys.executable, CHECKOUT / "scripts" / "prerequisites.py", "--wheels"]
     result = subprocess.run(check, capture_output=True, text=True, check=False)
     if result.returncode and not os.environ.get("CI"):
         pytest.skip(result.stderr.strip())
-    return new_venv(tmp_path_factory.mktemp("with_ros"))
+    shell = new_venv(tmp_path_factory.mktemp("with_ros"))
+    # Whatever pip has put into the other environment need not be unpacked a second time.
+    libraries = [each.folder / "venv" / "lib" for each in (venv_without_ros, shell)]
+    shutil.copytree(*libraries, copy_function=os.link, dirs_exist_ok=True)
+    return shell
 
 
 @pytest.fixture(scope="session")
