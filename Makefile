@@ -2,18 +2,31 @@
 
 IN_ENV := scripts/in-env
 
-# The tests of the nodes mostly wait, so even two cores keep three workers busy.
-WORKERS ?= 3
+# The tests of the nodes mostly wait, so it takes four workers to keep two cores busy.
+WORKERS ?= 4
+# Files are handed out in the order that test/conftest.py gives them.
+PYTEST = pytest --numprocesses $(WORKERS) --dist loadfile --no-loadscope-reorder
 # The matrices are small, and threads in BLAS would only compete with the workers.
 export OMP_NUM_THREADS := 1
 
-.PHONY: demo test lint format clean
+.PHONY: demo test test-oldest test-jazzy benchmark lint format clean
 
 demo:
 	@$(IN_ENV) fault-detection demo
 
 test: lint
-	$(IN_ENV) pytest --numprocesses $(WORKERS) --dist loadfile
+	$(IN_ENV) $(PYTEST)
+
+# The core, with no ROS, on the oldest Python, NumPy and SciPy.
+test-oldest: SELECTION := --ignore test/install
+test-jazzy: SELECTION := -m nodes
+test-oldest test-jazzy: export WITH_VERSIONS = $(@:test-%=%)
+test-oldest test-jazzy:
+	@if scripts/find-python >/dev/null; then $(IN_ENV) $(PYTEST) $(SELECTION); \
+	else echo "Skipping $@: none of its tests has run."; fi
+
+benchmark:
+	$(IN_ENV) python benchmarks/speed.py
 
 lint:
 	$(IN_ENV) ruff check

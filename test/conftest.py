@@ -1,6 +1,8 @@
-"""Set-up for every test: ROS stays on this machine, and the public recordings are found."""
+"""Set-up for every test: ROS stays on this machine, long tests go first, and data is found."""
 
 import os
+import re
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -12,6 +14,54 @@ isolate()
 
 settings.register_profile("repeatable", derandomize=True, deadline=None, database=None)
 settings.load_profile("repeatable")
+
+HAS_ROS = find_spec("rclpy") is not None
+IMPORTS_ROS = re.compile(r"No module named '(rclpy|rcl_interfaces|rosidl_\w+|\w+_msgs|\w+_srvs)'")
+
+# The tests of the nodes, besides any that use the `context` fixture.
+WITH_NODES = ("test/hosts/", "test/install/test_colcon.py", "test/launch/", "test/nodes/")
+
+# These start first, so that no worker is left with one at the end. Those that mostly wait take
+# turns with those that compute.
+LONGEST = (
+    "test/install/test_pip.py",
+    "test/nodes/test_detector.py",
+    "test/cli/test_fit.py",
+    "test/hosts/",
+    "test/detectors/abrupt_input/",
+    "test/field/",
+    "test/test_racecar.py",
+    "test/nodes/",
+    "test/test_aircraft.py",
+    "test/cli/test_reproduce.py",
+    "test/rqt/test_widget.py",
+    "test/test_tutorial.py",
+    "test/commissioning/",
+    "test/detectors/",
+)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_make_collect_report(collector):
+    """Where there is no ROS, skip the files that import it."""
+    report = yield
+    if report.failed and not HAS_ROS and IMPORTS_ROS.search(report.longreprtext):
+        report.outcome, report.longrepr = "skipped", (str(collector.path), 1, "needs ROS")
+    return report
+
+
+def place(item):
+    matches = (index for index, start in enumerate(LONGEST) if item.nodeid.startswith(start))
+    return next(matches, len(LONGEST))
+
+
+@pytest.hookimpl(tryfirst=True)  # before `-m` reads the marks
+def pytest_collection_modifyitems(items):
+    items.sort(key=place)
+    for item in items:
+        if "context" in item.fixturenames or item.nodeid.startswith(WITH_NODES):
+            item.add_marker("nodes")
+            item.add_marker(pytest.mark.skipif(not HAS_ROS, reason="needs ROS"))
 
 
 @pytest.fixture(scope="session")

@@ -1,4 +1,4 @@
-"""What `make demo` and `make test` say on a machine that lacks something."""
+"""What the Makefile's targets say on a machine that lacks something."""
 
 import os
 import shutil
@@ -33,3 +33,52 @@ def test_a_sourced_ros_1_is_refused(repository):
     result = in_env(repository, PATH=os.environ["PATH"], ROS_VERSION="1")
     assert result.returncode == 2
     assert "ROS 1 is sourced" in result.stderr
+
+
+@pytest.fixture
+def bare(repository, tmp_path):
+    """Runs a command on a machine with no Python, neither on PATH nor in its home folder."""
+    for name in ("bash", "dirname", "make"):
+        (tmp_path / name).symlink_to(shutil.which(name))
+
+    def run(*command, **variables):
+        environment = {"PATH": str(tmp_path), "HOME": str(tmp_path), **variables}
+        return subprocess.run(
+            command, cwd=repository, env=environment, capture_output=True, text=True, check=False
+        )
+
+    return run
+
+
+def write_python(path, status):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(f"#!/bin/sh\nexit {status}\n")
+    path.chmod(0o755)
+    return path
+
+
+@pytest.mark.parametrize(("target", "version"), [("test-oldest", "3.10"), ("test-jazzy", "3.12")])
+def test_older_versions_are_skipped_aloud_where_no_python_suits(bare, target, version):
+    result = bare("make", target)
+    assert result.returncode == 0
+    assert f"No suitable Python {version}" in result.stderr
+    assert f"Skipping {target}" in result.stdout
+
+
+def test_a_python_of_pyenv_is_found_behind_a_shim_that_does_not_start(bare, tmp_path):
+    write_python(tmp_path / "python3.10", status=127)
+    write_python(tmp_path / ".pyenv/versions/3.1.5/bin/python", status=0)
+    wanted = write_python(tmp_path / ".pyenv/versions/3.10.4/bin/python", status=0)
+    assert bare("scripts/find-python", WITH_VERSIONS="oldest").stdout == f"{wanted}\n"
+
+
+def test_a_failure_on_older_versions_fails_the_target(bare, tmp_path):
+    write_python(tmp_path / "python3.10", status=0)
+    assert bare("make", "test-oldest", "IN_ENV=false").returncode != 0
+    assert bare("make", "test-oldest", "IN_ENV=true").returncode == 0
+
+
+def test_unknown_versions_are_refused(bare):
+    result = bare("scripts/in-env", "true", WITH_VERSIONS="humble")
+    assert result.returncode == 2
+    assert "must be oldest, jazzy or unset" in result.stderr
