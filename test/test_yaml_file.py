@@ -38,6 +38,10 @@ def test_a_merged_key_may_be_overridden_at_any_depth(read):
     assert read(text)["d"] == {"x": 2, "y": 3}
 
 
+def test_a_character_that_json_spells_as_two_escapes_is_one(read):
+    assert read(r'{"unit": "\ud835\udf14"}') == {"unit": "\U0001d714"}
+
+
 def test_a_python_tag_runs_nothing(read, tmp_path):
     with pytest.raises(InputError, match="line 1: not valid YAML"):
         read(f"a: !!python/object/apply:os.mkdir ['{tmp_path / 'made'}']")
@@ -58,6 +62,11 @@ def test_a_python_tag_runs_nothing(read, tmp_path):
         ("a: !!bool maybe", "does not fit its !! tag"),
         ("a: !!int [1]", "does not fit its !! tag"),
         ("a: !!timestamp soon", "does not fit its !! tag"),
+        ("a: !!float " + "1:" * 300 + "1", "does not fit its !! tag"),
+        (r'a: "\UFFFFFFFF"', "escape that is no character"),
+        (r'a: "\ud800"', "line 1 has a .u escape that is no character"),
+        ("a: &a [*a]", r"line 1: \*a stands inside what it refers to"),
+        ("a: &a\n  <<: *a", r"line 2: \*a stands inside what it refers to"),
         pytest.param("- " * 5000, "nested too deeply", id="deep"),
         pytest.param(b"#" * 5_000_000, "too large", id="large"),
     ],
