@@ -9,6 +9,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from numpy.linalg import LinAlgError
+
 from fault_detection_ros import limits
 from fault_detection_ros.detectors.detector import Detector
 from fault_detection_ros.errors import InputError, prefixed, suggest
@@ -96,7 +98,15 @@ class MonitorFile:
         """Return a new instance of a detector, or its reason for refusing the model."""
         entry = self.detectors[name]
         prefix = f"{self.origin}: detectors.{name}: "
-        return build_plugin(entry.plugin, prefix, self.model, entry.settings)
+        try:
+            return build_plugin(entry.plugin, prefix, self.model, entry.settings)
+        except InputError as error:
+            if not isinstance(error.__cause__, LinAlgError):
+                raise
+            raise InputError(
+                f"{prefix}the model's numbers are too unequal in size to compute with "
+                f"({error.__cause__}). Check their exponents and units."
+            ) from None
 
 
 def read_monitor_file(path: Path) -> MonitorFile:

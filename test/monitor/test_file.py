@@ -112,6 +112,16 @@ def test_a_mistake_is_refused_with_the_file_the_key_and_the_mend(path, old, new,
     assert message in str(error.value)
 
 
+def test_numbers_that_defeat_the_algebra_are_refused_with_a_mend(path):
+    model = "{type: linear, outputs: [a, b], A: [[0.5]], C: [[1], [1]], Q: [1e149], R: [1, 1]}"
+    signals, detectors = "{a: {}, b: {}}", "{d: {type: kalman_window}}"
+    path.write_text(
+        f"version: 1\nrate: 1\nsignals: {signals}\nmodel: {model}\ndetectors: {detectors}"
+    )
+    with pytest.raises(InputError, match=r"detectors\.d: .* Check their exponents"):
+        load_monitor(path)
+
+
 def test_a_file_without_a_name_lends_its_own(path):
     path.write_text(GOOD.replace("name: vehicle", ""))
     assert load_monitor(path).name == "robot"
