@@ -6,7 +6,7 @@ import codecs
 import csv
 import io
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice, pairwise
@@ -100,15 +100,11 @@ def find_layout(path: Path, time_column: str | None) -> Layout:
         if (header := _header_by_shape(rows)) is not None:
             time = _time_index(_names(rows[header].cells, code_page), time_column)
             return _layout(encoding, delimiter, rows, header, time)
-    for rows in tables.values():
-        for row in rows[-2:]:
-            names = _names(row.cells, code_page)
-            named = len(names) > 1 and _time_index(names, time_column) is not None
-            if named and not any(map(looks_numeric, rows[-1].cells)) and len(head) < _HEAD_BYTES:
-                raise InputError(
-                    f"has column names on line {row.last_line}, but no rows of numbers below "
-                    "them: nothing was recorded in it."
-                )
+    if len(head) < _HEAD_BYTES and (line := _last_header(tables, time_column, code_page)):
+        raise InputError(
+            f"has column names on line {line}, but no rows of numbers below them. "
+            "Check that anything was recorded."
+        )
     raise InputError(
         "is neither a bag nor a table. A CSV file needs a row of column names, "
         "such as time,speed, and rows of numbers below it."
@@ -203,6 +199,20 @@ def _header_by_shape(rows: Sequence[_Row]) -> int | None:
             and 4 * sum(map(looks_like_time, below.cells)) >= len(below.cells)
         ):
             return index
+    return None
+
+
+def _last_header(
+    tables: Mapping[str, Sequence[_Row]], time_column: str | None, code_page: str | None
+) -> int | None:
+    """Return the line of a header that ends the file, but for a row of units."""
+    for delimiter, rows in tables.items():
+        for row in rows[-2:]:
+            time = _time_index(_names(row.cells, code_page), time_column)
+            prose = delimiter == " " and time != 0
+            named = time is not None and len(row.cells) > 1 and not prose
+            if named and not any(map(looks_numeric, rows[-1].cells)):
+                return row.last_line
     return None
 
 

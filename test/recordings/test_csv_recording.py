@@ -117,7 +117,9 @@ def test_text_in_an_unused_column_does_not_matter(read):
         ("time,speed\n0,1\n1000000,1\n2000000,1\n", "do not look like seconds"),
         ("time,speed\n45000.5,1\n45000.500012,1\n", "count of days"),
         ("time(frames),speed\n0,1\n", "not a known unit"),
-        ("time,speed\n", "rows of numbers"),
+        ("time,speed\n", "column names on line 1, but no rows"),
+        ("Run 7\nspeed;Time\nm/s;s\n\n", "column names on line 2, but no rows"),
+        ("It is time to go\n", "neither a bag nor a table"),
         ("0,1\n1,2\n", "row of column names"),
         ("", "is empty"),
         (b"PK\3\4\0\0", "workbook"),
@@ -186,6 +188,12 @@ def test_a_last_row_that_is_cut_off_is_left_out(read, tail):
     assert speeds == [(t * SECOND, 1.25) for t in range(30)]
     assert not recording.complete
     assert "line 32" in recording.warnings[0]
+
+
+def test_megabytes_of_zeros_are_damage_and_not_a_line_too_long(read):
+    recording, speeds = read(CLEAN + "\0" * 2_500_000 + "\n0.3,4,23\n")
+    assert speeds == [*SPEEDS, (300_000_000, 4)]
+    assert recording.warnings == ["left out 1 row with damage (on line 5)"]
 
 
 def test_rows_that_lack_cells_or_a_time_are_counted(read):

@@ -33,6 +33,7 @@ def test_rows_are_grouped_by_recording_and_found_beside_the_file(path):
             "utf-8",
         ),
         (f'sep=,\n{HEADER}\n# a.csv,,,\n"runs/café.csv",gyro,"1,5"', "utf-8-sig"),
+        (f'{HEADER}runs/cafe\u0301.csv, "gyro", 1.5,', "utf-8"),
     ],
 )
 def test_a_file_is_read_as_people_save_it(path, text, encoding):
@@ -65,4 +66,27 @@ def test_a_file_is_read_as_people_save_it(path, text, encoding):
 def test_a_mistake_is_named_with_its_place(path, text, message):
     path.write_text(text)
     with pytest.raises(InputError, match=rf"labels\.csv: .*{message}"):
+        read_labels(path)
+
+
+def test_every_missing_recording_is_named_at_once(path):
+    path.write_text(HEADER + "b.csv,gyro,1,2\na.csv,,,\nruns/c,,,\nb.csv,gyro,3,\n")
+    with pytest.raises(InputError) as error:
+        read_labels(path)
+    assert str(error.value).splitlines()[:-1] == [
+        f"{path}: 2 recordings do not exist:",
+        f"  line 2: {path.parent / 'b.csv'}",
+        f"  line 4: {path.parent / 'runs/c'}",
+    ]
+
+
+def test_a_stray_byte_leaves_the_other_rows_as_they_are(path):
+    path.write_bytes(f"{HEADER}runs/café.csv,dérive,1,\n".encode() + b"# 20 \xb0C\n")
+    assert read_labels(path)[0].faults == (Label("runs/café.csv", "dérive", 1.0),)
+
+
+@pytest.mark.parametrize("row", ["a.csv,гироскоп,1,", "заезд.csv,,,"])
+def test_a_name_in_a_code_page_that_nothing_confirms_is_not_guessed(path, row):
+    path.write_bytes((HEADER + row).encode("cp1251"))
+    with pytest.raises(InputError, match=r"line 2: .* save it as UTF-8"):
         read_labels(path)

@@ -5,6 +5,7 @@ import json
 import pytest
 
 from fault_detection_ros.cli.main import main
+from fault_detection_ros.recordings.csv_recording import CsvRecording
 from support.report_file import charts, verdict
 
 MONITOR = """
@@ -95,3 +96,15 @@ def test_a_bad_place_for_the_report_is_refused_before_scoring(evaluate, capsys, 
     out, err = capsys.readouterr()
     assert (out, err[:19]) == ("", "error: cannot write")
     assert not (page.exists() and "<html" in page.read_text())
+
+
+def test_each_recording_is_read_once(evaluate, monkeypatch):
+    names, read = [], CsvRecording.read
+
+    def noted(recording, *arguments):
+        names.append(recording.name)
+        return read(recording, *arguments)
+
+    monkeypatch.setattr(CsvRecording, "read", noted)
+    evaluate(["calm.csv,,,", "gap.csv,,,"])
+    assert names == ["calm.csv", "gap.csv"]
