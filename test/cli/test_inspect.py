@@ -56,6 +56,27 @@ def test_the_listing_gives_each_topic_and_its_fields(bag, capsys):
     ]
 
 
+@pytest.mark.parametrize(
+    ("name", "stored"),
+    [
+        ("talker", 20),
+        ("talker/talker.db3", 20),
+        ("talker/metadata.yaml", 20),
+        ("convert_a", 150),
+        ("wbag", 6074),
+        ("no_metadata", 3177),
+        ("service_events", 10),
+        ("file_compression", 775),
+        ("empty", 0),
+        ("ros1.bag", 6121),
+    ],
+)
+def test_every_storage_layout_gives_its_stored_count(data, capsys, name, stored):
+    result = inspect(capsys, data / "bag_formats" / name)
+    assert (result["messages"], result["complete"]) == (stored, True)
+    assert sum(topic["messages"] for topic in result["topics"]) == stored
+
+
 def test_start_and_end_select_a_part(bag, capsys):
     assert inspect(capsys, bag, "--start", "0.45", "--end", "0.95")["messages"] == 5
 

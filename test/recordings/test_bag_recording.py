@@ -66,26 +66,6 @@ def robot(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("name", "stored"),
-    [
-        ("talker", 20),
-        ("talker/talker.db3", 20),
-        ("talker/metadata.yaml", 20),
-        ("convert_a", 150),
-        ("wbag", 6074),
-        ("no_metadata", 3177),
-        ("service_events", 10),
-        ("file_compression", 775),
-        ("empty", 0),
-        ("ros1.bag", 6121),
-    ],
-)
-def test_every_storage_layout_gives_its_stored_count(data, name, stored):
-    with open_recording(data / "bag_formats" / name) as recording:
-        assert (recording.summarise().messages, recording.complete) == (stored, True)
-
-
-@pytest.mark.parametrize(
     ("name", "topic"),
     [("turtlebot3", "/imu"), ("aircraft/flight_01", "/imu"), ("bag_formats/ros1.bag", "/imu/data")],
 )
