@@ -10,6 +10,7 @@ from scipy.linalg import solve_discrete_are
 
 from fault_detection_ros.arrays import Array, Matrix, Vector
 from fault_detection_ros.errors import InputError
+from fault_detection_ros.filters.settled import SettledFilter, clearly_below
 from fault_detection_ros.models.linear import LinearModel, StateSpace
 from fault_detection_ros.models.model import Sample
 
@@ -63,6 +64,7 @@ class KalmanFilter:
         self._constant = model.constant
         self._gate = outlier_distance**2
         self._vague = vague_covariance(model.nominal)
+        self._steady_step: SettledFilter
         self.reset()
         if model.P0 is not None:
             self.state = np.zeros(model.states) if model.x0 is None else model.x0
@@ -79,22 +81,36 @@ class KalmanFilter:
         self._finding_state = True
         self._first = True
         self._refusals = 0
-        self._steady: Correction | None = None
+        #: The correction of every ordinary sample from now on, once it has stopped changing.
+        self.steady: Correction | None = None
 
     def step(self, sample: Sample) -> Innovation:
         """Correct the estimate with y(k), then predict the next state with u(k)."""
+        ordinary = sample.complete and sample.input_doubt is None
+        if self.steady and ordinary:
+            state, residual, distance = self._steady_step.step(
+                self.state, sample.outputs, sample.inputs
+            )
+            if distance <= self._gate:
+                self.state = state
+                return Innovation(residual, self.steady, True)
+        return self._step_in_full(sample, ordinary)
+
+    def foresee(self, outputs: Matrix, inputs: Matrix) -> tuple[Matrix, Matrix]:
+        """Return the states and residuals of a steady filter, up to the first wild reading.
+
+        Nothing changes. To accept n of the samples, set `state` to row n of the states.
+        """
+        states, residuals, distances = self._steady_step.run(self.state, outputs, inputs)
+        return states, residuals[: clearly_below(distances, self._gate)]
+
+    def _step_in_full(self, sample: Sample, ordinary: bool) -> Innovation:
         system = self._model.matrices(sample)
         if self._still_unread(sample):
             # Unknown stays unknown. Predicting would only correlate the states, and so lose digits.
             nothing = np.zeros(len(sample.outputs))
             return Innovation(nothing, correct(system, self.covariance, nothing > 0), False)
         residual = sample.outputs - system.C @ self.state - system.D @ sample.inputs
-        ordinary = sample.complete and sample.input_doubt is None
-        steady = self._steady
-        if steady and ordinary and residual @ steady.precision @ residual <= self._gate:
-            self.state = system.A @ (self.state + steady.gain @ residual) + system.B @ sample.inputs
-            return Innovation(residual, steady, True)
-
         if sample.input_doubt is not None:
             B, D = system.B * sample.input_doubt, system.D * sample.input_doubt
             system = system._replace(Q=system.Q + B @ B.T, R=system.R + D @ D.T)
@@ -121,7 +137,9 @@ class KalmanFilter:
         self.state = system.A @ (self.state + correction.gain @ residual) + system.B @ sample.inputs
         self.covariance = predict_covariance(before, correction)
         may_settle = self._constant and ordinary and not (self._refusals or self._finding_state)
-        self._steady = correction if may_settle and _same(before, self.covariance) else None
+        self.steady = correction if may_settle and _same(before, self.covariance) else None
+        if self.steady:
+            self._steady_step = SettledFilter(system, correction.gain, correction.precision)
         return Innovation(residual, correction, informative)
 
     def _still_unread(self, sample: Sample) -> bool:

@@ -4,6 +4,9 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+import numpy as np
+
+from fault_detection_ros.arrays import Array, Vector
 from fault_detection_ros.errors import InputError
 from fault_detection_ros.settings import setting
 
@@ -20,6 +23,11 @@ class Condition:
             raise InputError("above or below is missing. Add one, as in {above: 2}.")
         if self.above is not None and self.below is not None and self.above >= self.below:
             raise InputError("above must be less than below, or the monitor is never active")
+
+    def holds(self, values: Vector) -> Array:
+        """Return which of many values meet the condition."""
+        low = -np.inf if self.above is None else self.above
+        return (low < values) & (values < (np.inf if self.below is None else self.below))
 
     def breach(self, value: float) -> str:
         """Say how `value` fails the condition, or return nothing if it meets it."""

@@ -4,20 +4,25 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from types import MappingProxyType
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fault_detection_ros.arrays import Array
+from fault_detection_ros.arrays import Array, Matrix, Vector
 from fault_detection_ros.detectors.detector import Detector, Verdict
 from fault_detection_ros.errors import InputError, suggest
+from fault_detection_ros.filters.settled import iterate
+from fault_detection_ros.monitor.blocks import LONGEST, advance_block, split_rows
 from fault_detection_ros.monitor.engine import Engine
 from fault_detection_ros.monitor.events import Event
 from fault_detection_ros.monitor.file import MonitorFile, read_monitor_file
 from fault_detection_ros.monitor.status import Status
+
+# The share of the samples' lead over the engine's steps that each sample keeps.
+_LEAD_KEPT = 0.9
 
 
 class Monitor:
@@ -90,14 +95,32 @@ class Monitor:
                     "Both must be flat and equally long."
                 )
         events = {}
-        for time, row in zip(seconds, np.column_stack(columns), strict=True):
-            events.update({event.id: event for event in self._step(float(time), row.tolist())})
+        for start in range(0, len(seconds), LONGEST):
+            part = slice(start, start + LONGEST)
+            rows = np.column_stack([column[part] for column in columns])
+            events.update({event.id: event for event in self._run(seconds[part], rows)})
         events.update({event.id: event for event in self.active_events})
         return [events[key] for key in sorted(events)]
 
     def reset(self) -> list[Event]:
         """End every alarm, latched or not, and restart the detectors. Return the events ended."""
         return self._engine.reset()
+
+    def _run(self, times: Vector, rows: Matrix) -> Iterator[Event]:
+        with np.errstate(over="ignore"):
+            excess = np.diff(times, prepend=times[0]) / self._file.timing.period - 1
+        for singles, block in split_rows(self._engine, rows, np.abs(excess) < 0.5):
+            yield from self._step_each(times[singles], rows[singles])
+            leads = iterate(np.array([[_LEAD_KEPT]]), excess[block, None], np.array([self._lead]))
+            if np.abs(leads).max() < 0.499:  # so `_step` would skip no period
+                self._lead = leads.item(-1)
+                yield from advance_block(self._engine, times[block], rows[block])
+            else:
+                yield from self._step_each(times[block], rows[block])
+
+    def _step_each(self, times: Vector, rows: Matrix) -> Iterator[Event]:
+        for time, row in zip(times.tolist(), rows.tolist(), strict=True):
+            yield from self._step(time, row)
 
     def _step(self, time: float, row: list[float]) -> list[Event]:
         if not math.isfinite(time):
@@ -108,7 +131,7 @@ class Monitor:
             return self._engine.advance(time, row, afresh=last is not None)
         # Rounding each interval by itself would take jitter for a skipped period, and data at
         # twice the rate for data at the rate. The lead fades, to follow a clock that drifts.
-        elapsed = (time - last) / timing.period + 0.9 * self._lead
+        elapsed = (time - last) / timing.period + _LEAD_KEPT * self._lead
         periods = max(1, round(elapsed))
         if time == last or elapsed - periods < -1.5:
             raise InputError(
@@ -140,6 +163,6 @@ def _numbers(name: str, values: ArrayLike) -> Array:
         array: Array = np.ma.asarray(values)
         if array.dtype.kind in "mM":
             raise TypeError("convert dates and durations to seconds")
-        return np.ma.filled(array.astype(float), math.nan)
+        return np.ma.filled(array.astype(float, copy=False), math.nan)
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must be an array of numbers: {error}") from None

@@ -6,10 +6,14 @@ import math
 from collections import Counter
 from collections.abc import Callable, Sequence
 
+import numpy as np
+
 from fault_detection_ros.errors import count
+from fault_detection_ros.monitor.blocks import advance_block, split_rows
 from fault_detection_ros.monitor.engine import Engine
 from fault_detection_ros.monitor.events import Event
-from fault_detection_ros.signals.aligner import Aligner
+from fault_detection_ros.signals.block_aligner import BlockAligner
+from fault_detection_ros.signals.blocks import ReadingBlock
 from fault_detection_ros.signals.grid import Row
 from fault_detection_ros.signals.signal import NANOSECONDS, Reading, Source
 from fault_detection_ros.signals.timing import SourceCounts
@@ -24,9 +28,11 @@ class Pipeline:
     def __init__(self, engine: Engine, sources: Sequence[Source], listener: SampleListener) -> None:
         file = engine.file
         self.engine = engine
-        self.aligner = Aligner(list(file.signals), file.model.outputs, sources, file.timing)
+        self.aligner = BlockAligner(list(file.signals), file.model.outputs, sources, file.timing)
         self._listener = listener
         self.samples = 0
+        #: The time of the first sample.
+        self.first_time: float | None = None
         self.restarts = 0
         self._first_restart = 0.0
         self._silent_samples: Counter[str] = Counter()
@@ -35,6 +41,20 @@ class Pipeline:
     def push(self, reading: Reading) -> None:
         """Take a reading, in order of arrival."""
         self._process(self.aligner.push(reading))
+
+    def push_block(self, block: ReadingBlock) -> None:
+        """Do as `push` does for each reading, but call the listener only now and then.
+
+        It still gets every event that changed.
+        """
+        times, values, afresh = self.aligner.push_block(block)
+        seconds = [time / NANOSECONDS for time in times]  # NumPy would round twice
+        for singles, many in split_rows(self.engine, values, ~afresh):
+            rows = seconds[singles], values[singles].tolist(), afresh[singles].tolist()
+            for row in zip(*rows, strict=True):
+                self._advance(*row)
+            self.samples += many.stop - many.start
+            self._listener(advance_block(self.engine, np.array(seconds[many]), values[many]))
 
     def flush(self) -> None:
         """Process the samples that still wait for data. Call it when the data ends or pauses."""
@@ -73,20 +93,24 @@ class Pipeline:
         return found
 
     def _process(self, rows: list[Row]) -> None:
+        for time, values, afresh in rows:
+            self._advance(time / NANOSECONDS, values, afresh)
+
+    def _advance(self, time: float, values: list[float], afresh: bool) -> None:
         engine = self.engine
-        for row in rows:
-            time = row.time / NANOSECONDS
-            if row.afresh:
-                self._first_restart = self._first_restart if self.restarts else time
-                self.restarts += 1
-            changed = engine.advance(time, row.values, afresh=row.afresh)
-            if engine.sample is None or not engine.sample.complete:
-                for name in engine.sampler.silent():
-                    self._silent_samples[name] += 1
-                    if not math.isnan(engine.sampler.channels[name].value):
-                        self._fell_silent.add(name)
-            self.samples += 1
-            self._listener(changed)
+        if not self.samples:
+            self.first_time = time
+        if afresh:
+            self._first_restart = self._first_restart if self.restarts else time
+            self.restarts += 1
+        changed = engine.advance(time, values, afresh=afresh)
+        if engine.sample is None or not engine.sample.complete:
+            for name in engine.sampler.silent():
+                self._silent_samples[name] += 1
+                if not math.isnan(engine.sampler.channels[name].value):
+                    self._fell_silent.add(name)
+        self.samples += 1
+        self._listener(changed)
 
 
 def describe_counts(source: str, counts: SourceCounts) -> list[str]:

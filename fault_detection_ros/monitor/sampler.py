@@ -8,91 +8,13 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from fault_detection_ros.arrays import Array, Matrix, Vector
+from fault_detection_ros.detectors.skimming import SampleBlock
 from fault_detection_ros.models.model import Model, Sample
+from fault_detection_ros.monitor.channel import Channel
 from fault_detection_ros.monitor.condition import Condition
 from fault_detection_ros.signals.signal import Signal
 from fault_detection_ros.signals.timing import Timing
-
-# Garbage such as 1e308 is still a reading to report, but its square must not overflow.
-_LARGEST = 1e100
-
-
-def _in_samples(seconds: float, timing: Timing) -> float:
-    return round(seconds / timing.period, 6)  # or 0.3 s would be under three samples of 0.1 s
-
-
-class Channel:
-    """The latest value of one signal, and how old it is, in samples."""
-
-    def __init__(self, name: str, signal: Signal, timing: Timing, *, is_command: bool) -> None:
-        self.name = name
-        self.is_command = is_command
-        self.turn = signal.turn
-        self._signal = signal
-        self._max_gap = _in_samples(timing.max_gap, timing)
-        self._timeout = None if signal.timeout is None else _in_samples(signal.timeout, timing)
-        self.forget()
-
-    def forget(self) -> None:
-        """Return to the state before the first value."""
-        self.value = math.nan
-        self.age = 0
-        #: The latest message held no usable number.
-        self.spoilt = False
-        self._gaps: deque[int] = deque(maxlen=4)
-        self._mean_square_change = self._largest_change = 0.0
-
-    @property
-    def silent(self) -> bool:
-        """Whether there is no value, or it is too old to rely on."""
-        return math.isnan(self.value) or (self.age > 0 and self.age > self.patience)
-
-    @property
-    def patience(self) -> float:
-        """The age beyond which the value is not relied on."""
-        if self._timeout is not None:
-            return self._timeout
-        if self.is_command:
-            return self._max_gap if self.spoilt else math.inf
-        return max(self._max_gap, 3 * self._usual_gap())
-
-    @property
-    def stopped(self) -> bool:
-        """Whether this is a command that came in a stream, and is now merely held."""
-        streamed = len(self._gaps) == self._gaps.maxlen and max(self._gaps) <= self._max_gap / 2
-        return streamed and self.sent_on_change
-
-    @property
-    def sent_on_change(self) -> bool:
-        """Whether this is a command that has stood far too long to be one of a stream."""
-        return self.patience == math.inf and self.age > self._max_gap
-
-    def doubt(self) -> float | None:
-        """Return the likely error of a held command whose successor is overdue, else None."""
-        usual = self._usual_gap()
-        # A stream that has shown no jitter is overdue at once.
-        grace = 0.0 if max(self._gaps, default=1) == usual else 0.5
-        if not (1 + grace) * usual - 1 < self.age <= usual + self._max_gap:
-            return None
-        # A command that mostly stands still may have made one of its jumps just now.
-        return max(math.sqrt(self._mean_square_change) * self.age / usual, self._largest_change)
-
-    def take(self, raw: float, near: float) -> None:
-        """Take a new reading. An angle is unwrapped to the turn nearest to `near`."""
-        value = max(-_LARGEST, min(_LARGEST, raw * self._signal.scale + self._signal.offset))
-        if self.turn and not math.isnan(near):
-            value += self.turn * round((near - value) / self.turn)
-        if not math.isnan(self.value):
-            self._gaps.append(self.age + 1)
-            if self.is_command:
-                weight = 0.05 if self._mean_square_change else 1.0
-                change = (value - self.value) ** 2
-                self._mean_square_change += weight * (change - self._mean_square_change)
-                self._largest_change = max(0.9999 * self._largest_change, abs(value - self.value))
-        self.value, self.age, self.spoilt = value, 0, False
-
-    def _usual_gap(self) -> int:
-        return min(self._gaps, default=1)
 
 
 class Sampler:
@@ -120,6 +42,7 @@ class Sampler:
         delays = (round(signal.delay / timing.period) for signal in signals.values())
         # By column, the raw commands that have been sent and do not act yet.
         self._under_way = {i: deque([math.nan] * delay) for i, delay in enumerate(delays) if delay}
+        self.longest_delay = max(map(len, self._under_way.values()), default=0)
         self.index = -1
 
     def restart(self) -> None:
@@ -151,13 +74,15 @@ class Sampler:
             for column, queue in self._under_way.items():
                 queue.append(values[column])
                 values[column] = queue.popleft()
+        fresh = True
         for channel, raw in zip(self.channels.values(), values, strict=True):
             if math.isfinite(raw):
                 channel.take(raw, self._branch(channel) if channel.turn else math.nan)
             else:
                 channel.age += 1
                 channel.spoilt = channel.spoilt or math.isinf(raw)
-        if any(channel.silent for channel in self._needed):
+                fresh = False
+        if not fresh and any(channel.silent for channel in self._needed):
             return None
         outputs = [math.nan if channel.age else channel.value for channel in self._outputs]
         sample = Sample(
@@ -166,12 +91,38 @@ class Sampler:
             np.array([channel.value for channel in self._inputs]),
             np.array(outputs),
             np.array([channel.value for channel in self._schedule]),
-            complete=not any(channel.age for channel in self._outputs),
         )
-        doubts = [channel.doubt() if channel.age else None for channel in self._inputs]
-        if any(doubt is not None for doubt in doubts):
-            sample.input_doubt = np.array([doubt or 0.0 for doubt in doubts])
+        if not fresh:
+            sample.complete = not any(channel.age for channel in self._outputs)
+            doubts = [channel.doubt() if channel.age else None for channel in self._inputs]
+            if any(doubt is not None for doubt in doubts):
+                sample.input_doubt = np.array([doubt or 0.0 for doubt in doubts])
         return sample
+
+    def plain(self, values: Matrix) -> Array:
+        """Return which rows have every signal, and are known to meet every condition."""
+        plain = np.isfinite(values).all(axis=1)
+        for channel, condition in self._conditions:
+            raw = values[:, list(self.channels).index(channel.name)]
+            plain &= condition.holds(channel.scaled(raw)) & (not channel.turn)
+        return plain
+
+    def build_block(self, times: Vector, values: Matrix) -> SampleBlock:
+        """Return the samples of plain rows, which follow more than `longest_delay` others."""
+        taken = {}
+        for column, (name, channel) in enumerate(self.channels.items()):
+            raw = values[:, column]
+            if queue := self._under_way.get(column):
+                raw, waiting = np.split(np.append(queue, raw), [len(raw)])
+                self._under_way[column] = deque(waiting.tolist())
+            taken[name] = channel.take_all(raw)
+
+        def table(channels: list[Channel]) -> Matrix:
+            columns = [taken[channel.name] for channel in channels]
+            return np.column_stack(columns) if columns else np.empty((len(times), 0))
+
+        first, self.index = self.index + 1, self.index + len(times)
+        return SampleBlock(times, first, *map(table, (self._inputs, self._outputs, self._schedule)))
 
     def _branch(self, channel: Channel) -> float:
         """Return the value that an angle is unwrapped towards.

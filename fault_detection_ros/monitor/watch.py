@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from fault_detection_ros.detectors.detector import Diagnosis, Verdict
+from fault_detection_ros.detectors.skimming import SampleBlock, Skimming
 from fault_detection_ros.errors import describe_error
 from fault_detection_ros.models.model import Sample
 from fault_detection_ros.monitor.alarm import Alarm
@@ -18,6 +19,9 @@ from fault_detection_ros.monitor.status import State, Status
 
 # A failure shows for this long, so that a detector which recovers at once is still noticed.
 _FAILURE_SHOWN = 5.0
+
+# Samples to take singly once skimming has stopped short, since the next try is likely to as well.
+_SKIMMING_PAUSE = 32
 
 
 class Watch:
@@ -42,6 +46,8 @@ class Watch:
         self._unjudged = 0
         self._failure_countdown = 0
         self._max_gap = file.timing.max_gap / file.timing.period
+        self._skimmer = self.detector if isinstance(self.detector, Skimming) else None
+        self._skimming_pause = 0
 
     def step(self, sample: Sample) -> Event | None:
         """Judge a sample. Return the event if it was raised, cleared or got other suspects."""
@@ -82,6 +88,21 @@ class Watch:
         elif self.detector.latches:
             changed = changed or alarm.revise(verdict.diagnosis)
         return changed
+
+    def skim(self, block: SampleBlock, start: int) -> int:
+        """Pass over healthy samples from row `start` on, if the detector can. Return how many."""
+        self._skimming_pause = max(0, self._skimming_pause - 1)
+        busy = self._settling or self._failure_countdown or self._skimming_pause
+        if self._skimmer is None or busy or self.alarm.event or self.alarm.confirming:
+            return 0
+        with np.errstate(all="ignore"):  # what follows a wild reading is computed, and not used
+            passed = len(self._skimmer.skim(block.part(start, len(block))))
+        if start + passed < len(block):
+            self._skimming_pause = _SKIMMING_PAUSE
+        if self._manoeuvres:  # they only ever raise the threshold
+            self._manoeuvres.factors(np.hstack([block.inputs, block.schedule])[start:][:passed])
+        self.verdicts += passed
+        return passed
 
     def end_alarm(self, time: float) -> Event | None:
         """End the alarm, latched or not, and return its event."""

@@ -6,15 +6,20 @@ import heapq
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import ExitStack
+from itertools import chain, islice
 from operator import itemgetter
 from pathlib import Path
 
+import numpy as np
+
+from fault_detection_ros.arrays import Array
 from fault_detection_ros.errors import InputError, count, prefixed
 from fault_detection_ros.recordings.bag_files import StorageOpener, find_storage_files
 from fault_detection_ros.recordings.definitions import Definitions, UndecodableError
 from fault_detection_ros.recordings.recording import Recording, Span, Summary, Tally, TopicSummary
 from fault_detection_ros.recordings.storage import Channel, Storage, Stored
-from fault_detection_ros.recordings.topic_reader import TopicReader, find_topic
+from fault_detection_ros.recordings.topic_reader import Part, TopicReader, find_topic
+from fault_detection_ros.signals.blocks import BLOCK, ReadingBlock
 from fault_detection_ros.signals.fields import list_fields
 from fault_detection_ros.signals.signal import NANOSECONDS, Reading, Signal, Source, topic_sources
 
@@ -22,6 +27,8 @@ from fault_detection_ros.signals.signal import NANOSECONDS, Reading, Signal, Sou
 _MESSAGES_SEARCHED_FOR_FIELDS = 20
 # A recorder's threads store messages out of order by less than this.
 _RECORDER_DISORDER = NANOSECONDS // 10
+# A block of images would not fit in memory.
+_BLOCK_BYTES = 2**22
 
 
 class BagRecording(Recording):
@@ -76,6 +83,12 @@ class BagRecording(Recording):
         self, signals: Mapping[str, Signal], start: float | None = None, end: float | None = None
     ) -> tuple[list[Source], Iterator[Reading]]:
         """Return one source for each topic and clock, and a reading for each of its messages."""
+        sources, blocks = self.read_blocks(signals, start, end)
+        return sources, chain.from_iterable(blocks)
+
+    def read_blocks(
+        self, signals: Mapping[str, Signal], start: float | None = None, end: float | None = None
+    ) -> tuple[list[Source], Iterator[ReadingBlock]]:
         sources = topic_sources(signals)
         paths: dict[str, dict[int, list[str]]] = defaultdict(dict)
         for index, source in enumerate(sources):
@@ -91,7 +104,7 @@ class BagRecording(Recording):
         else:
             each = (self._messages([topic], span) for topic in readers)
             messages = iter(heapq.merge(*each, key=itemgetter(1)))
-        return sources, self._readings(messages, readers)
+        return sources, self._blocks(messages, readers, [len(each.signals) for each in sources])
 
     def _select(self, start: float | None, end: float | None) -> Span:
         span = Span.select(self._whole.first, start, end)
@@ -149,20 +162,42 @@ class BagRecording(Recording):
             latest = time
         return absent, interleaved
 
-    def _readings(
-        self, messages: Iterator[Stored], readers: Mapping[str, TopicReader]
-    ) -> Iterator[Reading]:
+    def _blocks(
+        self, messages: Iterator[Stored], readers: Mapping[str, TopicReader], widths: Sequence[int]
+    ) -> Iterator[ReadingBlock]:
         with prefixed(f"{self.name}: "):
-            routes = {}
-            for channel, time, data in messages:
-                if channel not in routes:
-                    routes[channel] = (readers[channel.topic], self._definitions.decoder(channel))
-                read, decode = routes[channel]
-                self._reached = time
-                yield from read(decode, time, data)
+            for groups, times in _batches(messages):
+                parts: list[Part] = []
+                for (channel, _), group in groups.items():
+                    read, decode = readers[channel.topic], self._definitions.decoder(channel)
+                    numbers = np.array(list(group))
+                    parts += read.read_all(
+                        decode, list(group.values()), numbers, times[numbers], widths
+                    )
+                self._reached = int(times[-1])
+                if parts:
+                    keys, blocks = zip(*parts, strict=True)
+                    yield ReadingBlock.merge(blocks, keys)
             self._reached = self._part.last + 1
             for reader in readers.values():
                 reader.check_numbers_came()
                 if reader.undecodable:
                     lost = count(reader.undecodable, "message")
                     self.report_loss(f"{lost} on {reader.topic} could not be decoded")
+
+
+def _batches(
+    messages: Iterator[Stored],
+) -> Iterator[tuple[Mapping[tuple[Channel, int], Mapping[int, bytes]], Array]]:
+    """Yield a block's messages, numbered and grouped by channel and length, and their times."""
+    while True:
+        groups: dict[tuple[Channel, int], dict[int, bytes]] = defaultdict(dict)
+        times, room = [], _BLOCK_BYTES
+        for number, (channel, time, data) in enumerate(islice(messages, BLOCK)):
+            groups[channel, len(data)][number] = data
+            times.append(time)
+            if (room := room - len(data)) < 0:
+                break
+        if not times:
+            return
+        yield groups, np.array(times, np.int64)

@@ -9,7 +9,7 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache, partial
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from rosbags.interfaces import Nodetype
 from rosbags.typesys import Stores, get_types_from_idl, get_types_from_msg, get_typestore
@@ -41,7 +41,8 @@ class _UndefinedError(Exception):
 class Decoder:
     """Decodes the messages of one type, by the first of several definitions that fits one."""
 
-    def __init__(self, first: _Decode, others: Iterator[_Decode]) -> None:
+    def __init__(self, first: _Decode, others: Iterator[_Decode], encoding: str) -> None:
+        self.encoding = encoding
         self._candidates = [first]
         self._others = others
         self._decode: _Decode = self._choose
@@ -55,6 +56,11 @@ class Decoder:
             raise
         except Exception as error:  # The code that rosbags generates fails in many ways.
             raise UndecodableError from error
+
+    @property
+    def store(self) -> Any:
+        """The types of the definition that fits. Ask only once a message has been decoded."""
+        return cast("Any", self._decode).func.__self__
 
     def _choose(self, data: bytes) -> Any:
         for candidate in self._each_candidate():
@@ -102,7 +108,7 @@ class Definitions:
                     f"{channel.topic} cannot be decoded, as {problems[-1]}. "
                     "Give the .msg files of its package with --msg-path."
                 )
-            self._decoders[key] = Decoder(first, candidates)
+            self._decoders[key] = Decoder(first, candidates, channel.encoding)
         return self._decoders[key]
 
     def candidates(self, channel: Channel, problems: list[str]) -> Iterator[_Decode]:

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from fault_detection_ros.signals.blocks import ReadingBlock, in_blocks
 from fault_detection_ros.signals.signal import NANOSECONDS, Reading, Signal, Source
 
 _LATEST = 2**63 - 1
@@ -115,6 +116,13 @@ class Recording(ABC):
         Some mistakes, such as a misspelt joint, show only at the end, so the iterator too may
         raise `InputError`.
         """
+
+    def read_blocks(
+        self, signals: Mapping[str, Signal], start: float | None = None, end: float | None = None
+    ) -> tuple[list[Source], Iterator[ReadingBlock]]:
+        """Return what `read` does, with the readings in blocks."""
+        sources, readings = self.read(signals, start, end)
+        return sources, in_blocks(readings, sources)
 
     def warn(self, text: str) -> None:
         """Add a warning, once however often the recording is read."""

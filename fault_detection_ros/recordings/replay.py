@@ -37,15 +37,13 @@ def replay(
 ) -> Replay:
     """Stream a recording through a new engine. Each observer is called after every sample.
 
-    So is `publisher`, with the events that changed and the latest message's arrival time.
+    So is `publisher`, with the events that changed and the latest message's arrival time. With
+    neither, the recording is taken a block at a time, which gives the same result sooner.
     """
     arrival = 0
     events: dict[int, Event] = {}
-    first_time: float | None = None
 
     def on_sample(changed: list[Event]) -> None:
-        nonlocal first_time
-        first_time = engine.time if first_time is None else first_time
         for event in changed:
             events[event.id] = event
         for observe in observers:
@@ -53,20 +51,26 @@ def replay(
         if publisher:
             publisher(changed, arrival)
 
-    sources, readings = recording.read(engine.file.signals, start, end)
-    pipeline = Pipeline(engine, sources, on_sample)
-    for reading in readings:
-        arrival = reading.arrival
-        pipeline.push(reading)
+    if observers or publisher:
+        sources, readings = recording.read(engine.file.signals, start, end)
+        pipeline = Pipeline(engine, sources, on_sample)
+        for reading in readings:
+            arrival = reading.arrival
+            pipeline.push(reading)
+    else:
+        sources, blocks = recording.read_blocks(engine.file.signals, start, end)
+        pipeline = Pipeline(engine, sources, on_sample)
+        for block in blocks:
+            pipeline.push_block(block)
     pipeline.flush()
-    if first_time is None:
+    if pipeline.first_time is None:
         part = "" if start is None and end is None else " in the part chosen by --start and --end"
         raise InputError(f"{recording.name} has no sensor data{part}, so nothing was checked")
     events.update({event.id: event for event in engine.active_events()})
     return Replay(
         recording=recording.name,
         samples=pipeline.samples,
-        start=first_time,
+        start=pipeline.first_time,
         complete=recording.complete,
         judged=tuple(watch.name for watch in engine.watches if watch.verdicts),
         warnings=[*recording.warnings, *pipeline.warnings()],

@@ -3,13 +3,38 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from collections import deque
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
+import numpy as np
+
+from fault_detection_ros.arrays import Array
 from fault_detection_ros.errors import InputError, count, suggest
+from fault_detection_ros.recordings.cdr_layout import CdrLayout
 from fault_detection_ros.recordings.definitions import Decoder, UndecodableError
-from fault_detection_ros.signals.fields import FieldReader, header_stamp, list_fields
-from fault_detection_ros.signals.signal import Reading
+from fault_detection_ros.recordings.storage import ZSTD_MAGIC
+from fault_detection_ros.signals.blocks import ReadingBlock
+from fault_detection_ros.signals.fields import (
+    FieldReader,
+    explain_absence,
+    header_stamp,
+    list_fields,
+)
+from fault_detection_ros.signals.signal import NANOSECONDS, Reading
+
+# A layout pays for this many messages, of up to this many bytes. A topic seldom has many.
+_FEWEST_ALIKE = 16
+_LARGEST_LAID_OUT = 4096
+_LAYOUTS_TRIED = 4
+_EXAMPLES_KEPT = 20
+
+
+class Part(NamedTuple):
+    """Readings, and for each the number of the message that gave it."""
+
+    numbers: Array
+    readings: ReadingBlock
 
 
 def find_topic(name: str, topics: Iterable[str]) -> str:
@@ -36,12 +61,13 @@ class TopicReader:
         self._paths = paths
         self._readers = {source: FieldReader(topic, fields) for source, fields in paths.items()}
         self._unseen = {path for fields in paths.values() for path in fields}
-        self._example: Any = None
+        # Several publishers may share a topic, each with its own joints.
+        self._examples: deque[Any] = deque(maxlen=_EXAMPLES_KEPT)
 
     def __call__(self, decode: Decoder, arrival: int, data: bytes) -> list[Reading]:
         """Return one reading for each source, or none if the message cannot be decoded."""
         try:
-            message = self._example = decode(data)
+            message = self._decode(decode, data)
         except UndecodableError:
             self.undecodable += 1
             return []
@@ -55,9 +81,71 @@ class TopicReader:
                 self._unseen -= {path for path, value in pairs if math.isfinite(value)}
         return readings
 
+    def read_all(
+        self,
+        decode: Decoder,
+        messages: Sequence[bytes],
+        numbers: Array,
+        arrivals: Array,
+        widths: Sequence[int],
+    ) -> Iterator[Part]:
+        """Read many messages of one length, decoding as few of them as possible."""
+        left, size = np.arange(len(messages)), len(messages[0])
+        if len(left) >= _FEWEST_ALIKE and size <= _LARGEST_LAID_OUT:
+            table = np.frombuffer(b"".join(messages), np.uint8).reshape(len(left), size)
+            for _ in range(_LAYOUTS_TRIED):
+                layout = len(left) >= _FEWEST_ALIKE and self._lay_out(decode, messages[left[0]])
+                if not layout:
+                    break
+                fits = layout.fits(table)
+                alike, left = left[fits], left[~fits]
+                for block in self._read_alike(layout, table[fits], arrivals[alike], widths):
+                    yield Part(numbers[alike], block)
+                table = table[~fits]
+        each = [(i, r) for i in left.tolist() for r in self(decode, int(arrivals[i]), messages[i])]
+        if each:
+            places, readings = zip(*each, strict=True)
+            yield Part(numbers[list(places)], ReadingBlock.of(readings, widths))
+
+    def _decode(self, decode: Decoder, data: bytes) -> Any:
+        message = decode(data)
+        if self._unseen:
+            self._examples.append(message)
+        return message
+
+    def _lay_out(self, decode: Decoder, data: bytes) -> CdrLayout | None:
+        try:
+            message = self._decode(decode, data)
+        except UndecodableError:
+            return None
+        if decode.encoding != "cdr" or data.startswith(ZSTD_MAGIC):
+            return None
+        for read in self._readers.values():
+            read(message)  # a wrong field is explained from the message, not from its mirror
+        return CdrLayout(data, message, decode.store.fielddefs)
+
+    def _read_alike(
+        self, layout: CdrLayout, table: Array, arrivals: Array, widths: Sequence[int]
+    ) -> Iterator[ReadingBlock]:
+        rows, stamped = len(table), header_stamp(layout.places) is not None
+        stamps = np.zeros(rows, np.int64)
+        if stamped:
+            stamp = layout.places.header.stamp
+            sec, nanosec = (layout.read(table, at) for at in (stamp.sec, stamp.nanosec))
+            stamps = sec.astype(np.int64) * NANOSECONDS + nanosec.astype(np.int64)
+        for source, read in self._readers.items():
+            values = np.full((rows, max(widths)), math.nan)
+            for column, place in enumerate(read(layout.places)):
+                if not math.isnan(place):
+                    values[:, column] = layout.read(table, int(place))
+                if self._unseen and np.isfinite(values[:, column]).any():
+                    self._unseen.discard(self._paths[source][column])
+            sources = np.full(rows, source)
+            yield ReadingBlock(sources, stamps, np.full(rows, stamped), arrivals, values, widths)
+
     def check_numbers_came(self) -> None:
         """Refuse a field that never gave a number, since watching nothing finds no faults."""
-        if self._example is None:
+        if not self._examples:
             raise InputError(
                 f"{self.topic} has {count(self.undecodable, 'message')}, and none fits the "
                 "definition of its type. Give the .msg files it was recorded with by --msg-path."
@@ -65,9 +153,10 @@ class TopicReader:
         if not self._unseen:
             return
         path = min(self._unseen)
-        if path in list_fields(self._example):
+        fields = list(dict.fromkeys(f for message in self._examples for f in list_fields(message)))
+        if path in fields:
             raise InputError(
                 f"{self.topic} gives no number for {path}: in every message it is NaN, infinite "
                 "or marked as absent by a covariance of -1. Choose another field."
             )
-        raise InputError(FieldReader(self.topic, [path]).explain_absence(path, self._example))
+        raise InputError(explain_absence(self.topic, path, fields))

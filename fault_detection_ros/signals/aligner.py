@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import heapq
 from collections import deque
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from operator import attrgetter
 
 from fault_detection_ros.signals.bursts import BurstSpreader
@@ -38,6 +38,8 @@ class Aligner:
     the same readings always give the same rows.
     """
 
+    _grid_type = Grid
+
     def __init__(
         self,
         signals: Sequence[str],
@@ -47,7 +49,7 @@ class Aligner:
     ) -> None:
         self.sources = sources
         self.counts = [SourceCounts() for _ in sources]
-        self._grid = Grid(signals, sensors, sources, timing, self.counts)
+        self._grid = self._grid_type(signals, sensors, sources, timing, self.counts)
         self._measuring = [
             index for index, source in enumerate(sources) if set(source.signals) & set(sensors)
         ]
@@ -71,7 +73,7 @@ class Aligner:
         if self.sources[reading.source].by_arrival:
             reading = reading._replace(stamp=None)
         self._work(self._bursts.push(reading))
-        return self._drain()
+        return self._grid.drain()
 
     def flush(self) -> list[Row]:
         """Return the rows that still wait for data. Call it when the data ends or pauses."""
@@ -86,7 +88,7 @@ class Aligner:
         self._count_strays(self._strays[self._strays_counted :], 1)
         self._strays_counted = len(self._strays)
         self._grid.flush()
-        return self._drain()
+        return self._grid.drain()
 
     def restart(self) -> list[Row]:
         """Start afresh with the next reading. Return the rows that were still open."""
@@ -94,17 +96,13 @@ class Aligner:
         self._open()
         return rows
 
-    def _work(self, readings: list[Reading]) -> None:
+    def _work(self, readings: Iterable[Reading]) -> None:
         self._queue += readings
         while self._queue:
             self._take(self._queue.popleft())
 
     def _take_again(self, readings: list[Reading]) -> None:
         self._queue.extendleft(reversed(readings))
-
-    def _drain(self) -> list[Row]:
-        rows, self._grid.rows = self._grid.rows, []
-        return rows
 
     def _open(self) -> None:
         self._clock: ArrivalClock | None = None

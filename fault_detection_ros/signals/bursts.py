@@ -5,6 +5,10 @@ from __future__ import annotations
 from collections import deque
 from operator import attrgetter
 
+import numpy as np
+
+from fault_detection_ros.arrays import Array
+from fault_detection_ros.signals.blocks import ReadingBlock
 from fault_detection_ros.signals.signal import Reading
 
 # A gap within this share of the usual one is jitter.
@@ -24,6 +28,13 @@ class _Rhythm:
         if self.last is not None:
             self._gaps.append(arrival - self.last)
         self.last = arrival
+
+    def keeps_time(self, arrivals: Array) -> bool:
+        """Whether surely none of these next arrivals is overdue."""
+        if self.last is None:
+            return False
+        gaps = np.diff(arrivals, prepend=self.last)
+        return bool(gaps.max() <= (1 + _JITTER) * min(gaps.min(), *self._gaps))
 
     def usual_gap(self) -> int:
         """Return the median gap, or 0 if the source is not steady, such as one sent on change."""
@@ -75,6 +86,16 @@ class BurstSpreader:
             rhythm.note(arrival)
         (self._held if self._backlogs else ready).append(reading)
         return ready
+
+    def push_block(self, block: ReadingBlock) -> ReadingBlock:
+        """Do as `push` does for each reading."""
+        groups = [(self._rhythms[s], block.arrivals[places]) for s, places in block.by_source()]
+        if self._held or not all(rhythm.keeps_time(arrivals) for rhythm, arrivals in groups):
+            return ReadingBlock.of([r for each in block for r in self.push(each)], block.widths)
+        for rhythm, arrivals in groups:
+            for arrival in arrivals[-_GAPS_KEPT - 1 :].tolist():
+                rhythm.note(arrival)
+        return block
 
     def flush(self) -> list[Reading]:
         """Return the readings that are held."""

@@ -3,7 +3,21 @@
 from __future__ import annotations
 
 from collections import deque
+from itertools import accumulate
 from statistics import median
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from fault_detection_ros.arrays import Array
+
+_PACES_KEPT = 9
+# A stamp is overdue after this many of its usual spacings.
+_OVERDUE = 1.3
+
+
+def _lengthen(span: float, step: int) -> float:
+    return 0.95 * span + step
 
 
 class ArrivalClock:
@@ -18,20 +32,20 @@ class ArrivalClock:
         self._arrival = arrival
         self._spacing = period
         self._stamp_span = self._arrival_span = 0.0
-        self._paces: deque[float] = deque([1.0], maxlen=9)
+        self._paces: deque[float] = deque([1.0], maxlen=_PACES_KEPT)
 
     def observe(self, stamp: int, arrival: int, spacing: int) -> None:
         """Note a trusted stamp, which came `spacing` after the last one of its source."""
         if stamp > self.stamp:
-            self._stamp_span = 0.95 * self._stamp_span + (stamp - self.stamp)
-            self._arrival_span = 0.95 * self._arrival_span + (arrival - self._arrival)
+            self._stamp_span = _lengthen(self._stamp_span, stamp - self.stamp)
+            self._arrival_span = _lengthen(self._arrival_span, arrival - self._arrival)
             self._paces.append((arrival - self._arrival) / (stamp - self.stamp))
             self.stamp, self._arrival = stamp, arrival
             self._spacing = spacing or self._spacing
 
     def is_overdue(self, arrival: int) -> bool:
         """Whether the next stamp should have come by `arrival`."""
-        return (arrival - self._arrival) / self.pace() > 1.3 * self._spacing
+        return (arrival - self._arrival) / self.pace() > _OVERDUE * self._spacing
 
     def place(self, arrival: int) -> int:
         """Return the data's time at `arrival`, but none past that of the next stamp expected."""
@@ -44,5 +58,40 @@ class ArrivalClock:
         except as far as both say otherwise.
         """
         mean = self._arrival_span / self._stamp_span if self._stamp_span else 1.0
-        pace = median((mean, median(self._paces), 1.0))
+        pace = sorted((mean, median(self._paces), 1.0))[1]
         return pace if pace > 0 else 1.0
+
+    def follow(
+        self, stamps: Array, arrivals: Array, trusted: Array, spacings: Array, reach: int
+    ) -> Array | None:
+        """Observe the trusted ones of many messages, place the others, and return all their times.
+
+        Return None if one is overdue, or further than `reach` from the clock.
+        """
+        newest = np.maximum.accumulate(np.append(self.stamp, np.where(trusted, stamps, self.stamp)))
+        if len(self._paces) < _PACES_KEPT or (np.abs(stamps - newest[:-1])[trusted] > reach).any():
+            return None
+        # The clock as it is now, and after each stamp that moves it.
+        moves = np.diff(newest) > 0
+        stamp = np.append(self.stamp, stamps[moves])
+        arrival = np.append(self._arrival, arrivals[moves])
+        spacing = np.append(self._spacing, spacings[moves])
+        steps = np.diff(stamp), np.diff(arrival)
+        stamp_span = list(accumulate(steps[0].tolist(), _lengthen, initial=self._stamp_span))
+        arrival_span = list(accumulate(steps[1].tolist(), _lengthen, initial=self._arrival_span))
+        paces = np.append(self._paces, steps[1] / steps[0])
+
+        times = stamps.copy()
+        if not trusted.all():
+            at = np.cumsum(moves)[~trusted]
+            mean = np.divide(arrival_span, stamp_span)[at]
+            middle = np.sort(sliding_window_view(paces, _PACES_KEPT)[at])[:, _PACES_KEPT // 2]
+            pace = np.clip(1.0, np.minimum(mean, middle), np.maximum(mean, middle))
+            ahead = (arrivals[~trusted] - arrival[at]) / np.where(pace > 0, pace, 1.0)
+            if ((ahead > _OVERDUE * spacing[at]) | (ahead < -reach)).any():
+                return None
+            times[~trusted] = stamp[at] + np.minimum(np.rint(ahead).astype(np.int64), spacing[at])
+        self.stamp, self._arrival, self._spacing = (int(x[-1]) for x in (stamp, arrival, spacing))
+        self._stamp_span, self._arrival_span = stamp_span[-1], arrival_span[-1]
+        self._paces = deque(paces[-_PACES_KEPT:].tolist(), maxlen=_PACES_KEPT)
+        return times

@@ -16,6 +16,10 @@ from fault_detection_ros.errors import InputError, suggest
 _STEP = re.compile(r"([A-Za-z_]\w*)(?:\[([^\[\]]+)\])?(?:\.(?=.)|$)", re.ASCII)
 _LONGEST_LISTED = 16
 
+#: By the convention of sensor_msgs/Imu, an array with this ending that begins with -1 means that
+#: the sensor gives no such data.
+COVARIANCE = "_covariance"
+
 
 class Step(NamedTuple):
     """One part of a field path: an attribute, then perhaps an element by index or by name."""
@@ -68,12 +72,13 @@ class FieldReader:
             except LookupError:
                 values.append(math.nan)
             except (AttributeError, TypeError):
-                raise InputError(self.explain_absence(path, message)) from None
+                raise InputError(explain_absence(self._topic, path, list_fields(message))) from None
         return values
 
-    def explain_absence(self, path: str, message: Any) -> str:
-        """Say that `message` gives no number for `path`, and name the nearest fields that do."""
-        return f"{self._topic} has no numeric field {path}. {suggest(path, list_fields(message))}"
+
+def explain_absence(topic: str, path: str, fields: Sequence[str]) -> str:
+    """Say that a topic gives no number for `path`, and name the nearest of the fields that do."""
+    return f"{topic} has no numeric field {path}. {suggest(path, fields)}"
 
 
 def list_fields(message: Any) -> list[str]:
@@ -85,9 +90,8 @@ def _follow(message: Any, steps: tuple[Step, ...]) -> float:
     value = message
     for attribute, key in steps:
         parent, value = value, getattr(value, attribute)
-        # By the convention of sensor_msgs/Imu, -1 here means that the sensor gives no such data.
-        covariance = getattr(parent, attribute + "_covariance", None)
-        if covariance is not None and len(covariance) and covariance[0] == -1:
+        covariance: Any = getattr(parent, attribute + COVARIANCE, None)
+        if hasattr(covariance, "__len__") and len(covariance) and covariance[0] == -1:
             return math.nan
         if isinstance(value, str):
             raise TypeError

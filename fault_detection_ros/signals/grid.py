@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from fault_detection_ros.signals.signal import NANOSECONDS, Source
 from fault_detection_ros.signals.timing import SourceCounts, Timing
 
 #: A reading may be overtaken by this many later ones of its source, and still be used.
 REORDER_DEPTH = 5
+
+#: Rows are at least this many nanoseconds apart, so their times still differ as seconds.
+ROW_SPACING = 1000
 
 
 class Row(NamedTuple):
@@ -25,7 +28,7 @@ class Row(NamedTuple):
     afresh: bool = False
 
 
-class _Stream:
+class Stream:
     """The rhythm of one source, in periods of the model since the grid's origin."""
 
     def __init__(self, start: float) -> None:
@@ -36,11 +39,8 @@ class _Stream:
         self.mean_gap = 1.0
         self.short_gap = 1.0
         self.phase = 0.0
-
-    @property
-    def paced(self) -> bool:
-        """Whether it runs at about the model's rate."""
-        return 0.8 < self.mean_gap < 1.25
+        #: Whether it runs at about the model's rate.
+        self.paced = True
 
     def tick_for(self, position: float) -> int:
         """Return the sample that a reading belongs to.
@@ -52,17 +52,21 @@ class _Stream:
 
     def follow(self, time: int, position: float) -> int:
         """Learn from the newest reading, and return its sample."""
+        # This runs for every message, even in a block, and `min` would double its cost.
         if self.time is not None:
             gap = position - self.position
             self.gaps += 1
-            if self.gaps == 1:
+            # It falls at once and rises slowly, since expecting a reading early is harmless.
+            if self.gaps == 1 or gap < self.short_gap:
                 self.short_gap = gap
-            else:  # falls at once and rises slowly, since expecting a reading early is harmless
-                self.short_gap = min(gap, self.short_gap + 0.05 * (gap - self.short_gap))
+            else:
+                self.short_gap += 0.05 * (gap - self.short_gap)
+            if gap > 2 and self.gaps > 1:
                 gap = min(gap, 2 * max(self.mean_gap, 1.0))
-            self.mean_gap += (gap - self.mean_gap) / min(self.gaps + 1, 20)
+            self.mean_gap += (gap - self.mean_gap) / (20 if self.gaps > 19 else self.gaps + 1)
+            self.paced = 0.8 < self.mean_gap < 1.25
         tick = self.tick_for(position)
-        self.phase += (position - tick - self.phase) / min(self.gaps + 1, 10)
+        self.phase += (position - tick - self.phase) / (10 if self.gaps > 9 else self.gaps + 1)
         if abs(self.phase) > 0.75:  # the source's clock has drifted by most of a sample
             self.phase -= math.copysign(1, self.phase)
         self.time, self.position, self.tick = time, position, tick
@@ -109,12 +113,12 @@ class Grid:
         self._patience = timing.max_delay / timing.period
         self._counts = counts
         self._slots: dict[int, _Slot] = {}
-        self._streams: list[_Stream] = []
+        self._streams: list[Stream] = []
         self._origin = self._next = 0
         self._newest = 0.0
         self._last_time: int | None = None
         self._afresh = False
-        self.rows: list[Row] = []
+        self._rows: list[Row] = []
 
     def start(self, origin: int, first: int) -> None:
         """Lay a new grid through the time `origin`, beginning with the sample nearest `first`."""
@@ -125,10 +129,10 @@ class Grid:
         self._origin = origin
         self._newest = (first - origin) / self._period
         self._next = round(self._newest)
-        self._streams = [_Stream(self._newest) for _ in self._columns]
+        self._streams = [Stream(self._newest) for _ in self._columns]
 
     def add(self, source: int, time: int, values: Sequence[float]) -> None:
-        """Take a reading, and append the samples that it completes to `rows`."""
+        """Take a reading, and close the samples that it completes."""
         stream, counts = self._streams[source], self._counts[source]
         position = (time - self._origin) / self._period
         if time == stream.time:
@@ -145,9 +149,13 @@ class Grid:
         if late and begun and self._has_sensor[source] and tick != previous_tick:
             counts.late += 1
         if newest or not late:
-            self._store(source, time, position - tick, tick, values)
-        while self._next <= self._newest + 0.75 and self._complete(self._next):
-            self._close()
+            self._store(source, time, position - tick, stream.phase, tick, values)
+        self._close_complete()
+
+    def drain(self) -> list[Row]:
+        """Return the rows that have closed since the last call."""
+        rows, self._rows = self._rows, []
+        return rows
 
     def flush(self) -> None:
         """Close every open sample up to the newest reading."""
@@ -156,16 +164,23 @@ class Grid:
             self._close()
 
     def _store(
-        self, source: int, time: int, offset: float, tick: int, values: Sequence[float]
+        self,
+        source: int,
+        time: int,
+        offset: float,
+        phase: float,
+        tick: int,
+        values: Sequence[float],
     ) -> None:
         """Put a reading in its sample. A late command still holds from the next open one."""
         late = tick < self._next
-        slot = self._slots.get(max(tick, self._next))
+        place = self._next if late else tick
+        slot = self._slots.get(place)
         if slot is None:
-            slot = self._slots[max(tick, self._next)] = _Slot(self._width)
+            slot = self._slots[place] = _Slot(self._width)
         # A settled value stays, or it would depend on how long other topics keep the row open.
         stream, settled = self._streams[source], source in slot.settled
-        early = self._has_sensor[source] and offset - stream.phase < -0.25
+        early = self._has_sensor[source] and offset - phase < -0.25
         if stream.paced and not (late or early):
             slot.settled.add(source)
         for (name, column, is_sensor), value in zip(self._columns[source], values, strict=True):
@@ -181,6 +196,10 @@ class Grid:
                 if is_sensor and column <= slot.rank:
                     slot.rank, slot.time = column, time
 
+    def _close_complete(self) -> None:
+        while self._next <= self._newest + 0.75 and self._complete(self._next):
+            self._close()
+
     def _complete(self, tick: int) -> bool:
         if self._newest - tick > self._patience:
             return True
@@ -195,19 +214,30 @@ class Grid:
                 awaited = stream.paced and not heard and stream.tick - tick < REORDER_DEPTH
             elif self._has_sensor[source]:
                 awaited = True
-            else:  # a command may never come again, and one that is late still holds
-                due = stream.paced or stream.position + 0.9 * stream.short_gap < tick + 0.5
-                silent = self._newest - stream.position - stream.mean_gap > self._patience
-                awaited = due and not silent
+            else:
+                overdue = self._newest - stream.position - stream.mean_gap
+                awaited = self._command_awaited(
+                    tick, stream.paced, stream.position, stream.short_gap, overdue
+                )
             if awaited:
                 return False
         return spoken
+
+    def _command_awaited(
+        self, tick: Any, paced: bool, position: Any, short_gap: Any, overdue: Any
+    ) -> Any:
+        """Whether a row waits for a source of commands, from numbers or from arrays of them.
+
+        A command may never come again, and one that is late still holds.
+        """
+        due = paced | (position + 0.9 * short_gap < tick + 0.5)
+        return due & (overdue <= self._patience)
 
     def _close(self) -> None:
         slot = self._slots.pop(self._next, None) or _Slot(self._width)
         time = self._origin + round(self._next * self._period) if slot.time is None else slot.time
         if self._last_time is not None:
-            time = max(time, self._last_time + 1000)
-        self.rows.append(Row(time, slot.values, self._afresh))
+            time = max(time, self._last_time + ROW_SPACING)
+        self._rows.append(Row(time, slot.values, self._afresh))
         self._next += 1
         self._last_time, self._afresh = time, False

@@ -9,7 +9,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from fault_detection_ros.arrays import Vector
+from fault_detection_ros.arrays import Matrix, Vector
 from fault_detection_ros.detectors.detector import Detector, Verdict, require_linear, require_names
 from fault_detection_ros.detectors.kalman_window import design
 from fault_detection_ros.detectors.kalman_window.isolation import BiasIsolator
@@ -19,6 +19,7 @@ from fault_detection_ros.detectors.kalman_window.statistics import (
     Statistic,
     WindowStatistic,
 )
+from fault_detection_ros.detectors.skimming import SampleBlock, Skimming
 from fault_detection_ros.errors import InputError
 from fault_detection_ros.filters.kalman import KalmanFilter, steady_correction
 from fault_detection_ros.models.model import Model, Sample
@@ -76,7 +77,7 @@ class KalmanWindowSettings:
             raise InputError("window follows from smallest_bias. Remove one of the two.")
 
 
-class KalmanWindow(Detector):
+class KalmanWindow(Detector, Skimming):
     """Tests the innovations of a Kalman filter for a lasting bias on one sensor."""
 
     Settings: Any = KalmanWindowSettings
@@ -110,6 +111,16 @@ class KalmanWindow(Detector):
             residuals = np.where(np.isnan(sample.outputs), np.nan, residuals)
         diagnosis = self._isolator.diagnose() if statistic > self.threshold else None
         return Verdict(statistic, self.threshold, residuals, diagnosis)
+
+    def skim(self, block: SampleBlock) -> Matrix:
+        steady, test = self._filter.steady, self._statistic
+        if not (steady and isinstance(test, WindowStatistic) and test.is_filled_by(steady)):
+            return block.outputs[:0]
+        states, residuals = self._filter.foresee(block.outputs, block.inputs)
+        passed = test.skim(residuals, steady, self.threshold)
+        self._filter.state = states[passed].copy()
+        self._isolator.record_steady(block.times[:passed], residuals[:passed], steady)
+        return residuals[:passed]
 
     def smallest_faults(self) -> Mapping[str, float]:
         if self.settings.test == "cusum":

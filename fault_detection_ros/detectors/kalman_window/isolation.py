@@ -9,10 +9,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from fault_detection_ros.arrays import Matrix
+from fault_detection_ros.arrays import Matrix, Vector
 from fault_detection_ros.detectors.detector import Diagnosis
 from fault_detection_ros.detectors.kalman_window.hypotheses import BiasHypotheses
-from fault_detection_ros.filters.kalman import Innovation
+from fault_detection_ros.filters.kalman import Correction, Innovation
 
 # A sensor is cleared only if another explains the data a thousand times better, and also by this
 # share of the score: a real model's errors grow with the fault, and must not decide.
@@ -47,6 +47,11 @@ class BiasIsolator:
     def record(self, time: float, innovation: Innovation) -> None:
         """Store a sample's innovation."""
         self._unweighed.append((time, innovation))
+
+    def record_steady(self, times: Vector, residuals: Matrix, correction: Correction) -> None:
+        """Store the innovations of many samples that share a correction."""
+        kept = zip(times[-self._depth :].tolist(), residuals[-self._depth :].copy(), strict=True)
+        self._unweighed += ((time, Innovation(nu, correction, True)) for time, nu in kept)
 
     def diagnose(self) -> Diagnosis:
         """Return the diagnosis of the alarm at the sample last recorded."""

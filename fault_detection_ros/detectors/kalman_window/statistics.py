@@ -8,7 +8,8 @@ import numpy as np
 
 from fault_detection_ros.arrays import Matrix, Vector
 from fault_detection_ros.detectors.kalman_window.hypotheses import BiasHypotheses, follow_bias
-from fault_detection_ros.filters.kalman import Innovation
+from fault_detection_ros.filters.kalman import Correction, Innovation
+from fault_detection_ros.filters.settled import clearly_below, quadratic
 
 
 class Statistic(Protocol):
@@ -38,27 +39,51 @@ class WindowStatistic:
     def update(self, innovation: Innovation) -> float | None:
         if not innovation.informative:
             return None
-        position = self._count % self._window
-        self._count += 1
-        entry = self._lap[position]
-        entry[0], entry[1:] = innovation.residual, innovation.correction.covariance
-        self._lap_sum += entry
-        total = self._lap_sum + self._remainders[position + 1]
-        if position + 1 == self._window:
-            self._remainders[:-1] = np.cumsum(self._lap[::-1], axis=0)[::-1]
-            self._lap_sum[:] = 0.0
-
         precision = innovation.correction.precision
         self._unchanged = self._unchanged + 1 if precision is self._precision else 1
         self._precision = precision
+        position = self._count % self._window
+        self._count += 1
+        entry = self._lap[position]
+        entry[0] = innovation.residual
+        if self._unchanged <= self._window:  # or every entry holds this S already
+            entry[1:] = innovation.correction.covariance
+        self._lap_sum += entry
+        total = self._lap_sum + self._remainders[position + 1]
+        if position + 1 == self._window:
+            self._end_lap()
+
+        residual = total[0]
+        if self._unchanged >= self._window:
+            return float(precision.dot(residual).dot(residual)) / self._window
         if self._count < self._window:
             return None
-        residual, covariance = total[0], total[1:]
-        if self._unchanged >= self._window:
-            return float(residual @ precision @ residual) / self._window
         # An output that is missing from the whole window drops out of the test.
+        covariance = total[1:]
         absent = np.diag(covariance.diagonal() == 0)
         return float(residual @ np.linalg.solve(covariance + absent, residual))
+
+    def is_filled_by(self, correction: Correction) -> bool:
+        """Whether every sample in the window had this correction."""
+        return correction.precision is self._precision and self._unchanged >= self._window
+
+    def skim(self, residuals: Matrix, correction: Correction, threshold: float) -> int:
+        """Take the leading residuals that pass, in a window filled by their correction.
+
+        Return how many they are. None is wild, so here a running sum loses nothing.
+        """
+        window = self._window
+        recent = np.vstack([np.roll(self._lap[:, 0], -self._count, axis=0), residuals])
+        totals = np.cumsum(recent, axis=0)
+        statistics = quadratic(totals[window:] - totals[:-window], correction.precision) / window
+        passed = clearly_below(statistics, threshold)
+        self._lap[:, 0], self._count = recent[passed : passed + window], window
+        self._end_lap()
+        return passed
+
+    def _end_lap(self) -> None:
+        self._remainders[:-1] = np.cumsum(self._lap[::-1], axis=0)[::-1]
+        self._lap_sum[:] = 0.0
 
 
 class CusumStatistic:

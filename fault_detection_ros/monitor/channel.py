@@ -1,0 +1,131 @@
+"""One signal as the monitor knows it: its latest value, its age and its habits."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+
+import numpy as np
+
+from fault_detection_ros.arrays import Vector
+from fault_detection_ros.signals.signal import Signal
+from fault_detection_ros.signals.timing import Timing
+
+# Garbage such as 1e308 is still a reading to report, but its square must not overflow.
+_LARGEST = 1e100
+
+# The share of a command's mean square change, and of its largest, that outlasts each new value.
+_MEAN_KEPT = 0.95
+_LARGEST_KEPT = 0.9999
+_GAPS_KEPT = 4
+
+
+def _in_samples(seconds: float, timing: Timing) -> float:
+    return round(seconds / timing.period, 6)  # or 0.3 s would be under three samples of 0.1 s
+
+
+class Channel:
+    """The latest value of one signal, and how old it is, in samples."""
+
+    def __init__(self, name: str, signal: Signal, timing: Timing, *, is_command: bool) -> None:
+        self.name = name
+        self.is_command = is_command
+        self.turn = signal.turn
+        self._signal = signal
+        self._max_gap = _in_samples(timing.max_gap, timing)
+        self._timeout = None if signal.timeout is None else _in_samples(signal.timeout, timing)
+        self.forget()
+
+    def forget(self) -> None:
+        """Return to the state before the first value."""
+        self.value = math.nan
+        self.age = 0
+        #: The latest message held no usable number.
+        self.spoilt = False
+        self._gaps: deque[int] = deque(maxlen=_GAPS_KEPT)
+        self._mean_square_change = self._largest_change = 0.0
+
+    @property
+    def silent(self) -> bool:
+        """Whether there is no value, or it is too old to rely on."""
+        return math.isnan(self.value) or (self.age > 0 and self.age > self.patience)
+
+    @property
+    def patience(self) -> float:
+        """The age beyond which the value is not relied on."""
+        if self._timeout is not None:
+            return self._timeout
+        if self.is_command:
+            return self._max_gap if self.spoilt else math.inf
+        return max(self._max_gap, 3 * self._usual_gap())
+
+    @property
+    def stopped(self) -> bool:
+        """Whether this is a command that came in a stream, and is now merely held."""
+        streamed = len(self._gaps) == self._gaps.maxlen and max(self._gaps) <= self._max_gap / 2
+        return streamed and self.sent_on_change
+
+    @property
+    def sent_on_change(self) -> bool:
+        """Whether this is a command that has stood far too long to be one of a stream."""
+        return self.patience == math.inf and self.age > self._max_gap
+
+    def doubt(self) -> float | None:
+        """Return the likely error of a held command whose successor is overdue, else None."""
+        usual = self._usual_gap()
+        # A stream that has shown no jitter is overdue at once.
+        grace = 0.0 if max(self._gaps, default=1) == usual else 0.5
+        if not (1 + grace) * usual - 1 < self.age <= usual + self._max_gap:
+            return None
+        # A command that mostly stands still may have made one of its jumps just now.
+        return max(math.sqrt(self._mean_square_change) * self.age / usual, self._largest_change)
+
+    def take(self, raw: float, near: float) -> None:
+        """Take a new reading. An angle is unwrapped to the turn nearest to `near`."""
+        value = raw * self._signal.scale + self._signal.offset
+        if abs(value) > _LARGEST:
+            value = math.copysign(_LARGEST, value)
+        if self.turn and not math.isnan(near):
+            value += self.turn * round((near - value) / self.turn)
+        if not math.isnan(self.value):
+            self._gaps.append(self.age + 1)
+            if self.is_command:
+                change = abs(value - self.value)
+                mean = self._mean_square_change if self._largest_change else change * change
+                self._mean_square_change = _MEAN_KEPT * mean + (1 - _MEAN_KEPT) * change * change
+                self._largest_change = max(_LARGEST_KEPT * self._largest_change, change)
+        self.value, self.age, self.spoilt = value, 0, False
+
+    def scaled(self, raw: Vector) -> Vector:
+        """Return readings in the signal's unit, not unwrapped."""
+        with np.errstate(over="ignore"):
+            return np.clip(raw * self._signal.scale + self._signal.offset, -_LARGEST, _LARGEST)
+
+    def take_all(self, raw: Vector) -> Vector:
+        """Take a reading for each of many samples, right after one that had one too."""
+        if self.turn:  # each is unwrapped towards the one before
+            values = np.empty(len(raw))
+            for row, reading in enumerate(raw.tolist()):
+                self.take(reading, self.value)
+                values[row] = self.value
+            return values
+        values = self.scaled(raw)
+        if self.is_command:
+            self._learn_changes(np.abs(np.diff(values, prepend=self.value)))
+        self._gaps += [1] * min(len(raw), _GAPS_KEPT)
+        self.value = float(values[-1])
+        return values
+
+    def _learn_changes(self, changes: Vector) -> None:
+        mean = self._mean_square_change
+        if not self._largest_change:  # the mean starts at the first change
+            changes = changes[np.argmax(changes > 0) :]
+            mean = changes[0] ** 2
+        ages = np.arange(len(changes), -1.0, -1.0)
+        squares = np.append(mean, (1 - _MEAN_KEPT) * changes**2)
+        self._mean_square_change = float(squares @ _MEAN_KEPT**ages)
+        faded = np.append(self._largest_change, changes) * _LARGEST_KEPT**ages
+        self._largest_change = float(faded.max())
+
+    def _usual_gap(self) -> int:
+        return min(self._gaps, default=1)

@@ -1,0 +1,88 @@
+"""Many readings, or many rows, as arrays."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fault_detection_ros.arrays import Array, Matrix
+from fault_detection_ros.signals.signal import Reading, Source
+
+#: Readings in a block: enough to pay for the arrays, and few enough that most blocks are regular.
+BLOCK = 1024
+
+
+@dataclass(frozen=True)
+class ReadingBlock:
+    """Readings in order of arrival, with the fields of `Reading`.
+
+    `stamps` mean something only where `stamped`. Of a row of `values`, a source fills as many
+    columns as `widths` says.
+    """
+
+    sources: Array
+    stamps: Array
+    stamped: Array
+    arrivals: Array
+    values: Matrix
+    widths: Sequence[int]
+
+    @classmethod
+    def of(cls, readings: Sequence[Reading], widths: Sequence[int]) -> ReadingBlock:
+        """Gather readings."""
+        sources, stamps, arrivals, values = zip(*readings, strict=True) if readings else [()] * 4
+        padding = [(math.nan,) * (max(widths) - width) for width in widths]
+        padded = [(*row, *padding[source]) for source, row in zip(sources, values, strict=True)]
+        return cls(
+            np.array(sources, np.intp),
+            np.array([s if s and abs(s) < 2**63 else 0 for s in stamps], np.int64),
+            np.array([stamp is not None for stamp in stamps], bool),
+            np.array(arrivals, np.int64),
+            np.array(padded, float).reshape(len(readings), max(widths)),
+            widths,
+        )
+
+    @classmethod
+    def merge(cls, blocks: Sequence[ReadingBlock], keys: Sequence[Array]) -> ReadingBlock:
+        """Join blocks in the order of a key for each reading."""
+        order = np.argsort(np.concatenate(keys), kind="stable")
+        columns = zip(*(block._arrays() for block in blocks), strict=True)
+        sources, stamps, stamped, arrivals, values = (np.concatenate(c)[order] for c in columns)
+        return cls(sources, stamps, stamped, arrivals, values, blocks[0].widths)
+
+    def __len__(self) -> int:
+        return len(self.sources)
+
+    def __iter__(self) -> Iterator[Reading]:
+        columns = (array.tolist() for array in self._arrays())
+        for source, stamp, stamped, arrival, values in zip(*columns, strict=True):
+            yield Reading(
+                source, stamp if stamped else None, arrival, values[: self.widths[source]]
+            )
+
+    def by_source(self) -> Iterator[tuple[int, Array]]:
+        """Yield each source that has readings, and their places."""
+        for source in range(len(self.widths)):
+            (places,) = np.nonzero(self.sources == source)
+            if len(places):
+                yield source, places
+
+    def _arrays(self) -> tuple[Array, ...]:
+        return self.sources, self.stamps, self.stamped, self.arrivals, self.values
+
+
+def in_blocks(readings: Iterator[Reading], sources: Sequence[Source]) -> Iterator[ReadingBlock]:
+    """Gather a stream of readings into blocks."""
+    widths = [len(source.signals) for source in sources]
+    while some := list(itertools.islice(readings, BLOCK)):
+        yield ReadingBlock.of(some, widths)
+
+
+def rising(times: Array, after: int, step: int) -> Array:
+    """Delay each time as far as it takes to come `step` after the last, starting from `after`."""
+    ramp = step * np.arange(1, len(times) + 1)
+    return np.maximum.accumulate(np.maximum(times - ramp, after)) + ramp

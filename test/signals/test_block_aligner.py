@@ -1,0 +1,107 @@
+"""A block gives exactly what its readings give one at a time, whatever the stream."""
+
+import random
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from fault_detection_ros.signals.aligner import Aligner
+from fault_detection_ros.signals.block_aligner import BlockAligner
+from fault_detection_ros.signals.blocks import ReadingBlock
+from fault_detection_ros.signals.signal import Reading, Source
+from fault_detection_ros.signals.timing import Timing
+from support.streams import EPOCH, MS, PERIOD, SECOND, merged, stream
+
+SIGNALS, SENSORS = ["x", "y", "z", "u", "v"], {"x", "y", "z"}
+WIRINGS = [["xyzuv"], ["zx", "uv", "y"], ["u", "yv", "xz"], ["x", "y", "z", "u", "v"]]
+
+
+class Counting(BlockAligner):
+    """Counts the readings that were not aligned as arrays."""
+
+    singly = 0
+
+    def _take(self, reading):
+        self.singly += 1
+        super()._take(reading)
+
+
+def compare(sources, readings, sizes):
+    """Assert that both ways agree after every block, and return the share taken as arrays."""
+    arguments = SIGNALS, SENSORS, sources, Timing.at_rate(10)
+    single, blockwise = Aligner(*arguments), Counting(*arguments)
+    widths, done = [len(source.signals) for source in sources], 0
+    while done < len(readings):
+        some = readings[done : done + sizes()]
+        done += len(some)
+        rows = [row for reading in some for row in single.push(reading)]
+        times, values, afresh = blockwise.push_block(ReadingBlock.of(some, widths))
+        assert times == [row.time for row in rows]
+        assert afresh.tolist() == [row.afresh for row in rows]
+        np.testing.assert_array_equal(values.ravel(), [x for row in rows for x in row.values])
+        assert blockwise.counts == single.counts
+    assert repr(blockwise.flush()) == repr(single.flush())
+    return 1 - blockwise.singly / len(readings)
+
+
+def traffic(rng, names, source, flaws):
+    """Return the readings of one source, at some rate, with jitter, lag and now and then a flaw."""
+    step = rng.choice([1, 1, 1, 1, 0.25, 0.4, 2, 3.3, 0.8, 1.25]) * rng.choice([1, 1, 1.003])
+    phase, lag = rng.random(), rng.choice([0, 0, 20 * MS, 150 * MS, 480 * MS])
+    jitter, tardiness = rng.choice([0, 0.02, 0.02, 0.3]), rng.choice([0, 0, MS, 60 * MS])
+    stamped = rng.random() < (0.9 if SENSORS & set(names) else 0.4)
+    readings, silent_until = [], 0
+    for k in range(round(300 / step)):
+        time = EPOCH + round(PERIOD * (phase + step * (k + rng.uniform(-jitter, jitter))))
+        stamp, arrival = time if stamped else None, time + lag + rng.randint(0, tardiness)
+        values = [rng.random() for _ in names]
+        flaw = rng.randrange(8) if rng.random() < flaws else None
+        if flaw == 0:
+            values[0] = rng.choice([np.nan, np.inf])
+        elif flaw == 1:
+            stamp = rng.choice([0, None, time - 2 * PERIOD, time + 5 * SECOND, 2**63 - 1])
+        elif flaw == 2:
+            arrival += rng.choice([PERIOD, 3 * PERIOD, 8 * PERIOD])
+        elif flaw == 3:
+            readings.append(Reading(source, stamp, arrival, values))
+        elif flaw is not None:
+            silent_until = k + rng.choice([1, 1, 1, 2, 4, 7, 30, 100])
+        if k >= silent_until:
+            readings.append(Reading(source, stamp, arrival, values))
+    return readings
+
+
+def compare_random(seed):
+    rng = random.Random(seed)
+    wiring, flaws = rng.choice(WIRINGS), rng.choice([0, 0.003, 0.02])
+    sources = [Source(names, tuple(names), rng.random() < 0.1) for names in wiring]
+    readings = merged(*(traffic(rng, names, i, flaws) for i, names in enumerate(wiring)))
+    return compare(sources, readings, lambda: rng.randint(1, 25 * len(wiring)))
+
+
+@settings(max_examples=60)
+@given(st.integers(0, 2**32))
+def test_blocks_of_any_stream_give_the_rows_and_counts_of_single_readings(seed):
+    compare_random(seed)
+
+
+def test_the_random_streams_take_both_ways():
+    assert 0.15 < np.mean([compare_random(seed) for seed in range(20)]) < 0.85
+
+
+@pytest.mark.parametrize(
+    ("sensor", "command"),
+    [
+        (stream(0, range(2000)), stream(1, range(2000))),
+        (stream(0, range(2000), delay=MS), stream(1, range(2000), stamp=None)),
+        (stream(0, range(2000), stamp=None), stream(1, range(2000), stamp=None)),
+        (stream(0, [k / 5 for k in range(10_000)]), stream(1, range(0, 2000, 4), stamp=None)),
+        (stream(0, [k for k in range(2000) if k % 97]), stream(1, [0])),
+    ],
+    ids=["stamped", "unstamped command", "no stamps", "mixed rates", "losses and one command"],
+)
+def test_ordinary_streams_are_aligned_as_arrays(sensor, command):
+    sources = [Source("x", ("x",)), Source("u", ("u",))]
+    assert compare(sources, merged(sensor, command), lambda: 100) > 0.9
