@@ -43,8 +43,8 @@ class Skimming(ABC):
     """A detector that can take many samples in one call, as long as they all pass."""
 
     @abstractmethod
-    def skim(self, block: SampleBlock) -> Matrix:
-        """Take the leading samples that surely pass, perhaps none, and return their residuals.
+    def skim(self, block: SampleBlock) -> tuple[Vector, Matrix]:
+        """Take the leading samples that surely pass, perhaps none. Return ratios and residuals.
 
         The detector is left as `step` would have left it, but for rounding. Every sample that
         matters goes through `step`, so there is one implementation of alarms and diagnoses.

@@ -88,8 +88,10 @@ class Alarm:
         before = self.event
         if before is None or diagnosis is None:
             return None
-        self.event = after = dataclasses.replace(
-            before,
+        self.event = after = Event(
+            before.id,
+            before.detector,
+            before.time,
             suspects=diagnosis.suspects,
             kind=diagnosis.kind,
             size=diagnosis.size,

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import math
 from collections.abc import Callable, Iterator, Sequence
 
@@ -96,7 +95,8 @@ class Watch:
         if self._skimmer is None or busy or self.alarm.event or self.alarm.confirming:
             return 0
         with np.errstate(all="ignore"):  # what follows a wild reading is computed, and not used
-            passed = len(self._skimmer.skim(block.part(start, len(block))))
+            ratios, _ = self._skimmer.skim(block.part(start, len(block)))
+        passed = len(ratios)
         if start + passed < len(block):
             self._skimming_pause = _SKIMMING_PAUSE
         if self._manoeuvres:  # they only ever raise the threshold
@@ -158,7 +158,7 @@ class Watch:
                 f"statistic {verdict.statistic} against threshold {verdict.threshold}"
             )
         outputs = len(self._file.model.outputs)
-        if verdict.residuals is not None and np.shape(verdict.residuals) != (outputs,):
+        if verdict.residuals is not None and np.asarray(verdict.residuals).shape != (outputs,):
             raise ValueError("residuals must hold one number for each output")
         if len(verdict.details) not in (0, len(self.detector.detail_names)):
             raise ValueError("details must hold one number for each of detail_names")
@@ -183,8 +183,9 @@ def _in_plain_types(diagnosis: Diagnosis) -> Diagnosis:
     if isinstance(diagnosis.suspects, str):
         raise TypeError("suspects must be a tuple of names, not one name")
     onset = diagnosis.onset
-    return dataclasses.replace(
-        diagnosis,
+    return Diagnosis(
+        kind=diagnosis.kind,
+        note=diagnosis.note,
         suspects=tuple(map(str, diagnosis.suspects)),
         size={name: float(size) for name, size in diagnosis.size.items()},
         size_std={name: float(std) for name, std in diagnosis.size_std.items()},

@@ -35,14 +35,16 @@ class ReadingBlock:
     def of(cls, readings: Sequence[Reading], widths: Sequence[int]) -> ReadingBlock:
         """Gather readings."""
         sources, stamps, arrivals, values = zip(*readings, strict=True) if readings else [()] * 4
-        padding = [(math.nan,) * (max(widths) - width) for width in widths]
-        padded = [(*row, *padding[source]) for source, row in zip(sources, values, strict=True)]
+        senders = np.array(sources, np.intp)
+        table = np.full((len(senders), max(widths)), math.nan)
+        filled = np.arange(max(widths)) < np.array(widths)[senders, None]
+        table[filled] = np.fromiter(itertools.chain.from_iterable(values), float)
         return cls(
-            np.array(sources, np.intp),
+            senders,
             np.array([s if s and abs(s) < 2**63 else 0 for s in stamps], np.int64),
             np.array([stamp is not None for stamp in stamps], bool),
             np.array(arrivals, np.int64),
-            np.array(padded, float).reshape(len(readings), max(widths)),
+            table,
             widths,
         )
 
@@ -50,7 +52,8 @@ class ReadingBlock:
     def merge(cls, blocks: Sequence[ReadingBlock], keys: Sequence[Array]) -> ReadingBlock:
         """Join blocks in the order of a key for each reading."""
         order = np.argsort(np.concatenate(keys), kind="stable")
-        columns = zip(*(block._arrays() for block in blocks), strict=True)
+        fields = ((b.sources, b.stamps, b.stamped, b.arrivals, b.values) for b in blocks)
+        columns = zip(*fields, strict=True)
         sources, stamps, stamped, arrivals, values = (np.concatenate(c)[order] for c in columns)
         return cls(sources, stamps, stamped, arrivals, values, blocks[0].widths)
 
@@ -58,11 +61,11 @@ class ReadingBlock:
         return len(self.sources)
 
     def __iter__(self) -> Iterator[Reading]:
-        columns = (array.tolist() for array in self._arrays())
-        for source, stamp, stamped, arrival, values in zip(*columns, strict=True):
-            yield Reading(
-                source, stamp if stamped else None, arrival, values[: self.widths[source]]
-            )
+        sources, values = self.sources.tolist(), self.values.tolist()
+        if min(self.widths) < max(self.widths):
+            values = [row[: self.widths[s]] for s, row in zip(sources, values, strict=True)]
+        stamps = np.where(self.stamped, self.stamps, None).tolist()  # type: ignore[call-overload]
+        return map(Reading._make, zip(sources, stamps, self.arrivals.tolist(), values, strict=True))
 
     def by_source(self) -> Iterator[tuple[int, Array]]:
         """Yield each source that has readings, and their places."""
@@ -70,9 +73,6 @@ class ReadingBlock:
             (places,) = np.nonzero(self.sources == source)
             if len(places):
                 yield source, places
-
-    def _arrays(self) -> tuple[Array, ...]:
-        return self.sources, self.stamps, self.stamped, self.arrivals, self.values
 
 
 def in_blocks(readings: Iterator[Reading], sources: Sequence[Source]) -> Iterator[ReadingBlock]:

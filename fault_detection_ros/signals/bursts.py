@@ -36,10 +36,16 @@ class _Rhythm:
         gaps = np.diff(arrivals, prepend=self.last)
         return bool(gaps.max() <= (1 + _JITTER) * min(gaps.min(), *self._gaps))
 
-    def usual_gap(self) -> int:
-        """Return the median gap, or 0 if the source is not steady, such as one sent on change."""
+    def missed_gap(self, gap: int) -> int:
+        """Return the usual gap if this one is too long for it, and otherwise 0.
+
+        A source that is not steady, such as one sent on change, has no usual gap.
+        """
         gaps = sorted(self._gaps)
-        median, quarter = gaps[len(gaps) // 2], len(gaps) // 4
+        median = gaps[len(gaps) // 2]
+        if gap <= (1 + _JITTER) * median:
+            return 0
+        quarter = len(gaps) // 4
         return median if gaps[-1 - quarter] - gaps[quarter] < 2 * _JITTER * median else 0
 
 
@@ -75,8 +81,8 @@ class BurstSpreader:
         ready = self.flush() if self._held and self._burst_is_over(arrival) else []
         rhythm = self._rhythms[source]
         if source not in self._backlogs and rhythm.last is not None:
-            gap = rhythm.usual_gap()
-            if gap and arrival - rhythm.last > (1 + _JITTER) * gap:
+            gap = rhythm.missed_gap(arrival - rhythm.last)
+            if gap:
                 self._backlogs[source] = _Backlog(rhythm.last, gap)
         if backlog := self._backlogs.get(source):
             pause_at = arrival + min(round((1 - _JITTER) * backlog.gap), self._period)
@@ -104,9 +110,9 @@ class BurstSpreader:
             latest = held[backlog.places[-1]].arrival
             step = min(backlog.gap, (latest - backlog.since) // len(backlog.places))
             for place in reversed(backlog.places):
-                latest = min(latest, held[place].arrival)
-                held[place] = held[place]._replace(arrival=latest)
-                latest -= step
+                if held[place].arrival > latest:
+                    held[place] = held[place]._replace(arrival=latest)
+                latest = held[place].arrival - step
             for place in backlog.places:
                 self._rhythms[source].note(held[place].arrival)
         self._backlogs.clear()

@@ -112,15 +112,16 @@ class KalmanWindow(Detector, Skimming):
         diagnosis = self._isolator.diagnose() if statistic > self.threshold else None
         return Verdict(statistic, self.threshold, residuals, diagnosis)
 
-    def skim(self, block: SampleBlock) -> Matrix:
+    def skim(self, block: SampleBlock) -> tuple[Vector, Matrix]:
         steady, test = self._filter.steady, self._statistic
         if not (steady and isinstance(test, WindowStatistic) and test.is_filled_by(steady)):
-            return block.outputs[:0]
+            return np.zeros(0), block.outputs[:0]
         states, residuals = self._filter.foresee(block.outputs, block.inputs)
-        passed = test.skim(residuals, steady, self.threshold)
+        ratios = test.skim(residuals, steady, self.threshold) / self.threshold
+        passed = len(ratios)
         self._filter.state = states[passed].copy()
         self._isolator.record_steady(block.times[:passed], residuals[:passed], steady)
-        return residuals[:passed]
+        return ratios, residuals[:passed]
 
     def smallest_faults(self) -> Mapping[str, float]:
         if self.settings.test == "cusum":

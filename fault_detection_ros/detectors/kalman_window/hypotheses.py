@@ -8,15 +8,17 @@ from fault_detection_ros.arrays import Array, Matrix
 from fault_detection_ros.filters.kalman import Correction, Innovation
 
 
-def follow_bias(error: Array, correction: Correction) -> tuple[Array, Array]:
+def follow_bias(
+    error: Array, correction: Correction, biases: Matrix | None = None
+) -> tuple[Array, Array]:
     """Carry unit biases through one filter step.
 
     Column i of `error` is what a bias on sensor i has put into the predicted state. Returns the
     innovation that it causes now, s = I - C e, and the next error, A (e + K s). Leading axes of
-    `error` are kept.
+    `error` are kept. `biases` replaces I, with one column for each of `error`.
     """
     system = correction.system
-    signature = np.eye(len(system.C)) - system.C @ error
+    signature = (np.eye(len(system.C)) if biases is None else biases) - system.C @ error
     return signature, system.A @ (error + correction.gain @ signature)
 
 
@@ -32,31 +34,35 @@ class BiasHypotheses:
     """
 
     def __init__(self, depth: int, absorbed: Matrix) -> None:
+        states, sensors = absorbed.shape
         self._depth = depth
         self._steps = 0
-        self._error = np.zeros((depth + 1, *absorbed.shape))
-        self._error[-1] = absorbed
-        shape = (depth + 1, absorbed.shape[1])
-        self.correlation = np.zeros(shape)
-        self.information = np.zeros(shape)
-        self.onset = np.full(shape, np.nan)
-        self.scores = np.zeros(shape)
+        # One table holds all that is known of a hypothesis. Flattened, it has a column for each,
+        # so that one matrix product moves them all.
+        self._table = np.zeros((3 + states, depth + 1, sensors))
+        self._table[3:, -1] = absorbed
+        self.correlation, self.information, self.onset = self._table[:3]
+        self.onset[:] = np.nan
+        columns = self._table.reshape(3 + states, -1)
+        self._correlations, self._informations, self._errors = columns[0], columns[1], columns[3:]
+        self._biases = np.tile(np.eye(sensors), depth + 1)
+        self._ones = np.ones(sensors)
+        self.scores = np.zeros((depth + 1, sensors))
 
     def update(self, time: float, innovation: Innovation) -> None:
         """Start a hypothesis at this sample, and weigh all of them against its innovation."""
         row = self._steps % self._depth
         self._steps += 1
-        better = self.scores[row] > self.scores[-1]
-        if better.any():
-            for table in (self.correlation, self.information, self.onset, self._error):
-                table[-1][..., better] = table[row][..., better]
-        self._error[row] = self.correlation[row] = self.information[row] = 0.0
+        for sensor, better in enumerate((self.scores[row] > self.scores[-1]).tolist()):
+            if better:
+                self._table[:, -1, sensor] = self._table[:, row, sensor]
+        self._table[:, row] = 0.0
         # Rows not yet in use repeat the first hypothesis.
         self.onset[row if self._steps > 1 else slice(-1)] = time
 
-        signature, self._error = follow_bias(self._error, innovation.correction)
+        signature, self._errors[:] = follow_bias(self._errors, innovation.correction, self._biases)
         if innovation.informative:
-            weighted = innovation.correction.precision @ signature
-            self.correlation += innovation.residual @ weighted
-            self.information += (signature * weighted).sum(axis=1)
-        self.scores = self.correlation**2 / (self.information + 1e-300)
+            weighted = innovation.correction.precision.dot(signature)
+            self._correlations += innovation.residual.dot(weighted)
+            self._informations += self._ones.dot(signature * weighted)
+        self.scores = self.correlation * self.correlation / (self.information + 1e-300)

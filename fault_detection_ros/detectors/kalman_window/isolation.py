@@ -7,8 +7,6 @@ import math
 from collections import deque
 from collections.abc import Iterable
 
-import numpy as np
-
 from fault_detection_ros.arrays import Matrix, Vector
 from fault_detection_ros.detectors.detector import Diagnosis
 from fault_detection_ros.detectors.kalman_window.hypotheses import BiasHypotheses
@@ -100,7 +98,7 @@ class _Account:
     def __init__(self, sensors: tuple[str, ...], hypotheses: BiasHypotheses) -> None:
         self._sensors = sensors
         self._hypotheses = hypotheses
-        self._suspected = np.ones(len(sensors), bool)
+        self._suspected = [True] * len(sensors)
         self._knows_onset = True
         self.diagnosis = Diagnosis()
         self.score = self.peak = 0.0
@@ -109,32 +107,35 @@ class _Account:
     def weigh(self, samples: Iterable[tuple[float, Innovation]]) -> None:
         for time, innovation in samples:
             self._hypotheses.update(time, innovation)
-            self.score = float(self._hypotheses.scores.max())
+            scores = self._hypotheses.scores
+            rows = scores.argmax(axis=0).tolist()
+            best = [(scores.item(row, column), row) for column, row in enumerate(rows)]
+            self.score = max(best)[0]
             self.age += 1
             self.since_peak += 1
             if self.score > self.peak:
                 self.peak, self.since_peak = self.score, 0
-                self.diagnosis = self._read()
+                self.diagnosis = self._read(best)
 
     def forget_onset(self) -> None:
         """Give no onset from now on, as the fault may be older than the first sample weighed."""
         self._knows_onset = False
         self.diagnosis = dataclasses.replace(self.diagnosis, onset=None)
 
-    def _read(self) -> Diagnosis:
+    def _read(self, best: list[tuple[float, int]]) -> Diagnosis:
+        """Take the best score of each sensor, with its row among the hypotheses."""
         hypotheses = self._hypotheses
-        rows = hypotheses.scores.argmax(axis=0)
-        scores = hypotheses.scores.max(axis=0)
         margin = max(_MARGIN, _RELATIVE_MARGIN * self.score)
-        # A cleared sensor must win back half the margin, or the suspects would flicker.
-        self._suspected = scores >= self.score - np.where(self._suspected, margin, margin / 2)
         size, size_std = {}, {}
-        for column in np.flatnonzero(self._suspected & (scores > 0)):
-            information = float(hypotheses.information[rows[column], column])
-            correlation = float(hypotheses.correlation[rows[column], column])
-            size[self._sensors[column]] = correlation / information
-            size_std[self._sensors[column]] = information**-0.5
-        likeliest = scores.argmax()
-        onset = float(hypotheses.onset[rows[likeliest], likeliest])
+        for column, (name, (score, row)) in enumerate(zip(self._sensors, best, strict=True)):
+            # A cleared sensor must win back half the margin, or the suspects would flicker.
+            slack = margin if self._suspected[column] else margin / 2
+            self._suspected[column] = score >= self.score - slack
+            if self._suspected[column] and score > 0:
+                information = hypotheses.information.item(row, column)
+                size[name] = hypotheses.correlation.item(row, column) / information
+                size_std[name] = information**-0.5
+        likeliest = [score for score, _ in best].index(self.score)
+        onset = hypotheses.onset.item(best[likeliest][1], likeliest)
         known = self._knows_onset and not math.isnan(onset)
         return Diagnosis(tuple(size), "bias", size, size_std, onset if known else None)

@@ -67,10 +67,10 @@ class WindowStatistic:
         """Whether every sample in the window had this correction."""
         return correction.precision is self._precision and self._unchanged >= self._window
 
-    def skim(self, residuals: Matrix, correction: Correction, threshold: float) -> int:
+    def skim(self, residuals: Matrix, correction: Correction, threshold: float) -> Vector:
         """Take the leading residuals that pass, in a window filled by their correction.
 
-        Return how many they are. None is wild, so here a running sum loses nothing.
+        Return their statistics. None is wild, so here a running sum loses nothing.
         """
         window = self._window
         recent = np.vstack([np.roll(self._lap[:, 0], -self._count, axis=0), residuals])
@@ -79,7 +79,7 @@ class WindowStatistic:
         passed = clearly_below(statistics, threshold)
         self._lap[:, 0], self._count = recent[passed : passed + window], window
         self._end_lap()
-        return passed
+        return statistics[:passed]
 
     def _end_lap(self) -> None:
         self._remainders[:-1] = np.cumsum(self._lap[::-1], axis=0)[::-1]
