@@ -17,6 +17,8 @@ STATES = 128
 DETECTORS = 32
 #: The delays of all inputs together, in samples.
 DELAY = 100_000
+#: The samples in `max_gap` times the signals, as a gap's rows are made at once.
+GAP_VALUES = 4_000_000
 ALARM_SECONDS = 1e9
 
 #: In characters.

@@ -18,7 +18,9 @@ from fault_detection_ros.monitor.file import MonitorKeys
 from fault_detection_ros.plugins import available
 
 ROOT = Path(__file__).parents[1]
-ROWS = re.findall(r"^\| (.*?) \| ([\d,]+) \|", (ROOT / "docs/limits.md").read_text(), re.MULTILINE)
+ROWS = re.findall(
+    r"^\| ([^|]*) \| ([\d,]+) \|", (ROOT / "docs/limits.md").read_text(), re.MULTILINE
+)
 STATED = {what: int(most.replace(",", "")) for what, most in ROWS}
 LABELS = "recording,fault,start,end\n"
 OUTPUTS = [f"y{i}" for i in range(128)]
@@ -140,6 +142,11 @@ BOTH_SIDES = {
         "signals.u1.delay must not exceed",
     ),
     "`timing.max_gap`": (REPLAY, lambda n: with_top(timing={"max_gap": n / 10}), "a million"),
+    "Values in `timing.max_gap`": (
+        REPLAY,
+        lambda n: machine(size=(1, 7, 1), top={"timing": {"max_gap": -(-n // 8) / 10}}),
+        "spans 4000008 values",
+    ),
     "`confirm`, `clear` and `settle`": (
         REPLAY,
         lambda n: with_top(rate=1e6, alarm={"confirm": 1e9, "settle": 1e9, "clear": n}),
@@ -201,6 +208,7 @@ ONE_SIDE = {
         "5004000 samples, and the limit is 5000000",
     ),
     "a line of labels": (EVALUATE, LABELS + "," * 10**6 + "\n", "line 2 is over 1000000"),
+    "a row of many lines": ("inspect {}", "time,a\n0,0\n1," + '"a\n",' * 10**6, "is over 1000000"),
     "a huge monitor file": (REPLAY, (machine(), HUGE), "is over 4 MB"),
     "a huge labels file": (EVALUATE, (LABELS, HUGE), "is over 16 MB"),
     "a huge line": ("inspect {}", (long_line(2 * 10**6)[:-1], HUGE), "line 3 is over 1000000"),
@@ -228,6 +236,7 @@ def test_the_page_states_the_limits_of_the_code():
         "Detectors": limits.DETECTORS,
         "`rate`": at_most(MonitorKeys, "rate"),
         "`delay`": limits.DELAY,
+        "Values in `timing.max_gap`": limits.GAP_VALUES,
         "`confirm`, `clear` and `settle`": limits.ALARM_SECONDS,
         "Filters of `zonotope_bank`": MOST_FILTERS,
         "Characters in a line of CSV": limits.CSV_LINE,

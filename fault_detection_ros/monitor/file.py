@@ -126,6 +126,11 @@ def parse_monitor(data: object, origin: str) -> MonitorFile:
         _check_names(keys)
         _check_alarm(keys.alarm, "alarm")
         timing = Timing.at_rate(keys.rate, keys.timing)
+        if (waiting := round(timing.max_gap * keys.rate) * len(keys.signals)) > limits.GAP_VALUES:
+            raise InputError(
+                f"timing.max_gap spans {waiting} values of all signals, and the limit is "
+                f"{limits.GAP_VALUES}. Shorten it."
+            )
         plugin, settings = read_plugin("models", Model, keys.model, "model")
         model = build_plugin(plugin, "model.", settings, timing.period)
         _check_size(model.states, limits.STATES, "model has {} states")

@@ -32,6 +32,7 @@ class Rows:
         self._layout = layout
         self._width = max(index + 1 for index, name in enumerate(layout.names()) if name)
         self._terminated = True
+        self._row_length = 0
         self._skipped: dict[str, tuple[int, int]] = {}
         self.line = layout.header_lines
         self.progress = 0.0
@@ -53,7 +54,7 @@ class Rows:
         row_end = self.line
         try:
             for row in reader:
-                row_end = self.line
+                row_end, self._row_length = self.line, 0
                 ordinary = len(row) == width and row[time][:1].isdigit() and self._terminated
                 if ordinary or self._is_data(row):
                     yield row
@@ -76,14 +77,19 @@ class Rows:
             pieces = iter(partial(text.readline, CSV_LINE + 1), "")
             for line in islice(pieces, layout.header_lines, None):
                 self.line += 1
-                if len(line) > CSV_LINE:
-                    _pass_over_zeros(line, pieces)
                 if not self.line % 256:
                     self.progress = min(1.0, file.tell() / size)
                 self._terminated = line[-1] in "\r\n"
                 if "\0" in line:  # A file system fills with zeros what it never got to write.
                     self._skip("with damage")
-                elif layout.delimiter == " ":
+                    _finish_line(line, pieces)
+                    continue
+                self._row_length += len(line)  # Quoted cells can spread a row over many lines.
+                if self._row_length > CSV_LINE:
+                    raise InputError(
+                        f"is over {CSV_LINE} characters long. Give each sample a row of its own."
+                    )
+                if layout.delimiter == " ":
                     yield line.strip() + "\n"
                 else:
                     yield line
@@ -131,10 +137,7 @@ class Rows:
         self._skipped[reason] = (number + 1, line)
 
 
-def _pass_over_zeros(line: str, pieces: Iterator[str]) -> None:
-    """Read to the end of a line that is too long, which only damage may be."""
-    if "\0" not in line:
-        raise InputError(f"is over {CSV_LINE} characters long. Give each sample a row of its own.")
+def _finish_line(line: str, pieces: Iterator[str]) -> None:
     while line and line[-1] not in "\r\n":
         line = next(pieces, "")
 
