@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from fault_detection_ros.arrays import Array, Matrix
+from fault_detection_ros.detectors.kalman_window.stretch import SteadyStretch
 from fault_detection_ros.filters.kalman import Correction, Innovation
 
 
@@ -54,7 +55,7 @@ class BiasHypotheses:
         row = self._steps % self._depth
         self._steps += 1
         for sensor, better in enumerate((self.scores[row] > self.scores[-1]).tolist()):
-            if better:
+            if better and self._steps > self._depth:
                 self._table[:, -1, sensor] = self._table[:, row, sensor]
         self._table[:, row] = 0.0
         # Rows not yet in use repeat the first hypothesis.
@@ -65,4 +66,20 @@ class BiasHypotheses:
             weighted = innovation.correction.precision.dot(signature)
             self._correlations += innovation.residual.dot(weighted)
             self._informations += self._ones.dot(signature * weighted)
+        self._score()
+
+    def assume(self, stretch: SteadyStretch, length: int) -> None:
+        """Become what a new bank is after the first samples of a stretch, no more than it holds."""
+        rows = np.arange(self._depth + 1)
+        onsets = np.where(rows < length, rows, 0)
+        onsets[-1] = 0
+        ages, lasting = length - 1 - onsets, (rows == self._depth).astype(int)
+        self.correlation[:] = stretch.correlation[onsets - lasting, :, ages]
+        self.information[:] = stretch.information[lasting, :, ages]
+        self.onset[:-1] = stretch.times[onsets[:-1], None]
+        self._table[3:] = stretch.errors[lasting, ages].transpose(1, 0, 2)
+        self._steps = length
+        self._score()
+
+    def _score(self) -> None:
         self.scores = self.correlation * self.correlation / (self.information + 1e-300)

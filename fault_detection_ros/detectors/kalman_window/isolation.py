@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 import dataclasses
+import itertools
 import math
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Sequence
+
+import numpy as np
 
 from fault_detection_ros.arrays import Matrix, Vector
 from fault_detection_ros.detectors.detector import Diagnosis
 from fault_detection_ros.detectors.kalman_window.hypotheses import BiasHypotheses
+from fault_detection_ros.detectors.kalman_window.stretch import SteadyStretch
 from fault_detection_ros.filters.kalman import Correction, Innovation
 
 # A sensor is cleared only if another explains the data a thousand times better, and also by this
@@ -22,6 +26,10 @@ _PAUSE = 5
 
 # Healthy samples seldom reach this score, so a new fault must.
 _CONVINCING = 25.0
+
+# Weighing a stretch at once pays from this many samples. Its table grows with their square.
+_SHORTEST_STRETCH = 16
+_LARGEST_TABLE = 10**6
 
 
 class BiasIsolator:
@@ -85,7 +93,7 @@ class BiasIsolator:
         self._account, self._rival = rival, None
 
     def _new_account(self) -> _Account:
-        return _Account(self._sensors, BiasHypotheses(self._depth, self._absorbed))
+        return _Account(self._sensors, self._depth, self._absorbed)
 
 
 class _Account:
@@ -95,32 +103,53 @@ class _Account:
     fault, even one of a single sample, do not dilute its size.
     """
 
-    def __init__(self, sensors: tuple[str, ...], hypotheses: BiasHypotheses) -> None:
+    def __init__(self, sensors: tuple[str, ...], depth: int, absorbed: Matrix) -> None:
         self._sensors = sensors
-        self._hypotheses = hypotheses
+        self._absorbed = absorbed
+        self._hypotheses = BiasHypotheses(depth, absorbed)
         self._suspected = [True] * len(sensors)
         self._knows_onset = True
         self.diagnosis = Diagnosis()
         self.score = self.peak = 0.0
         self.age = self.since_peak = 0
 
-    def weigh(self, samples: Iterable[tuple[float, Innovation]]) -> None:
-        for time, innovation in samples:
+    def weigh(self, samples: Sequence[tuple[float, Innovation]]) -> None:
+        done = 0 if self.age else self._weigh_steady_opening(samples)
+        for time, innovation in itertools.islice(samples, done, None):
             self._hypotheses.update(time, innovation)
-            scores = self._hypotheses.scores
-            rows = scores.argmax(axis=0).tolist()
-            best = [(scores.item(row, column), row) for column, row in enumerate(rows)]
-            self.score = max(best)[0]
-            self.age += 1
-            self.since_peak += 1
-            if self.score > self.peak:
-                self.peak, self.since_peak = self.score, 0
-                self.diagnosis = self._read(best)
+            self._note_scores(1)
 
     def forget_onset(self) -> None:
         """Give no onset from now on, as the fault may be older than the first sample weighed."""
         self._knows_onset = False
         self.diagnosis = dataclasses.replace(self.diagnosis, onset=None)
+
+    def _weigh_steady_opening(self, samples: Sequence[tuple[float, Innovation]]) -> int:
+        """Weigh the first samples at once, while they share a correction. Return how many."""
+        correction = samples[0][1].correction
+        longest = math.isqrt(_LARGEST_TABLE // len(self._sensors))
+        alike = itertools.takewhile(lambda sample: sample[1].correction is correction, samples)
+        opening = list(itertools.islice(alike, longest))
+        if len(opening) < _SHORTEST_STRETCH:
+            return 0
+        times = np.array([time for time, _ in opening])
+        residuals = np.array([innovation.residual for _, innovation in opening])
+        stretch = SteadyStretch(times, residuals, correction, self._absorbed)
+        for length in sorted({stretch.likeliest_length(), len(opening)}):
+            self._hypotheses.assume(stretch, length)
+            self._note_scores(length - self.age)
+        return len(opening)
+
+    def _note_scores(self, samples: int) -> None:
+        scores = self._hypotheses.scores
+        rows = scores.argmax(axis=0).tolist()
+        best = [(scores.item(row, column), row) for column, row in enumerate(rows)]
+        self.score = max(best)[0]
+        self.age += samples
+        self.since_peak += samples
+        if self.score > self.peak:
+            self.peak, self.since_peak = self.score, 0
+            self.diagnosis = self._read(best)
 
     def _read(self, best: list[tuple[float, int]]) -> Diagnosis:
         """Take the best score of each sensor, with its row among the hypotheses."""
