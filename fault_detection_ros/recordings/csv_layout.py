@@ -145,13 +145,12 @@ def _split(text: str, delimiter: str) -> list[_Row]:
 
 def _names(cells: Sequence[str], code_page: str | None) -> list[str]:
     if code_page:
-        cells = [decode_name(cell.encode(LEGACY), code_page) for cell in cells]
+        cells = [_decode_name(cell.encode(LEGACY), code_page) for cell in cells]
     names = [" ".join(cell.replace("\ufeff", "").split()) for cell in cells]
     return [names[0].lstrip("#% ").removeprefix("// "), *names[1:]]
 
 
-def decode_name(name: bytes, code_page: str = "cp1252") -> str:
-    """Decode a piece of a file that is not all UTF-8."""
+def _decode_name(name: bytes, code_page: str) -> str:
     try:
         # One stray byte among the rows does not stop the header from being UTF-8.
         return name.decode("utf-8")

@@ -13,7 +13,6 @@ from fault_detection_ros.errors import InputError
 from fault_detection_ros.recordings.csv_layout import (
     LEGACY,
     begins_comment,
-    decode_name,
     find_encoding,
 )
 from fault_detection_ros.recordings.csv_text import unguard
@@ -24,6 +23,7 @@ Row = tuple[int, list[str]]
 
 _FIELDS = COLUMNS.split(",")
 _HEAD_LINES = 100
+_WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 _SHAPE = f"A labels file has one short row per fault, with the columns {COLUMNS}"
 
 
@@ -45,8 +45,8 @@ def read_label_text(path: Path) -> str:
     """Return the decoded text of a labels file."""
     content = _content(path)
     encoding = find_encoding(content)
-    if encoding == LEGACY:  # One row that another program added does not change the others.
-        text = "".join(map(decode_name, content.splitlines(keepends=True)))
+    if encoding == LEGACY:  # A byte that another program added must not change what is UTF-8.
+        text = content.decode("utf-8", "surrogateescape").translate(_WESTERN)
     else:
         text = content.decode(encoding, errors="replace")
     return text.replace("\0", "")

@@ -80,8 +80,8 @@ def test_every_missing_recording_is_named_at_once(path):
     ]
 
 
-def test_a_stray_byte_leaves_the_other_rows_as_they_are(path):
-    path.write_bytes(f"{HEADER}runs/café.csv,dérive,1,\n".encode() + b"# 20 \xb0C\n")
+def test_a_stray_byte_leaves_the_rest_as_it_is(path):
+    path.write_bytes(f"{HEADER[:-1]},note\nruns/café.csv,dérive,1,,".encode() + b"20 \xb0C\n")
     assert read_labels(path)[0].faults == (Label("runs/café.csv", "dérive", 1.0),)
 
 
