@@ -59,8 +59,9 @@ def are_ok(graph, names):
     return all((history := graph.history(name)) and history[-1].level == OK for name in names)
 
 
-def levels_since(graph, marks):
-    return {status.level for name, mark in marks.items() for status in graph.history(name)[mark:]}
+def statuses_since(graph, marks, level):
+    statuses = (status for name, mark in marks.items() for status in graph.history(name)[mark:])
+    return [status for status in statuses if status.level == level]
 
 
 def cut(hosts, graph):
@@ -77,7 +78,7 @@ def restore(hosts, graph, names=STATUSES):
     enough = int(inputs(graph)["readings messages"]) + 2 * RATE
     hosts.restore()
     graph.until(lambda: int(inputs(graph)["readings messages"]) >= enough and are_ok(graph, names))
-    assert ERROR not in levels_since(graph, dict.fromkeys(FAMILIES, 0))
+    assert statuses_since(graph, dict.fromkeys(FAMILIES, 0), ERROR) == []
 
 
 def test_the_hosts_reach_only_each_other(hosts):
@@ -95,7 +96,8 @@ def test_cuts_raise_no_alarm_and_a_fault_after_them_is_found(hosts, graph, nodes
     events = graph.collect("fault_detection/events", "fault_detection_ros/msg/FaultEvent", KEPT)
     graph.until(lambda: are_ok(graph, STATUSES))
 
-    # Too short for a timeout. The inputs may warn of late messages for some seconds more.
+    # The link takes up to a second to return, so the detectors may or may not step through this.
+    # The inputs go on warning of the late messages for some seconds.
     hosts.cut()
     graph.spin(0.4)
     restore(hosts, graph, FAMILIES)
@@ -109,7 +111,7 @@ def test_cuts_raise_no_alarm_and_a_fault_after_them_is_found(hosts, graph, nodes
     cut(hosts, graph)
     marks = {name: len(graph.history(name)) for name in STATUSES}
     graph.spin(4)
-    assert OK not in levels_since(graph, marks)
+    assert statuses_since(graph, marks, OK) == []
     restore(hosts, graph)
     if os.environ.get("ROS_DISTRO") != "humble":  # whose rclpy cannot tell a message's age
         assert dropped(graph) - before >= 4 * RATE

@@ -7,7 +7,9 @@ import uuid
 from contextlib import suppress
 from pathlib import Path
 
-from support.hosts import run_apart
+import pytest
+
+from support.hosts import TOOLS, run_apart
 
 CHECKS = Path(__file__).with_name("link_checks.py")
 TESTS = Path(__file__).parents[1]
@@ -34,6 +36,16 @@ def test_a_cut_link_is_reported_and_outlasted_with_no_false_alarm(tmp_path, monk
     result = run_apart(sys.executable, "-m", "pytest", *options, CHECKS, timeout=400)
     assert result.returncode == 0, result.stdout
     assert "skipped" not in result.stdout
+
+
+def test_nothing_is_run_where_namespaces_are_refused(tmp_path, monkeypatch):
+    for tool in TOOLS:
+        (tmp_path / tool).write_text("#!/bin/sh\necho Operation not permitted; exit 1\n")
+        (tmp_path / tool).chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path))
+    with pytest.raises(pytest.skip.Exception, match="not permitted here: Operation not permitted"):
+        run_apart(sys.executable, "-c", f"open({str(tmp_path / 'ran')!r}, 'w')", timeout=60)
+    assert not (tmp_path / "ran").exists()
 
 
 def test_a_killed_test_leaves_no_process_and_so_no_namespace():
