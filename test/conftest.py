@@ -18,8 +18,15 @@ settings.load_profile("repeatable")
 HAS_ROS = find_spec("rclpy") is not None
 IMPORTS_ROS = re.compile(r"No module named '(rclpy|rcl_interfaces|rosidl_\w+|\w+_msgs|\w+_srvs)'")
 
-# The tests of the nodes, besides any that use the `context` fixture.
-WITH_NODES = ("test/hosts/", "test/install/test_colcon.py", "test/launch/", "test/nodes/")
+# The tests of the nodes and their messages, besides any that use the `context` fixture.
+WITH_NODES = (
+    "test/cli/test_output_bag.py",
+    "test/hosts/",
+    "test/install/test_colcon.py",
+    "test/launch/",
+    "test/nodes/",
+    "test/rqt/test_board.py",
+)
 
 # These start first, so that no worker is left with one at the end. Those that mostly wait take
 # turns with those that compute.
