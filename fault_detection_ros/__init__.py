@@ -10,7 +10,7 @@ from fault_detection_ros.arrays import Covariance, Matrix, Vector
 from fault_detection_ros.detectors.detector import Detector, Diagnosis, Verdict
 from fault_detection_ros.errors import InputError
 from fault_detection_ros.models.linear import LinearModel, StateSpace
-from fault_detection_ros.models.model import Guess, Model, Noise, Sample
+from fault_detection_ros.models.model import Model, Noise, Sample
 from fault_detection_ros.monitor.events import Event
 from fault_detection_ros.monitor.monitor import Monitor, load_monitor
 from fault_detection_ros.monitor.status import State, Status
@@ -28,7 +28,6 @@ __all__ = [
     "Detector",
     "Diagnosis",
     "Event",
-    "Guess",
     "InputError",
     "LinearModel",
     "Matrix",

@@ -105,6 +105,8 @@ class Detector(ABC):
         """Return the settings that `fit` should take from this detector's healthy verdicts.
 
         They balance the detector's channels or scales. The overall threshold is set afterwards.
+
+        Internal: it follows how `fit` calibrates, and may change with that.
         """
         return {}
 

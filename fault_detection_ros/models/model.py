@@ -120,6 +120,8 @@ class Model(ABC):
 
         `keys` is the file's `model` section, not yet validated, and `typical` the median size of
         each signal. `fit` simulates the model from its inputs alone, so it must be stable.
+
+        Internal: it follows how `fit` searches, and may change with that.
         """
         return {}
 
