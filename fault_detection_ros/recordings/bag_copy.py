@@ -25,7 +25,7 @@ from fault_detection_ros.recordings.bag_files import find_storage_files, is_name
 from fault_detection_ros.recordings.bag_recording import BagRecording
 from fault_detection_ros.recordings.definitions import UndecodableError
 from fault_detection_ros.recordings.editing import Edit, Edited
-from fault_detection_ros.recordings.message_patch import Patcher
+from fault_detection_ros.recordings.message_patch import patch_message
 from fault_detection_ros.recordings.recording import Span
 from fault_detection_ros.recordings.storage import Channel, Stored, absolute_topic
 from fault_detection_ros.recordings.storage_copy import Changes, copy_storage
@@ -52,7 +52,6 @@ class BagCopier(BagRecording):
     def __init__(self, path: Path, name: str, msg_paths: Sequence[Path], stack: ExitStack) -> None:
         super().__init__(path, name, msg_paths, stack)
         self._path = path
-        self._patcher = self._definitions = Patcher(msg_paths)
 
     def copy(
         self, target: Path, name: str, signal: Signal, edit: Edit, clock: Clock | None
@@ -72,7 +71,8 @@ class BagCopier(BagRecording):
         ) -> bytes | None:
             channel, seconds = channels[key], (time - self._whole.first) / NANOSECONDS
             self._reached = time
-            readings = reader(self._patcher.decoder(channel), time, data)
+            decode = self._definitions.decoder(channel)
+            readings = reader(decode, time, data)
             if not readings or not math.isfinite(value := readings[0].values[0]):
                 return data
             new = edit(seconds, value)
@@ -84,7 +84,7 @@ class BagCopier(BagRecording):
                 removed[file] += 1
                 edited.changed += 1
                 return None
-            patched, clipped = self._patcher.patch(channel, data, steps, new)
+            patched, clipped = patch_message(decode, data, steps, new)
             edited.changed += patched != data
             edited.clipped += clipped
             return patched

@@ -101,7 +101,7 @@ class Definitions:
         key = (channel.type, channel.encoding, channel.definition)
         if key not in self._decoders:
             problems: list[str] = []
-            candidates = self.candidates(channel, problems)
+            candidates = self._candidates(channel, problems)
             first = next(candidates, None)
             if first is None:
                 raise InputError(
@@ -111,7 +111,7 @@ class Definitions:
             self._decoders[key] = Decoder(first, candidates, channel.encoding)
         return self._decoders[key]
 
-    def candidates(self, channel: Channel, problems: list[str]) -> Iterator[_Decode]:
+    def _candidates(self, channel: Channel, problems: list[str]) -> Iterator[_Decode]:
         """Yield a decoder per definition, the best first. `problems` gets why others lack one."""
         standard = [partial(_find_standard, store) for store in _STANDARD[channel.encoding]]
         embedded = _parse_embedded(channel)

@@ -4,64 +4,42 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Sequence
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import zstandard
 
-from fault_detection_ros.recordings.definitions import Definitions, UndecodableError
-from fault_detection_ros.recordings.storage import ZSTD_MAGIC, Channel
+from fault_detection_ros.recordings.cdr_layout import number_type
+from fault_detection_ros.recordings.definitions import Decoder
+from fault_detection_ros.recordings.storage import ZSTD_MAGIC
 from fault_detection_ros.signals.fields import Step, element_names
 
-_ALIASES = {"byte": "int8", "char": "uint8", "octet": "uint8"}
 
+def patch_message(
+    decode: Decoder, data: bytes, steps: Sequence[Step], value: float
+) -> tuple[bytes, bool]:
+    """Return the message with the nearest value that fits, and whether that was clipped."""
+    packed = data.startswith(ZSTD_MAGIC)
+    plain = zstandard.ZstdDecompressor().decompressobj().decompress(data) if packed else data
+    message = decode(plain)
+    store, kind = decode.store, message.__msgtype__
 
-class Patcher(Definitions):
-    """Definitions that can also write."""
+    def serialise() -> Any:
+        if decode.encoding == "ros1":
+            return np.frombuffer(store.serialize_ros1(message, kind), np.uint8)
+        raw = store.serialize_cdr(message, kind, little_endian=bool(plain[1]))
+        return np.frombuffer(raw, np.uint8)
 
-    def __init__(self, *arguments: Any) -> None:
-        super().__init__(*arguments)
-        self._stores: dict[Channel, Any] = {}
-
-    def patch(
-        self, channel: Channel, data: bytes, steps: Sequence[Step], value: float
-    ) -> tuple[bytes, bool]:
-        """Return the message with the nearest value that fits, and whether that was clipped."""
-        packed = data.startswith(ZSTD_MAGIC)
-        plain = zstandard.ZstdDecompressor().decompressobj().decompress(data) if packed else data
-        message = self.decoder(channel)(plain)
-        store = self._store(channel, plain)
-
-        def serialise() -> Any:
-            if channel.encoding == "ros1":
-                return np.frombuffer(store.serialize_ros1(message, channel.type), np.uint8)
-            raw = store.serialize_cdr(message, channel.type, little_endian=bool(plain[1]))
-            return np.frombuffer(raw, np.uint8)
-
-        before = serialise()
-        clipped = _assign(store, message, steps, value)
-        after = serialise()
-        # Only the bytes that differ are taken, so the padding too stays as it was recorded.
-        (places,) = np.nonzero(before != after)
-        if not len(places):
-            return data, clipped
-        result = np.frombuffer(plain, np.uint8).copy()
-        result[places] = after[places]
-        return zstandard.compress(result.tobytes()) if packed else result.tobytes(), clipped
-
-    def _store(self, channel: Channel, data: bytes) -> Any:
-        """Return the types of the first definition that fits, which the decoder also chose."""
-        if channel not in self._stores:
-            for decode in self.candidates(channel, []):
-                try:
-                    decode(data)
-                except Exception:  # noqa: BLE001 (the code that rosbags generates fails in many ways)
-                    continue
-                self._stores[channel] = cast("Any", decode).func.__self__
-                break
-            else:
-                raise UndecodableError
-        return self._stores[channel]
+    before = serialise()
+    clipped = _assign(store, message, steps, value)
+    after = serialise()
+    # Only the bytes that differ are taken, so the padding too stays as it was recorded.
+    (places,) = np.nonzero(before != after)
+    if not len(places):
+        return data, clipped
+    result = np.frombuffer(plain, np.uint8).copy()
+    result[places] = after[places]
+    return zstandard.compress(result.tobytes()) if packed else result.tobytes(), clipped
 
 
 def _assign(store: Any, message: Any, steps: Sequence[Step], value: float) -> bool:
@@ -80,7 +58,7 @@ def _assign(store: Any, message: Any, steps: Sequence[Step], value: float) -> bo
         definition = store.fielddefs[owner.__msgtype__][1]
         names = [field.name for field in dataclasses.fields(owner)]
         kind = definition[names.index(attribute)][1][1][0]
-        fitted, clipped = _fit(value, np.dtype(_ALIASES.get(kind, kind)))
+        fitted, clipped = _fit(value, number_type(kind))
         setattr(owner, attribute, fitted)
     else:
         array = np.array(getattr(owner, attribute))
