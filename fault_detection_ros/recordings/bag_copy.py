@@ -184,7 +184,7 @@ class BagCopier(BagRecording):
                     nearest[stored[0].topic] = stored
             for topic, (channel, time, data) in nearest.items():
                 with suppress(InputError, UndecodableError):
-                    if stamp := header_stamp(self._patcher.decoder(channel)(data)):
+                    if stamp := header_stamp(self._definitions.decoder(channel)(data)):
                         skews[topic] = stamp - time
             if skews:
                 break
