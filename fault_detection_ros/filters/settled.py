@@ -40,7 +40,7 @@ def iterate(F: Matrix, drive: Matrix, first: Vector) -> Matrix:
     Each pass doubles the number of earlier rows that every row has taken in.
     """
     states, power, reach = np.vstack([first, drive]), F.T, 1
-    while reach < len(states) and np.abs(power).max() > 1e-150:
+    while reach < len(states) and np.abs(power).max(initial=0) > 1e-150:
         states[reach:] += states[:-reach].dot(power)
         power, reach = power @ power, 2 * reach
     return states

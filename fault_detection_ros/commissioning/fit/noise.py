@@ -9,7 +9,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from fault_detection_ros.arrays import Matrix, Vector
-from fault_detection_ros.commissioning.fit.recursion import Recursion, window_sums
+from fault_detection_ros.commissioning.fit.recursion import recur, window_sums
 from fault_detection_ros.commissioning.fit.unknowns import Unknowns
 from fault_detection_ros.errors import InputError
 from fault_detection_ros.filters.kalman import steady_correction
@@ -83,7 +83,7 @@ class NoiseFit:
         system = _linearised(self._build(keys), self._typical)
         correction = steady_correction(system)
         AK = system.A @ correction.gain
-        states = Recursion(system.A - AK @ system.C)(self._errors @ AK.T)
+        states = recur(system.A - AK @ system.C, self._errors @ AK.T)
         whiten = np.linalg.cholesky(correction.precision)
         return (self._errors - states @ system.C.T) @ whiten, whiten
 

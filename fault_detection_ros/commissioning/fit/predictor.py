@@ -11,7 +11,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from fault_detection_ros.arrays import Matrix
-from fault_detection_ros.commissioning.fit.recursion import Recursion
+from fault_detection_ros.commissioning.fit.recursion import recur
 from fault_detection_ros.commissioning.fit.subspace import Series, covariance, lagged, regress
 from fault_detection_ros.errors import InputError, count
 from fault_detection_ros.models.linear import StateSpace
@@ -53,9 +53,8 @@ def best_predictor(data: Sequence[Series], states: int) -> StateSpace:
     """
     m, data = data[0].y.shape[1], _long_enough(data)
     F, G = _reduced_regression(data, _LAGS, states - m)
-    recursion = Recursion(F)
     seen = np.vstack(
-        [np.hstack((recursion(np.hstack((y, u[:, :-1])) @ G.T), u))[_LAGS:] for u, y in data]
+        [np.hstack((recur(F, np.hstack((y, u[:, :-1])) @ G.T), u))[_LAGS:] for u, y in data]
     )
     y = np.vstack([each.y[_LAGS:] for each in data])
     weights, n = regress(seen, y), len(F)

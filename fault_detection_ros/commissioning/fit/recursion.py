@@ -2,33 +2,22 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
-from scipy.linalg import schur
-from scipy.signal import lfilter
 
 from fault_detection_ros.arrays import Array, Matrix, Vector
 from fault_detection_ros.filters.kalman import steady_correction
+from fault_detection_ros.filters.settled import iterate
 from fault_detection_ros.models.linear import StateSpace
 
 # The unknown first state is fitted to this many samples.
 _OPENING = 300
 
 
-class Recursion:
-    """x(k+1) = F x(k) + drive(k). In Schur form each state is a first-order filter of the later."""
-
-    def __init__(self, F: Matrix) -> None:
-        self._T, self._U = schur(F, output="complex")
-
-    def __call__(self, drive: Matrix, first: Vector | None = None) -> Matrix:
-        """Return x(k) for each row of `drive`."""
-        T, U = self._T, self._U
-        states = U.conj().T @ drive.T
-        start = np.zeros(len(T), complex) if first is None else U.conj().T @ first
-        for i in reversed(range(len(T))):
-            pushed = states[i] + T[i, i + 1 :] @ states[i + 1 :]
-            states[i] = lfilter([0, 1], [1, -T[i, i]], pushed, zi=start[i : i + 1])[0]
-        return (U @ states).real.T
+def recur(F: Matrix, drive: Matrix, first: Vector | None = None) -> Matrix:
+    """Return x(k) of x(k+1) = F x(k) + drive(k) for each row of `drive`, by default from rest."""
+    return iterate(F, drive, np.zeros(len(F)) if first is None else first)[:-1]
 
 
 class SteadyFilter:
@@ -42,7 +31,7 @@ class SteadyFilter:
         self.slowest_pole = float(np.abs(np.linalg.eigvals(F)).max())
         if not self.slowest_pole < 1 + 1e-9:
             raise np.linalg.LinAlgError("the filter is unstable")
-        self.recursion = Recursion(F)
+        self.recursion = partial(recur, F)
         self.whiten = np.linalg.cholesky(self.correction.precision).T
         responses = [self.whiten @ system.C]
         for _ in range(_OPENING - 1):

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from fault_detection_ros.arrays import Array, Matrix
-from fault_detection_ros.commissioning.fit.recursion import Recursion, SteadyFilter, window_sums
+from fault_detection_ros.commissioning.fit.recursion import SteadyFilter, recur, window_sums
 from fault_detection_ros.commissioning.fit.subspace import (
     Series,
     covariance,
@@ -67,11 +67,11 @@ def _expect_and_maximise(
     )
     predicted = filtered + K @ S @ K.T
     J = regress(predicted, A @ filtered).T
-    backwards, smoothed, errors = Recursion(J), [], []
+    smoothed, errors = [], []
     for each in data:
         states, error = steady.run(*each)
         corrections = np.vstack((error[::-1] @ K.T, np.zeros(n)))
-        smoothed.append(states + backwards(corrections)[:0:-1])
+        smoothed.append(states + recur(J, corrections)[:0:-1])
         errors.append(error)
     # The states' remaining uncertainty enters the regressions as extra rows.
     P = _stationary(J, filtered - J @ predicted @ J.T)
