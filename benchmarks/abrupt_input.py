@@ -1,4 +1,4 @@
-"""Measure `abrupt_input`: detection on the paper's plant, margins on a servo, and time per sample.
+"""Measure `abrupt_input`: detection on the paper's plant, and margins on a servo.
 
 Prints the tables of docs/abrupt_input.md. Give it the folder with the servo's healthy.csv,
 faulty.csv and labels.csv, or nothing to leave the servo out.
@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import dataclasses
 import sys
-import time
 from pathlib import Path
 
 import numpy as np
@@ -19,7 +18,6 @@ from fault_detection_ros.detectors.abrupt_input.detector import AbruptInput, Abr
 from fault_detection_ros.models.linear import ConstantLinearModel, LinearModel
 from fault_detection_ros.models.model import Sample
 from fault_detection_ros.papers.abrupt_input_runs import simulate
-from fault_detection_ros.papers.abrupt_input_steps import Cart
 from fault_detection_ros.plants.three_state import PAPER_PLANT
 from fault_detection_ros.yaml_file import config_folder
 
@@ -58,24 +56,15 @@ def score(kind: str, size: Array, probability: float) -> str:
     return f"{len(delays)} | {np.mean(delays):.1f} | {kinds} | {onsets}"
 
 
-def microseconds(model: LinearModel, samples: list[Sample]) -> str:
-    """Return the detector's processor time per sample."""
-    step, start = AbruptInput(model, AbruptInputSettings()).step, time.process_time()
-    for sample in samples:
-        step(sample)
-    return f"{(time.process_time() - start) / len(samples) * 1e6:.0f}"
-
-
-def watch_servo(table: Array) -> tuple[list[Event], float, float]:
-    """Return the events, the peak ratio and the whole monitor's microseconds per sample."""
+def watch_servo(table: Array) -> tuple[list[Event], float]:
+    """Return the events and the peak ratio."""
     monitor, events, peak = load_monitor(SERVO), {}, 0.0
-    start = time.process_time()
     for now, command, position in table.tolist():
         changed = monitor.step(now, {"command": command, "position": position})
         events |= {event.id: event for event in changed}
         if verdict := monitor.verdicts["drive"]:
             peak = max(peak, verdict.ratio)
-    return list(events.values()), peak, (time.process_time() - start) / len(table) * 1e6
+    return list(events.values()), peak
 
 
 def servo_row(name: str, tables: list[tuple[Array, list[tuple[float, float, float]]]]) -> str:
@@ -103,8 +92,8 @@ def servo(folder: Path) -> None:
         for name in ("healthy", "faulty")
     )
     for name, table in (("healthy", healthy), ("faulty", faulty)):
-        events, peak, cost = watch_servo(table)
-        print(f"\n{name}.csv: {len(events)} events, peak ratio {peak:.2f}, {cost:.0f} µs a sample")
+        events, peak = watch_servo(table)
+        print(f"\n{name}.csv: {len(events)} events, peak ratio {peak:.2f}")
     spans = np.loadtxt(folder / "labels.csv", delimiter=",", skiprows=2, usecols=(2, 3))
     print("\n| Steps | Found | Delay, ms | Size error, V | Cleared after, ms | Other events |")
     print("|---|---|---|---|---|---|")
@@ -134,17 +123,6 @@ def main() -> None:
         ("Step of 1.2 on `u1`", "step", np.array([1.2, 0, 0]), 1e-10),
     ):
         print(f"| {name} | {probability:g} | {score(kind, size, probability)} |", flush=True)
-    print("\n| Case | µs per sample |\n|---|---|")
-    none = np.zeros((5000, 3))
-    pulses, step = none.copy(), none.copy()
-    pulses[50::50], step[50:, 0] = 2 * PAPER_PULSE, 4.0
-    for name, model, faults in (
-        ("The paper's plant, healthy", PLANT, none),
-        ("With a lasting step", PLANT, step),
-        ("With a pulse every 50 samples", PLANT, pulses),
-        ("A time-varying cart, healthy", Cart(1.0), none[:, :1]),
-    ):
-        print(f"| {name} | {microseconds(model, runs_of(model, faults, 1)[0])} |", flush=True)
     if len(sys.argv) > 1:
         servo(Path(sys.argv[1]))
 

@@ -1,11 +1,9 @@
-"""Measure `dewma_chart`: the tail of its false alarms, faults on the mold, and time per sample.
+"""Measure `dewma_chart`: the tail of its false alarms, and faults on the mold.
 
 Prints the tables of docs/dewma_chart.md.
 """
 
 from __future__ import annotations
-
-import time
 
 import numpy as np
 from scipy import signal, special
@@ -97,28 +95,6 @@ def faults() -> None:
         print(f"| {fault} | {len(last)} | {np.median(delays):.0f} | {named} | {right} | {size} |")
 
 
-def speed() -> None:
-    """Print the processor time per sample."""
-    print("\n| Settings | Healthy, µs per sample | In alarm |\n|---|---|---|")
-    table = readings(0, 5000)
-    for name, settings in (
-        ("default", DewmaChartSettings()),
-        ("`denoise`", DewmaChartSettings(denoise=True)),
-    ):
-        times = []
-        for offset in (0.0, 0.08):
-            run, step = (
-                samples(table, "displacement", offset, 1, 0),
-                DewmaChart(MODEL, settings).step,
-            )
-            start = time.process_time()
-            for sample in run:
-                step(sample)
-            times.append((time.process_time() - start) / len(run) * 1e6)
-        print(f"| {name} | {times[0]:.0f} | {times[1]:.0f} |")
-
-
 if __name__ == "__main__":
     tail()
     faults()
-    speed()

@@ -1,11 +1,10 @@
-"""Measure `kalman_window` on the simulated car: delay, isolation and time per sample.
+"""Measure `kalman_window` on the simulated car: delay and isolation.
 
-Prints the tables of docs/kalman_window.md. Each run has its own seed, and the same for every test.
+Prints the table of docs/kalman_window.md. Each run has its own seed, and the same for every test.
 """
 
 from __future__ import annotations
 
-import time
 from collections.abc import Callable
 
 import numpy as np
@@ -58,17 +57,8 @@ def score(test: str, sensor: str, drives: list[list[Sample]]) -> str:
     return f"{len(delays)} | {np.mean(delays):.1f} | {right} | {both} | {wrong}"
 
 
-def microseconds(test: str, samples: list[Sample]) -> float:
-    """Return the processor time per sample."""
-    step = detector(test).step
-    start = time.process_time()
-    for sample in samples:
-        step(sample)
-    return (time.process_time() - start) / len(samples) * 1e6
-
-
 def main() -> None:
-    """Print both tables."""
+    """Print the table."""
     print("| Fault | Test | Detected | Mean delay | Right sensor | Both | Wrong sensor |")
     print("|---|---|---|---|---|---|---|")
     for fault in FAULTS:
@@ -76,11 +66,6 @@ def main() -> None:
         for test in TESTS:
             row = score(test, fault[0], drives)
             print(f"| `{fault[0]}`, {fault[1]} | `{test}` | {row} |", flush=True)
-    print("\n| Test | Healthy, µs per sample | In alarm |\n|---|---|---|")
-    drives = [drive(0, 10_000), drive(0, 10_000, ("lateral_accel", "bias 15"))]
-    for test in TESTS:
-        healthy, alarming = (microseconds(test, samples) for samples in drives)
-        print(f"| `{test}` | {healthy:.0f} | {alarming:.0f} |")
 
 
 if __name__ == "__main__":

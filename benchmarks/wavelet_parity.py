@@ -1,4 +1,4 @@
-"""Measure `wavelet_parity`: false alarms, detection with the defaults, and time per sample.
+"""Measure `wavelet_parity`: false alarms, and detection with the defaults.
 
 Prints the tables of docs/wavelet_parity.md.
 """
@@ -6,16 +6,13 @@ Prints the tables of docs/wavelet_parity.md.
 from __future__ import annotations
 
 import dataclasses
-import time
 from collections.abc import Sequence
 
 import numpy as np
 
 from fault_detection_ros.arrays import Array, Matrix
-from fault_detection_ros.detectors.wavelet_parity.detector import WaveletParity
 from fault_detection_ros.detectors.wavelet_parity.parity import Parity
 from fault_detection_ros.detectors.wavelet_parity.settings import WaveletParitySettings
-from fault_detection_ros.models.linear import LinearModel
 from fault_detection_ros.models.model import Sample
 from fault_detection_ros.papers import many_runs
 from fault_detection_ros.papers import wavelet_parity_runs as runs
@@ -69,34 +66,6 @@ def detection() -> None:
         print(f"| {factor} | {' | '.join(cells)} |")
 
 
-def microseconds(model: LinearModel, settings: WaveletParitySettings, data: list[Sample]) -> str:
-    """Return the processor time of a healthy sample, the best of three runs."""
-    times = []
-    for _ in range(3):
-        detector, start = WaveletParity(model, settings), time.process_time()
-        for sample in data:
-            detector.step(sample)
-        times.append(time.process_time() - start)
-    return f"{1e6 * min(times) / len(data):.0f}"
-
-
-def cost() -> None:
-    """Print the time per sample."""
-    print("\n| Mode | The paper's plant and design | Its plant, defaults | Car, defaults |")
-    print("|---|---|---|---|")
-    paper = list(runs.samples(runs.simulate(np.zeros(600), 1, 0)[:, 0]))
-    for name in ("shared", "plain 4", "per_scale"):
-        design = runs.METHODS[name]
-        default = dataclasses.replace(DEFAULT, mode=design.mode)
-        cells = (
-            microseconds(runs.paper_model(), design, paper),
-            microseconds(runs.paper_model(), default, paper),
-            microseconds(CAR, default, car_runs(1)[0]),
-        )
-        print(f"| `{design.mode}` | {' | '.join(cells)} |")
-
-
 if __name__ == "__main__":
     false_alarms()
     detection()
-    cost()

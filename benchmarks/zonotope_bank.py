@@ -1,11 +1,9 @@
-"""Measure `zonotope_bank` on the simulated aircraft: isolation by size, and time per sample.
+"""Measure `zonotope_bank` on the simulated aircraft: isolation by size.
 
 Prints the table of docs/zonotope_bank.md. Each run has its own seed, the same for every setting.
 """
 
 from __future__ import annotations
-
-import time
 
 import numpy as np
 
@@ -47,28 +45,16 @@ def score(settings: ZonotopeBankSettings, actuator: int, size: float) -> tuple[i
     return right, wrong
 
 
-def microseconds(settings: ZonotopeBankSettings) -> float:
-    """Return the processor time per healthy sample, in the best of five runs."""
-    samples, times = fly(0, 2000), []
-    for _ in range(5):
-        step = ZonotopeBank(paper_model(), settings).step
-        start = time.process_time()
-        for sample in samples:
-            step(sample)
-        times.append(time.process_time() - start)
-    return min(times) / len(samples) * 1e6
-
-
 def main() -> None:
     """Print the table."""
     biases = " | ".join(f"Bias {size:g}" for size in SIZES)
-    print(f"| Setting | {biases} | Wrong | µs per healthy sample |")
-    print("|---" * (len(SIZES) + 3) + "|")
+    print(f"| Setting | {biases} | Wrong |")
+    print("|---" * (len(SIZES) + 2) + "|")
     for name, settings in BANKS.items():
         scores = np.array([[score(settings, index, size) for index in (0, 1)] for size in SIZES])
         right = " | ".join(f"{first} / {second}" for first, second in scores[..., 0])
         wrong = scores[..., 1].sum()
-        print(f"| {name} | {right} | {wrong} | {microseconds(settings):.0f} |", flush=True)
+        print(f"| {name} | {right} | {wrong} |", flush=True)
 
 
 if __name__ == "__main__":
