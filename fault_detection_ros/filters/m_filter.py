@@ -77,7 +77,7 @@ class MFilter(KalmanFilter):
         if predictable is not None and not np.isnan(sample.outputs[~predictable]).all():
             return super().step(sample)
         system, before = self._model.matrices(sample), self.covariance
-        residual = sample.outputs - system.C @ self.state - system.D @ sample.inputs
+        residual = sample.outputs - system.C.dot(self.state) - system.D.dot(sample.inputs)
         if sample.input_doubt is not None:
             B, D = system.B * sample.input_doubt, system.D * sample.input_doubt
             system = system._replace(Q=system.Q + B @ B.T, R=system.R + D @ D.T)
@@ -89,17 +89,26 @@ class MFilter(KalmanFilter):
         ordinary = self._constant and sample.complete and sample.input_doubt is None
         settled = self._settled if self._settled and self._settled[0] is before else None
         correction = settled[1] if settled and ordinary else correct(system, before, present)
-        distance = math.sqrt(abs(residual @ correction.precision @ residual))
+        distance = math.sqrt(abs(residual.dot(correction.precision).dot(residual)))
         weight = 1.0 if trusted else hampel_weight(distance, self._corners[readings])
         if weight == 0:
             correction = correct(system, before, np.zeros(len(residual), bool))
         elif weight < 1:
             correction = correct(system._replace(R=system.R / weight), before, present)
 
-        self.state = system.A @ (self.state + correction.gain @ residual) + system.B @ sample.inputs
+        corrected = self.state + correction.gain.dot(residual)
+        self.state = system.A.dot(corrected) + system.B.dot(sample.inputs)
         if not (settled and correction is settled[1]):
             self.covariance = after = predict_covariance(before, correction)
-            spread = np.sqrt(_SETTLED * np.abs(after.diagonal()))
-            if ordinary and weight == 1 and (abs(after - before) <= spread * spread[:, None]).all():
+            if ordinary and weight == 1 and _has_settled(before, after):
                 self._settled = after, correction
         return Innovation(residual, correction, readings > 0)
+
+
+def _has_settled(before: Matrix, after: Matrix) -> bool:
+    # While a lasting fault is sized its variance keeps falling, which the diagonal alone shows.
+    variances = zip(before.diagonal().tolist(), after.diagonal().tolist(), strict=True)
+    if any(abs(new - old) > _SETTLED * abs(new) for old, new in variances):
+        return False
+    spread = np.sqrt(_SETTLED * np.abs(after.diagonal()))
+    return bool((abs(after - before) <= spread * spread[:, None]).all())

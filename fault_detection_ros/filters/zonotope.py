@@ -6,20 +6,24 @@ import numpy as np
 from scipy.linalg.lapack import dposv
 
 from fault_detection_ros.arrays import Matrix, Vector
+from fault_detection_ros.filters.small_matrices import ones
 
 
 def radius(H: Matrix) -> Vector:
     """Return the half-widths of the smallest box around <0, H>."""
-    return np.abs(H).sum(axis=1)
+    return np.abs(H).dot(ones(H.shape[1]))
 
 
 def reduce_order(H: Matrix, columns: int) -> Matrix:
     """Enclose <0, H> with at most `columns` generators: the longest, and a box of the rest."""
     if H.shape[1] <= columns:
         return H
-    ordered = H.take((-(H * H).sum(axis=0)).argsort(kind="stable"), axis=1)
-    kept = columns - len(H)
-    return np.concatenate((ordered[:, :kept], np.diag(radius(ordered[:, kept:]))), axis=1)
+    order = np.add.reduce(-H * H).argsort(kind="stable")
+    ordered, kept = H.take(order, 1), columns - len(H)
+    reduced = np.zeros((len(H), columns))
+    reduced[:, :kept] = ordered[:, :kept]
+    reduced.ravel()[kept :: columns + 1] = radius(ordered[:, kept:])  # the box's diagonal
+    return reduced
 
 
 def least_norm(R: Matrix) -> Matrix:
@@ -27,7 +31,7 @@ def least_norm(R: Matrix) -> Matrix:
     if not R.size:
         return R.T
     gram = R.dot(R.T)
-    gram.flat[:: len(R) + 1] *= 1 + 1e-13
+    gram.ravel()[:: len(R) + 1] *= 1 + 1e-13
     _, solution, failed = dposv(gram, R)
     return np.linalg.pinv(R) if failed else solution.T
 

@@ -21,13 +21,20 @@ D = np.array([[0.0, 0.6]])
 #: Bd over Dd.
 DISTURBANCE = np.array([[0.8, 0.0], [0.1, 0.0], [0.0, 1.0], [0.0, 0.5]])
 
+# A(k) and C(k), with NaN where they vary.
+_A = np.array([[0, math.nan, 0], [0, math.nan, 0.6], [-1, 0, 0]])
+_C = np.array([[1, math.nan, 0]])
+
 _DESIGN_STEP = 300
 
 
 def varying_matrices(k: float) -> tuple[Matrix, Matrix]:
     """Return A(k) and C(k)."""
-    A = [[0, 1 - 0.2 * math.cos(k), 0], [0, 0.45 - math.exp(-k / 60), 0.6], [-1, 0, 0]]
-    return np.array(A), np.array([[1, 0.9 - 1 / (k + 1), 0]])
+    A, C = _A.copy(), _C.copy()
+    A[0, 1] = 1 - 0.2 * math.cos(k)
+    A[1, 1] = 0.45 - math.exp(-k / 60)
+    C[0, 1] = 0.9 - 1 / (k + 1)
+    return A, C
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -88,5 +88,7 @@ class Account:
         )
 
     def _listed(self, opening: str, joint: str, indices: Sequence[int]) -> str:
+        if not indices:
+            return ""
         named = (f"{self._faults[i].kind} on {self._faults[i].signal}" for i in indices)
-        return f"{opening} {joint.join(named)}" if indices else ""
+        return f"{opening} {joint.join(named)}"

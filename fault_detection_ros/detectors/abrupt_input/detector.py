@@ -201,7 +201,8 @@ class AbruptInput(Detector):
         """Return the ratio of the best fault that is due, and the fault if that is above 1."""
         limits, rules = self._thresholds, self._rules
         if levels := self._tracker.levels:  # a lasting fault is expected to end
-            limits, rules = limits.copy(), rules._replace(handicap=rules.handicap.copy())
+            limits = limits.copy()
+            rules = Rules(rules.groups, rules.handicap.copy(), rules.whole_pulses)
             for fault, level in levels.items():
                 rules.handicap[fault] = -DECISIVE / 2
                 if level.reported:

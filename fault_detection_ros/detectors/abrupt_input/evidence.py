@@ -10,6 +10,7 @@ import numpy as np
 
 from fault_detection_ros.arrays import Array, Matrix, Vector
 from fault_detection_ros.detectors.abrupt_input.faults import PULSE
+from fault_detection_ros.filters.small_matrices import inverse
 
 #: In T, twice the log-likelihood: an explanation is ruled out by one a thousand times likelier.
 DECISIVE = 2 * math.log(1000)
@@ -54,10 +55,10 @@ class Evidence(NamedTuple):
 
     def fit(self, row: int, faults: list[int]) -> tuple[Vector, Matrix, float]:
         """Return the sizes of some faults with one onset, their covariance, and T."""
-        correlation = self.correlation[row, faults]
-        covariance = np.linalg.inv(self.information[row][faults][:, faults])
-        size = covariance @ correlation
-        return size, covariance, float(size @ correlation)
+        correlation = self.correlation[row].take(faults)
+        covariance = inverse(self.information[row].take(faults, 0).take(faults, 1))
+        size = covariance.dot(correlation)
+        return size, covariance, float(size.dot(correlation))
 
     def best(self, rules: Rules) -> Choice:
         """Return the best explanation. Of equals it is the one in the first row."""
@@ -84,12 +85,14 @@ class Evidence(NamedTuple):
             pick = gains.argmax(axis=1)
             gain = gains[rows, pick] - (0.0 if whole or turn == 0 else DECISIVE)
             added = (gain > 0) | (whole or turn == 0)
-            if not added.any():
+            if not np.count_nonzero(added):
                 if turn == 1:
                     return []
                 break
             chosen[rows, pick] |= added
             scores += gain * added
+            if turn + 1 == c.shape[1]:
+                break
             shared = J[rows, pick]
             share = shared * (added / variance[rows, pick])[:, None]
             c, J = c - share * c[rows, pick][:, None], J - share[:, :, None] * shared[:, None, :]

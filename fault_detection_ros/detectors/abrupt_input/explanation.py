@@ -11,6 +11,7 @@ from fault_detection_ros.detectors.abrupt_input.evidence import DECISIVE, Choice
 from fault_detection_ros.detectors.abrupt_input.faults import BIAS, PULSE, STEP
 from fault_detection_ros.detectors.abrupt_input.onsets import EARLIER, Onsets
 from fault_detection_ros.detectors.abrupt_input.window import View
+from fault_detection_ros.filters.small_matrices import ones
 
 _DUE, _LATER = slice(EARLIER + 1), slice(EARLIER + 1, None)
 _MOST_SET_ASIDE = 6
@@ -51,8 +52,8 @@ class Explanation(NamedTuple):
 def due_ratio(view: View, onsets: Onsets, thresholds: Matrix, rules: Rules) -> float:
     """Return the largest T over its threshold, among the faults at the onsets reached."""
     signatures = onsets.signatures(view.free)
-    correlation = onsets.correlation + signatures @ view.errors
-    information = np.einsum("ofr,ofr->of", signatures, signatures)
+    correlation = onsets.correlation + _along(signatures, view.errors)
+    information = _along(signatures * signatures, ones(len(view.errors)))
     information += onsets.information.diagonal(axis1=1, axis2=2)
     ratio = float((correlation**2 / (information * thresholds + 1e-300)).max())
     if not rules.whole_pulses:
@@ -60,6 +61,11 @@ def due_ratio(view: View, onsets: Onsets, thresholds: Matrix, rules: Rules) -> f
     pulses = signatures[0, rules.groups[PULSE]]
     fitted = np.linalg.lstsq(pulses.T, view.errors, rcond=None)[0] @ pulses
     return max(ratio, float(fitted @ fitted / thresholds[0, 0]))
+
+
+def _along(rows: Array, factor: Array) -> Array:
+    """Return `rows @ factor` as one product, where NumPy would make one for each onset."""
+    return rows.reshape(-1, len(factor)).dot(factor).reshape(rows.shape[:-1] + factor.shape[1:])
 
 
 class Inquiry:
@@ -72,7 +78,7 @@ class Inquiry:
     def __init__(self, view: View, onsets: Onsets, thresholds: Matrix, rules: Rules) -> None:
         self._view, self._onsets, self._rules = view, onsets, rules
         later = view.signatures[1:]
-        later = (later.reshape(-1, later.shape[2]) @ view.whitener.T).reshape(later.shape)
+        later = _along(later, view.whitener.T)
         self._signatures = np.concatenate([onsets.signatures(view.free), later])
         self._thresholds = thresholds + _ROUNDING * (view.errors @ view.errors)
         self._ridge: Array | None = None
@@ -103,7 +109,7 @@ class Inquiry:
 
     def _weigh(self) -> None:
         signatures = self._signatures
-        correlation = signatures @ self._view.errors
+        correlation = _along(signatures, self._view.errors)
         information = signatures @ signatures.transpose(0, 2, 1).copy()
         correlation[_DUE] += self._onsets.correlation
         information[_DUE] += self._onsets.information
@@ -115,7 +121,7 @@ class Inquiry:
         basis = np.linalg.qr(self._signatures[choice.row, choice.faults].T)[0]
 
         def without(rows: Array) -> Array:
-            return rows - rows @ basis @ basis.T
+            return rows - _along(_along(rows, basis), basis.T)
 
         view = self._view
         self._view = view._replace(errors=without(view.errors), free=without(view.free))
@@ -125,10 +131,10 @@ class Inquiry:
     def _after(self, due: Choice) -> Choice | None:
         """Return a later fault that stands out even if `due` is so."""
         size, covariance, _ = self._evidence.fit(due.row, due.faults)
-        shared = self._signatures[_LATER] @ self._signatures[due.row, due.faults].T
+        shared = _along(self._signatures[_LATER], self._signatures[due.row, due.faults].T)
         correlation, information = self._evidence.rows(_LATER)
-        information = information * (1 + 1e-9) - shared @ covariance @ shared.transpose(0, 2, 1)
-        rest = Evidence(correlation - shared @ size, information)
+        explained = _along(shared, covariance) @ shared.transpose(0, 2, 1).copy()
+        rest = Evidence(correlation - _along(shared, size), information * (1 + 1e-9) - explained)
         if not (rest.singles > self._thresholds[-1]).any():
             return None
         best = rest.best(self._rules)

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import dtrtri
 
 from fault_detection_ros.arrays import Array, Matrix
+from fault_detection_ros.filters.small_matrices import inverse_root
 from fault_detection_ros.models.linear import StateSpace
 
 
@@ -67,10 +67,10 @@ def whitener(window: Stack, P: Matrix, used: Array | None = None) -> Matrix:
     P is the covariance of x(k), alone or with the faults.
     """
     free = window.free[:, : len(P)]
-    covariance = free @ P @ free.T + window.noise
+    covariance = free.dot(P).dot(free.T) + window.noise
     if used is not None:
         covariance = covariance * np.outer(used, used) + np.diag(~used)
-    inverse = dtrtri(np.linalg.cholesky(covariance), lower=1)[0]
+    inverse = inverse_root(covariance)
     return inverse if used is None else inverse * used
 
 

@@ -42,7 +42,7 @@ class Onsets:
 
     def signatures(self, free: Array) -> Array:
         """Return the signature in the window of each onset and fault, given that of each state."""
-        return (self.errors.reshape(-1, len(free)) @ free).reshape(*self.correlation.shape, -1)
+        return self.errors.reshape(-1, len(free)).dot(free).reshape(*self.correlation.shape, -1)
 
     def advance(self, innovation: Innovation, *, keep: bool) -> None:
         """Follow the filter through a step. `keep` retains its sample's onset out of turn."""
@@ -54,10 +54,10 @@ class Onsets:
             self._kept, self._wait = self._kept + 1, self._stride
         system, _, precision, gain = innovation.correction
         errors = self.errors[1:].reshape(-1, len(system.A))
-        signatures = errors @ system.C.T
+        signatures = errors.dot(system.C.T)
         if innovation.informative:
-            shape = (EARLIER, -1, len(precision))
-            weighted = (signatures @ precision).reshape(shape)
-            self.correlation[1:] += weighted @ innovation.residual
-            self.information[1:] += weighted @ signatures.reshape(shape).transpose(0, 2, 1).copy()
-        errors[:] = (errors - signatures @ gain.T) @ system.A.T
+            weighted, shape = signatures.dot(precision), (EARLIER, -1, len(precision))
+            self.correlation[1:] += weighted.dot(innovation.residual).reshape(EARLIER, -1)
+            columns = signatures.reshape(shape).transpose(0, 2, 1).copy()
+            self.information[1:] += weighted.reshape(shape) @ columns
+        errors[:] = errors.dot((system.A - system.A.dot(gain).dot(system.C)).T)

@@ -110,7 +110,7 @@ class Tracker:
                 at = self._first + fault
                 size, variance = self.filter.state[at], self.filter.covariance[at, at]
                 estimate = Estimate(float(size), max(float(variance), 1e-300))
-                level.finding = level.finding._replace(estimate=estimate)
+                level.finding = Finding(level.finding.onset, estimate, level.finding.rivals)
                 self._judge(fault, level, new=False)
 
     def _levels_after(self, found: Explanation, onsets: Onsets) -> dict[int, Estimate]:

@@ -38,7 +38,7 @@ class Window:
     """The latest `length` samples. On a constant model, their equation is built only once."""
 
     def __init__(self, model: LinearModel, length: int) -> None:
-        self._model = model
+        self._model, self._constant = model, model.constant
         self._nominal = stack([model.nominal] * length)
         self._systems: deque[StateSpace] = deque(maxlen=length)
         self.samples: deque[Sample] = deque(maxlen=length)
@@ -67,7 +67,7 @@ class Window:
         self._gap_stays = max(0, self._gap_stays - 1) if sample.complete else length
         self._doubt_stays = length if self._lost else max(0, self._doubt_stays - 1)
         self.samples.append(sample)
-        if not self._model.constant:
+        if not self._constant:
             self._systems.append(self._model.matrices(sample))
         for table, row in ((self._inputs, sample.inputs), (self._outputs, sample.outputs)):
             table[:-1] = table[1:]
@@ -76,9 +76,9 @@ class Window:
 
     def view(self, belief: MFilter) -> View | None:
         """Compare the window with the belief about its first sample. None if it has no reading."""
-        window = self._nominal if self._model.constant else stack(self._systems)
-        errors = self._outputs.ravel() - window.free @ belief.state
-        errors -= window.forced @ self._inputs.ravel()
+        window = self._nominal if self._constant else stack(self._systems)
+        errors = self._outputs.ravel() - window.free.dot(belief.state)
+        errors -= window.forced.dot(self._inputs.ravel())
         used, predictable = None, belief.predictable
         if self._gap_stays or predictable is not None:
             used = (~np.isnan(self._outputs) & (predictable is None or predictable)).ravel()
@@ -92,9 +92,9 @@ class Window:
             _, W, free = self._whitened
         else:
             W = whitener(window, belief.covariance, used)
-            free = window.free.T @ W.T
+            free = window.free.T.dot(W.T)
             self._whitened = (belief.covariance, W, free) if ordinary else None
-        return View(W @ errors, free, window.signatures, W)
+        return View(W.dot(errors), free, window.signatures, W)
 
     def _with_doubt(self, window: Stack) -> Stack:
         none = np.zeros(len(self._model.inputs))

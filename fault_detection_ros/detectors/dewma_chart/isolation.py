@@ -6,6 +6,7 @@ be that of the faulty sensor. Each sensor is therefore tried as the cause of the
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections import deque
 from collections.abc import Sequence
@@ -44,7 +45,8 @@ class Isolator:
         self._sensors = model.outputs
         self._signatures = Signatures(model, depth)
         self._outlier_distance = outlier_distance
-        self._recent: deque[tuple[float, Sequence[float]]] = deque(maxlen=depth)
+        self._times: deque[float] = deque(maxlen=depth)
+        self._z: deque[Sequence[float]] = deque(maxlen=depth)
         self._spreads: deque[Sequence[float]] = deque(maxlen=depth)
         self._count = 0
         self._onset: tuple[int, float] | None = None
@@ -52,7 +54,8 @@ class Isolator:
     def record(self, estimate: Estimate, z: Sequence[float], spreads: Sequence[float]) -> None:
         """Store a sample's standardised innovations, NaN where missing, and the unit of each."""
         self._spreads.append(spreads)
-        self._recent.append((estimate.sample.time, z))
+        self._times.append(estimate.sample.time)
+        self._z.append(z)
         self._signatures.record(estimate)
         self._count += 1
 
@@ -62,16 +65,15 @@ class Isolator:
 
     def diagnose(self, alarming: Array) -> Diagnosis:
         """Explain an alarm, given the charts that alarm."""
-        z = np.array([row for _, row in self._recent])
+        z = _table(self._z)
         start, end = _faulty_stretch(np.clip(z, -_LARGEST, _LARGEST), self._least_variance)
         oldest = self._count - len(z)
         first = oldest + start
         # A fault that fills most of the store keeps the onset that it had while that was in view.
         if self._onset is None or start > len(z) // 2 or self._onset[0] >= oldest:
-            self._onset = first, self._recent[start][0]
-        z, spreads = z[start:end], np.array(self._spreads)[start:end]
-        wild = np.abs(np.nan_to_num(z)) > self._outlier_distance
-        if len(z) <= _SPIKE and wild.any():
+            self._onset = first, self._times[start]
+        z, spreads = z[start:end], _table(self._spreads)[start:end]
+        if len(z) <= _SPIKE and (wild := np.abs(np.nan_to_num(z)) > self._outlier_distance).any():
             return self._spike(np.nan_to_num(z) * spreads, wild)
         signatures = (
             self._signatures.since(self._onset[0], first, oldest + end) / spreads[..., None]
@@ -141,6 +143,11 @@ class Isolator:
         )
 
 
+def _table(rows: Sequence[Sequence[float]]) -> Matrix:
+    """Return `np.array(rows)`, in a third of the time."""
+    return np.fromiter(itertools.chain.from_iterable(rows), float).reshape(len(rows), -1)
+
+
 def _variance_change(squares: Array, counts: Array, least: float) -> tuple[Array, Array]:
     """Return the variance that sums of squares suggest, and its score against a variance of 1.
 
@@ -155,7 +162,8 @@ def _faulty_stretch(z: Matrix, least_variance: float) -> tuple[int, int]:
 
     def scores(rows: Matrix) -> Matrix:
         """Score the first row, the first two, and so on."""
-        counts, rows = (~np.isnan(rows)).cumsum(axis=0), np.nan_to_num(rows)
+        present = ~np.isnan(rows)
+        counts, rows = present.cumsum(axis=0, dtype=float), np.where(present, rows, 0.0)
         explained = rows.cumsum(axis=0) ** 2 / np.maximum(counts, 1)
         scatter = np.maximum((rows**2).cumsum(axis=0) - explained, 0)
         return np.asarray(explained + _variance_change(scatter, counts, least_variance)[1])

@@ -3,17 +3,26 @@
 from __future__ import annotations
 
 from collections import deque
+from typing import NamedTuple
 
 import numpy as np
 
-from fault_detection_ros.arrays import Array, Matrix
+from fault_detection_ros.arrays import Array
 from fault_detection_ros.filters.cubature import Estimate
 from fault_detection_ros.filters.kalman import Correction, correct
+from fault_detection_ros.filters.small_matrices import spectral_radius
 from fault_detection_ros.models.linearise import linearise
 from fault_detection_ros.models.model import Model
 
 # The model's tangent and the filter's gain are taken as constant over this many samples.
 _BLOCK = 16
+
+
+class _Block(NamedTuple):
+    """The filter near one sample, and the powers of its step from the 0th on."""
+
+    correction: Correction
+    powers: Array
 
 
 class Signatures:
@@ -26,7 +35,7 @@ class Signatures:
     def __init__(self, model: Model, depth: int) -> None:
         self._model = model
         self._estimates: deque[Estimate] = deque(maxlen=depth // _BLOCK + 2)
-        self._steps: deque[tuple[Matrix, Array] | None] = deque(maxlen=self._estimates.maxlen)
+        self._steps: deque[_Block | None] = deque(maxlen=self._estimates.maxlen)
         self._count = 0
 
     def record(self, estimate: Estimate) -> None:
@@ -40,41 +49,40 @@ class Signatures:
 
     def correction(self, sample: int) -> Correction:
         """Return the filter's gain and innovation covariance near a sample, counted from 0."""
-        state, root, readings = self._estimates[self._place(sample)]
-        return correct(linearise(self._model, state, readings), root.T @ root)
+        return self._block(sample).correction
 
     def since(self, onset: int, start: int, end: int) -> Array:
         """Return a matrix for each sample from `start` to before `end`, a column for each bias."""
-        C, powers = self._block(start)
-        m, n = C.shape
+        correction, powers = self._block(start)
+        m, n = correction.system.C.shape
         errors = np.linalg.matrix_power(powers[1], start - onset)[:, n:]
         parts = []
         while start < end:
-            C, powers = self._block(start)
+            correction, powers = self._block(start)
             length = min(_BLOCK - start % _BLOCK, end - start)
-            path = powers[: length + 1] @ errors
-            parts.append(C @ path[:-1, :n])
+            path = powers[: length + 1].reshape(-1, n + m).dot(errors).reshape(-1, n + m, m)
+            parts.append(correction.system.C @ path[:-1, :n])
             errors, start = path[-1], start + length
         return np.asarray(np.eye(m) - np.concatenate(parts))
 
     def _place(self, sample: int) -> int:
         return sample // _BLOCK - (self._count - 1) // _BLOCK - 1
 
-    def _block(self, sample: int) -> tuple[Matrix, Array]:
-        """Return C, and the powers of the step from the 0th on, for the block of a sample."""
+    def _block(self, sample: int) -> _Block:
         place = self._place(sample)
         if (known := self._steps[place]) is not None:
             return known
-        correction = self.correction(sample)
+        state, root, readings = self._estimates[place]
+        correction = correct(linearise(self._model, state, readings), root.T.dot(root))
         A, C = correction.system.A, correction.system.C
         m, n = C.shape
         step = np.eye(n + m)
-        step[:n, n:] = A @ correction.gain
-        step[:n, :n] = A - step[:n, n:] @ C
+        step[:n, n:] = gain = A.dot(correction.gain)
+        closed_loop = A - gain.dot(C)
         # The tangent at one instant may be unstable, though the filter is not.
-        step[:n, :n] /= max(1.0, np.abs(np.linalg.eigvals(step[:n, :n])).max())
-        powers = np.eye(n + m)[None]
-        while len(powers) <= _BLOCK:
-            powers, step = np.concatenate([powers, step @ powers]), step @ step
-        self._steps[place] = C, powers
-        return C, powers
+        step[:n, :n] = closed_loop / max(1.0, spectral_radius(closed_loop))
+        powers = np.eye(n + m)
+        while len(powers) <= _BLOCK * len(step):
+            powers, step = np.concatenate([powers, powers.dot(step)]), step.dot(step)
+        self._steps[place] = block = _Block(correction, powers.reshape(-1, *step.shape))
+        return block

@@ -13,9 +13,11 @@ from fault_detection_ros.arrays import Array, Matrix, Vector
 from fault_detection_ros.detectors.wavelet_parity.relations import (
     Relations,
     lengths,
+    row_lengths,
     strongest,
     whitener,
 )
+from fault_detection_ros.filters.small_matrices import slide
 
 
 class Targets(NamedTuple):
@@ -48,17 +50,20 @@ class SharedDesign:
     """One vector per residual serves every scale. With the single tap 1, this is the plain mode."""
 
     def __init__(self, taps: Matrix, window: int, targets: Targets, nominal: Relations) -> None:
-        self._taps, self._targets = taps, targets
+        self._taps = taps
+        self._signals, self._any_shape = np.array(targets.signals), targets.any_shape
         residuals, ages = len(targets.signals), nominal.faults.shape[2]
         memory = taps.shape[1] + window - 1
         self._delayed = np.stack(
-            [np.pad(taps, ((0, 0), (age, window - 1 - age))) for age in range(window)], axis=1
+            [np.pad(taps, ((0, 0), (age, window - 1 - age))) for age in range(window)], axis=2
         )
         self._weights = np.zeros((residuals, nominal.basis.shape[1]))
         self._width = nominal.disturbances.shape[1] // ages
         # How the unfiltered residual depends on the disturbances, at the ages that overlap now.
         self._rows = np.zeros((residuals, min(ages, memory), nominal.disturbances.shape[1]))
-        self._covariance = np.zeros((residuals, memory, memory))
+        self._overlaps = np.zeros((residuals, memory))
+        # Of the unfiltered residual at each tap with itself at each age: by tap, residual and age.
+        self._covariance = np.zeros((taps.shape[1], residuals, memory))
         self._chosen: tuple[Relations, Matrix] | None = None
 
     def advance(self, relations: Relations) -> Stage:
@@ -66,27 +71,33 @@ class SharedDesign:
         if self._chosen is None or self._chosen[0] is not relations:
             self._chosen = relations, self._choose(relations)
         vectors = self._chosen[1]
-        weights = vectors @ relations.basis
         # A vector's sign is free, and a flip would turn a slow fault into a fast one.
-        signs = np.where((weights * self._weights).sum(axis=1, keepdims=True) < 0, -1.0, 1.0)
-        weights *= signs
-        self._weights = np.where(weights.any(axis=1, keepdims=True), weights, self._weights)
+        agreement = vectors.dot(relations.basis).dot(self._weights.T).diagonal()[:, None]
+        vectors = vectors * np.where(agreement < 0, -1.0, 1.0)
+        weights = vectors.dot(relations.basis)
+        if np.count_nonzero(agreement) == len(agreement):
+            self._weights = weights
+        else:  # a residual that has vanished keeps its sign for later
+            self._weights = np.where(weights.any(axis=1, keepdims=True), weights, self._weights)
 
-        rows, covariance = self._rows, self._covariance
+        rows, overlaps, covariance = self._rows, self._overlaps, self._covariance
         rows[:, 1:, self._width :] = rows[:, :-1, : -self._width]
-        rows[:, 0] = signs * vectors @ relations.disturbances
-        covariance[:, 1:, 1:] = covariance[:, :-1, :-1]
-        overlaps = (rows @ rows[:, 0, :, None])[..., 0]
-        covariance[:, 0, : rows.shape[1]] = covariance[:, : rows.shape[1], 0] = overlaps
-        with_newest = self._taps @ covariance[:, : self._taps.shape[1]]
-        return Stage(weights[:, None], None, (self._delayed @ with_newest[..., None])[..., 0])
+        rows[:, 0] = newest = vectors.dot(relations.disturbances)
+        overlaps[:, : rows.shape[1]] = (rows @ newest[..., None])[..., 0]
+        slide(covariance, overlaps.size + 1)
+        covariance[0], covariance[..., 0] = overlaps, overlaps.T[: len(covariance)]
+        with_newest = self._taps.dot(covariance.reshape(len(covariance), -1))
+        by_scale = with_newest.reshape(-1, *overlaps.shape) @ self._delayed
+        return Stage(weights[:, None], None, by_scale.swapaxes(0, 1))
 
     def _choose(self, relations: Relations) -> Matrix:
         if not len(relations.basis):
             return np.zeros((len(self._weights), 0))
-        offsets = relations.offsets[self._targets.constant]
-        offsets /= np.maximum(lengths(offsets), 1e-300)[:, None]
-        return np.concatenate([strongest(relations.faults[self._targets.any_shape]), offsets])
+        vectors = relations.offsets.take(self._signals, axis=0)
+        vectors = (vectors.T / [size or 1.0 for size in row_lengths(vectors)]).T
+        for residual, signal in enumerate(self._any_shape):
+            vectors[residual] = strongest(relations.faults[signal])
+        return vectors
 
 
 class PerScaleDesign:

@@ -51,7 +51,7 @@ class WaveletParity(Detector):
 
     def reset(self) -> None:
         self._parity.reset()
-        self._sizes = np.zeros((self._parity.memory, len(self._settled.limits), 1))
+        self._sizes = np.zeros((len(self._settled.limits), self._parity.memory))
         self._windows = 0
 
     def release(self) -> None:
@@ -62,25 +62,27 @@ class WaveletParity(Detector):
         if outcome is None:
             return None
         weights = abs(outcome.stage.weights)
-        self._sizes[self._windows % len(self._sizes)] = (weights @ outcome.sizes).max(axis=1)
+        sizes = weights.dot(outcome.sizes[:, 0])
+        newest = sizes.max(axis=1) if sizes.shape[1] > 1 else sizes[:, 0]
+        self._sizes[:, self._windows % self._parity.memory] = newest
         self._windows += 1
-        if not weights.any():
+        if not np.count_nonzero(weights):
             return None
-        rounding = _ROUNDING * self.settings.window**0.5 * self._sizes.max(axis=0)
+        rounding = _ROUNDING * self.settings.window**0.5 * self._sizes.max(axis=1, keepdims=True)
         thresholds = self.settings.margin * np.maximum(self._thresholds(outcome), rounding)
         norms = outcome.norms[..., 0]
         ratios = norms / thresholds
         worst = ratios.argmax()
         verdict = ScaleVerdict(
-            float(norms.flat[worst]),
-            float(thresholds.flat[worst]),
+            norms.item(worst),
+            thresholds.item(worst),
             details=ratios.max(axis=0),
             norms=norms.max(axis=0),
             regular=outcome.regular,
         )
         if verdict.ratio > 1:
             # A threshold above the model's own says that there is more noise than it states.
-            noise = max(1.0, verdict.threshold / outcome.limits.flat[worst])
+            noise = max(1.0, verdict.threshold / outcome.limits.item(worst))
             data = outcome.data[:, 0]
             verdict.diagnosis = self._isolator.diagnose(outcome.relations, data, noise)
         return verdict

@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
-from collections import deque
+import functools
+import math
 
 import numpy as np
 from scipy.special import chdtri
 
-from fault_detection_ros.arrays import Matrix, Vector
+from fault_detection_ros.arrays import Array, Vector
 from fault_detection_ros.detectors.detector import Diagnosis
 from fault_detection_ros.detectors.wavelet_parity.relations import Relations
+from fault_detection_ros.filters.small_matrices import left_singular
 
 # The chance, at each look, of clearing the signal that is at fault.
 _WRONGLY_CLEARED = 1e-9
 _LOOKS = 32
 _ROUNDING = 1e-9
+_UNEXPLAINED = "no one signal explains it"
 
 
 class Isolator:
@@ -30,24 +33,36 @@ class Isolator:
 
     def forget(self) -> None:
         """Suspect every signal again."""
-        self._cleared = np.zeros(len(self._signals), bool)
-        self._looks: deque[Matrix] = deque(maxlen=_LOOKS)
-        self._wait = 0
+        self._suspects = list(range(len(self._signals)))
+        # For each signal, its misfit at the latest looks, and the degrees of freedom of each.
+        self._misfits = [[0.0] * _LOOKS for _ in self._signals]
+        self._degrees = [[0] * _LOOKS for _ in self._signals]
+        self._windows = 0
+        self._diagnosis = Diagnosis(self._signals)
 
     def diagnose(self, relations: Relations, data: Vector, noise: float) -> Diagnosis:
         """Take a window in alarm, whose noise may be `noise` times what the model says."""
-        if not self._wait:
-            self._look(relations, relations.basis @ data / noise)
-        self._wait = (self._wait + 1) % (self._order + 1)
-        if self._cleared.all():
-            return Diagnosis(note="no one signal explains it")
-        return Diagnosis(tuple(self._signals[i] for i in np.flatnonzero(~self._cleared)))
+        looks, wait = divmod(self._windows, self._order + 1)
+        if not wait:
+            self._look(looks % _LOOKS, relations.faults, relations.basis.dot(data) / noise)
+            suspects = tuple(self._signals[i] for i in self._suspects)
+            self._diagnosis = Diagnosis(suspects, note="" if suspects else _UNEXPLAINED)
+        self._windows += 1
+        return self._diagnosis
 
-    def _look(self, relations: Relations, z: Vector) -> None:
-        vectors, values, _ = np.linalg.svd(relations.faults, full_matrices=False)
-        reached = values > 1e-13 * values[:, :1]
-        explained = vectors @ ((z @ vectors) * reached)[..., None]
-        left = np.linalg.norm(z - explained[..., 0], axis=1) - _ROUNDING * np.linalg.norm(z)
-        self._looks.append(np.array([np.maximum(left, 0) ** 2, len(z) - reached.sum(axis=1)]))
-        misfit, degrees = np.sum(self._looks, axis=0)
-        self._cleared |= misfit > chdtri(np.maximum(degrees, 1), _WRONGLY_CLEARED)
+    def _look(self, slot: int, faults: Array, z: Vector) -> None:
+        rounding = _ROUNDING * math.sqrt(z.dot(z))
+        for signal in self._suspects.copy():
+            vectors, values = left_singular(faults[signal])
+            rank = int(np.count_nonzero(values > 1e-13 * values[:1]))
+            left = z - vectors[:, :rank].dot(z.dot(vectors[:, :rank]))
+            misfits, degrees = self._misfits[signal], self._degrees[signal]
+            excess = max(math.sqrt(left.dot(left)) - rounding, 0.0)
+            misfits[slot], degrees[slot] = excess * excess, len(z) - rank
+            if sum(misfits) > _limit(sum(degrees)):
+                self._suspects.remove(signal)
+
+
+@functools.lru_cache(maxsize=256)
+def _limit(degrees: int) -> float:
+    return float(chdtri(max(degrees, 1), _WRONGLY_CLEARED))

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import chdtri
 
 from fault_detection_ros.arrays import Array, Matrix
+from fault_detection_ros.filters.small_matrices import slide
 
 # A residual has unit variance unless it is free of disturbance. It still needs a threshold then.
 _LEAST_VARIANCE = 1e-12
@@ -22,6 +23,7 @@ class Limits:
 
     def __init__(self, shape: tuple[int, int], window: int, probability: float) -> None:
         self._covariance = np.zeros((*shape, window, window))
+        self._diagonal = np.eye(window).ravel()
         # Any of the sums may raise the alarm. The quantile is smooth, so a table will do.
         self._degrees = np.geomspace(1, window + 1, 256)
         self._quantiles = chdtri(self._degrees, probability / (shape[0] * shape[1]))
@@ -31,13 +33,13 @@ class Limits:
     def advance(self, covariances: Array) -> Matrix:
         """Take the newest values' covariances with each age, and return the limits of J."""
         S = self._covariance
-        S[..., 1:, 1:] = S[..., :-1, :-1]
+        slide(S, S.shape[-1] + 1)
         S[..., 0, :] = S[..., 0] = covariances
-        trace = np.einsum("...ii->...", S)
+        trace = S.reshape(self.largest.size, -1).dot(self._diagonal).reshape(self.largest.shape)
         power = S @ S
         power = power @ power
-        power = power @ power
-        largest = np.einsum("...ij,...ij->...", power, power) ** (1 / 16)
+        entries = (power @ power).reshape(*S.shape[:2], 1, -1)
+        largest = (entries @ entries.swapaxes(2, 3))[..., 0, 0] ** (1 / 16)
         self.largest = np.maximum(largest, _LEAST_VARIANCE)
         quantiles = np.interp(trace / self.largest, self._degrees, self._quantiles)
         return np.sqrt(self.largest * quantiles)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-from collections import deque
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +20,6 @@ from fault_detection_ros.detectors.wavelet_parity.relations import (
     Relations,
     Stack,
     Stacker,
-    Step,
     find_relations,
 )
 from fault_detection_ros.detectors.wavelet_parity.residuals import Residuals
@@ -106,7 +104,6 @@ class Parity:
     def reset(self) -> None:
         """Forget all samples."""
         ages = self.order + 1
-        self._steps: deque[Step] = deque(maxlen=ages)
         self._inputs = np.zeros((ages, len(self._model.inputs)))
         self._doubted = np.zeros(self._inputs.shape, bool)
         self._missing = np.zeros((ages, len(self._model.outputs)), bool)
@@ -121,13 +118,13 @@ class Parity:
         if self._samples <= self.order:
             return None
         missing, doubted = self._missing.ravel(), self._doubted.ravel()
-        whole = not (missing.any() or doubted.any())
+        whole = not (np.count_nonzero(missing) or np.count_nonzero(doubted))
         self._whole_windows = self._whole_windows + 1 if whole else 0
         if self._constant:
             stack = self._stacker.nominal
             relations = self._with_gaps(missing.tobytes(), doubted.tobytes())
         else:
-            stack = self._stacker.stack(self._steps)
+            stack = self._stacker.stack()
             relations = find_relations(stack, missing, doubted)
         regular = self._whole_windows >= self.memory
         if regular and self._steady:
@@ -139,15 +136,15 @@ class Parity:
             settled = self._whole_windows > self.memory + self.order
             self._steady = (stage, limits) if repeats and settled else None
         readings, inputs = self._outputs.reshape(len(missing), -1), self._inputs.reshape(-1, 1)
-        data = readings - stack.inputs @ inputs
-        sizes = abs(readings) + abs(stack.inputs) @ abs(inputs)
+        data = readings - stack.inputs.dot(inputs)
+        sizes = abs(readings) + abs(stack.inputs).dot(abs(inputs))
         norms = self._residuals.advance(stage, data)
         return Outcome(norms, limits, relations, stage, data, sizes, regular)
 
     def settle(self) -> Settled:
         """Run the nominal model until its filters are full."""
         design, limits, residuals = self._start()
-        offsets = self._stacker.nominal.faults.sum(axis=2).T
+        offsets = self._stacker.nominal.faults.sum(axis=2)
         for _ in range(self.memory + self.order):
             stage = design.advance(self.nominal)
             allowed, gains = limits.advance(stage.covariances), residuals.advance(stage, offsets)
@@ -168,14 +165,17 @@ class Parity:
             self._outputs = np.zeros((self.order + 1, *outputs.shape))
         self._samples += 1
         if not self._constant:
-            self._steps.appendleft(self._stacker.step(self._model.matrices(sample)))
-        for history in (self._inputs, self._doubted, self._missing, self._outputs):
+            self._stacker.push(self._model.matrices(sample))
+        for history in (self._inputs, self._outputs):
             history[1:] = history[:-1]
         self._inputs[0] = sample.inputs
         self._outputs[0] = self._stacker.weights * outputs
+        if self._whole_windows and sample.complete and sample.input_doubt is None:
+            return  # no gap is marked, and none comes
+        for history in (self._doubted, self._missing):
+            history[1:] = history[:-1]
         self._missing[0] = np.isnan(sample.outputs)
-        if not sample.complete:
-            self._outputs[0, self._missing[0]] = 0
+        self._outputs[0, self._missing[0]] = 0
         # The doubt is no bound, so the input is taken as unknown. It is zero for a command that
         # has never changed, which leaves open which of them is overdue.
         doubt = sample.input_doubt

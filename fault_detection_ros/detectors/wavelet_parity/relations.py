@@ -6,12 +6,13 @@ first, so that an index is an age.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from fault_detection_ros.arrays import Array, Matrix, Vector
+from fault_detection_ros.filters.small_matrices import left_singular, ones
 from fault_detection_ros.models.linear import LinearModel, StateSpace
 
 _RANK = 1e-10
@@ -19,17 +20,8 @@ _RANK = 1e-10
 _DECOUPLED = 1e-8
 
 
-class Step(NamedTuple):
-    """x(k+1) = A x + drive (u, d) and y = C x + feed (u, d), where d has unit covariance."""
-
-    A: Matrix
-    C: Matrix
-    drive: Matrix
-    feed: Matrix
-
-
 class Stack(NamedTuple):
-    """Ho, Hu and Hd, and Hf for a fault on each input and then on each output."""
+    """Ho, Hu and Hd, and Hf by row, signal and age: for each input and then each output."""
 
     state: Matrix
     inputs: Matrix
@@ -54,46 +46,48 @@ class Relations(NamedTuple):
 
 
 class Stacker:
-    """Stacks a model's matrices over a window, with each output in units of its usual noise."""
+    """Stacks a model's matrices over a window, with each output in units of its usual noise.
+
+    One sample's matrix takes (x, u, d) to (y, next x), where d has unit covariance. So one product
+    per sample keeps up how y and the next x depend on the (x, u, d) of every age.
+    """
 
     def __init__(self, model: LinearModel, order: int, disturbance: Matrix | None) -> None:
-        self._order, self._given, self._inputs = order, disturbance, len(model.inputs)
+        self._given, self._states, self._inputs = disturbance, model.states, len(model.inputs)
         self._noise: tuple[Matrix, Matrix, Matrix] | None = None
-        C, directions = model.nominal.C, self._directions(model.nominal)
-        spread = np.hstack([C @ directions[: model.states], directions[model.states :]])
+        C, directions, n = model.nominal.C, self._directions(model.nominal), model.states
+        spread = np.hstack([C @ directions[:n], directions[n:]])
         self.weights = _inverse(lengths(spread))[:, None]
-        ages, outputs = order + 1, len(C)
+        ages, outputs, width = order + 1, len(C), n + self._inputs + directions.shape[1]
         sensors = np.diag(np.tile(self.weights[:, 0], ages)).reshape(-1, ages, outputs)
-        self._sensor_faults = sensors.transpose(2, 0, 1)
-        self.nominal = self.stack([self.step(model.nominal)] * ages)
+        self._sensor_faults = sensors.swapaxes(1, 2)
+        self._reach = np.zeros((n, order * width))
+        self._blocks = np.zeros((ages * outputs, ages, width))
+        for _ in range(ages):
+            self.push(model.nominal)
+        self.nominal = self.stack()
 
-    def step(self, system: StateSpace) -> Step:
-        """Return one sample's matrices, ready for stacking."""
-        directions, n = self._directions(system), len(system.A)
-        drive = np.concatenate([system.B, directions[:n]], axis=1)
-        feed = np.concatenate([system.D, directions[n:]], axis=1)
-        return Step(system.A, self.weights * system.C, drive, self.weights * feed)
+    def push(self, system: StateSpace) -> None:
+        """Take the newest sample's matrices."""
+        n, outputs = self._states, len(system.C)
+        free, forced = np.concatenate((system.A, system.C)), np.concatenate((system.B, system.D))
+        earlier = free.dot(self._reach)
+        rows = np.concatenate((free, forced, self._directions(system), earlier), axis=1)
+        self._reach = rows[:n, : earlier.shape[1]]
+        blocks = np.zeros(self._blocks.shape)
+        blocks[outputs:, 1:] = self._blocks[:-outputs, :-1]
+        blocks[:outputs].reshape(outputs, -1)[:] = self.weights * rows[n:]
+        self._blocks = blocks
 
-    def stack(self, steps: Sequence[Step]) -> Stack:
-        """Return the matrices of a window."""
-        ages, m = self._order + 1, self._inputs
-        (outputs, width), n = steps[0].feed.shape, len(steps[0].A)
-        state = np.eye(n, ages * width + n, ages * width)
-        rows = np.empty((ages, outputs, ages * width + n))
-        for age in reversed(range(ages)):
-            A, C, drive, feed = steps[age]
-            columns = slice(age * width, (age + 1) * width)
-            rows[age] = C @ state
-            rows[age, :, columns] = feed
-            state = A @ state
-            state[:, columns] = drive
-        flat = rows.reshape(ages * outputs, -1)
-        driven = flat[:, :-n].reshape(len(flat), ages, width)
+    def stack(self) -> Stack:
+        """Return the matrices of the latest window."""
+        blocks, n, m = self._blocks, self._states, self._inputs
+        inputs = blocks[:, :, n : n + m]
         return Stack(
-            flat[:, -n:],
-            driven[:, :, :m].reshape(len(flat), ages * m),
-            driven[:, :, m:].reshape(len(flat), -1),
-            np.concatenate([driven[:, :, :m].transpose(2, 0, 1), self._sensor_faults]),
+            blocks[:, -1, :n],
+            inputs.reshape(len(blocks), -1),
+            blocks[:, :, n + m :].reshape(len(blocks), -1),
+            np.concatenate((inputs.swapaxes(1, 2), self._sensor_faults), axis=1),
         )
 
     def _directions(self, system: StateSpace) -> Matrix:
@@ -111,23 +105,35 @@ class Stacker:
 def find_relations(stack: Stack, missing: Array, doubted: Array) -> Relations:
     """Return the relations that need neither a missing reading nor a doubted input."""
     unknown = stack.state
-    if doubted.any():
+    if np.count_nonzero(doubted):
         unknown = np.concatenate([unknown, stack.inputs[:, doubted]], axis=1)
-    read = ~missing
-    unknown = unknown[read]
-    # With columns of one length, the rank does not depend on the units of the states.
-    vectors, values, _ = np.linalg.svd(unknown * _inverse(lengths(unknown.T)))
-    null = vectors[:, np.count_nonzero(values > _RANK * values.max(initial=0)) :].T
-    basis = np.zeros((len(null), len(read)))
-    basis[:, read] = null
-    faults = basis @ stack.faults
-    rounding = _RANK * lengths(stack.faults.reshape(len(faults), -1))
-    offsets = faults.sum(axis=2)
-    offsets *= (lengths(offsets) > rounding)[:, None]
-    faults *= (lengths(faults.reshape(len(faults), -1)) > rounding)[:, None, None]
-    disturbances = basis @ stack.disturbances
+    if np.count_nonzero(missing):
+        null = _left_null_space(unknown[~missing])
+        basis = np.zeros((len(null), len(missing)))
+        basis[:, ~missing] = null
+    else:
+        basis = _left_null_space(unknown)
+    rows, signals, ages = stack.faults.shape
+    Hf = stack.faults.reshape(rows, -1)
+    disturbances = basis.dot(stack.disturbances)
+    faults = basis.dot(Hf)
+    offsets = faults.reshape(-1, ages).dot(ones(ages)).reshape(-1, signals).T
+    # Faults that cancel leave next to no offset either, so one test clears most windows.
+    if min(row_lengths(offsets)) <= ages * _RANK * math.sqrt(np.vdot(Hf, Hf)):
+        rounding = _RANK * lengths(lengths(stack.faults).T)
+        by_signal = faults.reshape(-1, signals, ages)
+        offsets[lengths(offsets) <= rounding] = 0.0
+        by_signal[:, lengths(lengths(by_signal).T) <= rounding] = 0.0
     white = whitener(disturbances) if len(basis) else np.zeros((0, 0))
-    return Relations(white @ basis, white @ disturbances, white @ faults, offsets @ white.T)
+    faults = white.dot(faults).reshape(-1, signals, ages).swapaxes(0, 1)
+    return Relations(white.dot(basis), white.dot(disturbances), faults, offsets.dot(white.T))
+
+
+def _left_null_space(M: Matrix) -> Matrix:
+    # With columns of one length, the rank does not depend on the units of the states.
+    vectors, values = left_singular(M / [size or 1.0 for size in row_lengths(M.T)], full=True)
+    rank = np.count_nonzero(values > _RANK * values.item(0)) if len(values) else 0
+    return vectors[:, rank:].T
 
 
 def whitener(Md: Array) -> Array:
@@ -135,9 +141,9 @@ def whitener(Md: Array) -> Array:
     rows, columns = Md.shape[-2:]
     if rows > columns:
         Md = np.concatenate([Md, np.zeros((*Md.shape[:-1], rows - columns))], axis=-1)
-    vectors, values, _ = np.linalg.svd(Md, full_matrices=False)
-    floor = _DECOUPLED * np.maximum(values[..., :1], 1.0)
-    return vectors.swapaxes(-1, -2) / np.maximum(values, floor)[..., None]
+    vectors, values = left_singular(Md)
+    largest = max(values.item(0), 1.0) if Md.ndim == 2 else np.maximum(values[..., :1], 1.0)
+    return vectors.swapaxes(-1, -2) / np.maximum(values, _DECOUPLED * largest)[..., None]
 
 
 def strongest(Mf: Array) -> Array:
@@ -145,8 +151,15 @@ def strongest(Mf: Array) -> Array:
 
     Once the disturbances are white, this v minimises |v Md| / |v Mf|.
     """
-    vectors, values, _ = np.linalg.svd(Mf, full_matrices=False)
+    vectors, values = left_singular(Mf)
+    if Mf.ndim == 2 and values.item(0) > 0:
+        return vectors[:, 0]
     return vectors[..., 0] * (values[..., :1] > 0)
+
+
+def row_lengths(M: Matrix) -> list[float]:
+    """Return `lengths` for a small matrix, on which plain floats are quicker."""
+    return [math.hypot(*row) for row in M.tolist()]
 
 
 def lengths(rows: Array) -> Array:

@@ -6,6 +6,7 @@ import numpy as np
 
 from fault_detection_ros.arrays import Array, Matrix
 from fault_detection_ros.detectors.wavelet_parity.designs import Stage, live_taps
+from fault_detection_ros.filters.small_matrices import ones, slide
 
 
 class Residuals:
@@ -27,14 +28,15 @@ class Residuals:
             residuals, vectors, runs = newest.shape
             scales, _, length = self._taps.shape
             self._values = np.zeros((residuals, vectors, length, runs))
-            self._squares = np.zeros((self._window, residuals, scales, runs))
+            self._squares = np.zeros((self._window, residuals * scales * runs))
         values = self._values
         if stage.carry is None:
-            values[:, :, 1:] = values[:, :, :-1]
+            slide(values, values.shape[-1])
         else:
             factors = stage.carry[..., None] * self._live[:, 1:]
             values[:, :, 1:] = values[:, :, :-1] * factors[..., None]
         values[:, :, 0] = newest
-        self._squares[self._count % self._window] = (self._taps @ values)[:, :, 0] ** 2
+        outputs = self._taps @ values
+        np.square(outputs.ravel(), out=self._squares[self._count % self._window])
         self._count += 1
-        return np.sqrt(self._squares.sum(axis=0))
+        return np.sqrt(ones(self._window).dot(self._squares)).reshape(outputs[:, :, 0].shape)

@@ -24,9 +24,9 @@ class _Size:
         self.mean: Vector | None = None
 
     def add(self, fault: Vector) -> None:
-        if np.isfinite(fault).all():
+        if all(map(math.isfinite, fault.tolist())):
             self._sum, self._count = self._sum + fault, self._count + 1
-            score = float(self._sum @ self._sum) / self._count
+            score = float(self._sum.dot(self._sum)) / self._count
             if score > self._peak:
                 self._peak, self.mean = score, self._sum / self._count
 
@@ -67,7 +67,7 @@ class Isolator:
         for index, check in enumerate(checks):
             details += (check.ratio if check else math.nan, float(index in self._refuted))
             details += check.residual.tolist() + check.bound.tolist() if check else self._untested
-            if check and self._refuted:
+            if check and self._refuted and index not in self._refuted:
                 self._sizes[index].add(check.fault)
         worst = max((check for check in checks if check), key=lambda check: check.ratio)
         diagnosis = self._diagnose() if self._refuted else None
