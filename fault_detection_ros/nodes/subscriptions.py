@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import difflib
 import functools
+import posixpath
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from rclpy.node import Node
@@ -36,6 +38,17 @@ def _with_info(take: Callable[[Any, Mapping[str, int]], None]) -> Callable[..., 
         take(*(arguments if len(arguments) == 2 else arguments[0]))
 
     return callback
+
+
+def _alike(name: str, topics: Sequence[str]) -> list[str]:
+    """Return the topics that resemble `name` in more than the namespace that they share with it."""
+
+    def resembles(topic: str) -> bool:
+        shared = len(posixpath.commonpath([name, topic]).rstrip("/")) + 1
+        ends = name[shared:], topic[shared:]
+        return ends[0] in ends[1] or difflib.SequenceMatcher(None, *ends).ratio() >= 0.5
+
+    return [topic for topic in topics if resembles(topic)]
 
 
 class TopicInput:
@@ -137,8 +150,9 @@ class TopicInput:
 
     def _explain_absence(self) -> str:
         name = self._node.resolve_topic_name(self.topic)
-        others = [other for other, _ in self._node.get_topic_names_and_types() if other != name]
-        nearest = suggest(name, others)
+        own = f"{self._node.get_fully_qualified_name()}/"
+        topics = [other for other, _ in self._node.get_topic_names_and_types() if other != name]
+        nearest = suggest(name, _alike(name, [t for t in topics if not t.startswith(own)]))
         return f"nothing publishes {name}" + (f". {nearest}" if nearest.endswith("?") else "")
 
 

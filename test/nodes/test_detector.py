@@ -64,7 +64,8 @@ class Sensor:
 
 def test_it_is_ok_only_while_usable_data_comes(graph, monitor):
     graph.start_monitor(monitor())
-    graph.status("inputs", WARN, f"nothing publishes /{graph.namespace}/point")
+    absent = graph.status("inputs", WARN, f"nothing publishes /{graph.namespace}/point")
+    assert "fault_detection/" not in absent.message  # its own topics are no suggestion
     assert {status.level for status in graph.history("bias")} == {WARN}
     sensor = Sensor(graph)
     assert float(graph.status("bias", OK, each=sensor).values["smallest fault x"]) > 0
