@@ -1,0 +1,61 @@
+"""Live, no family takes a flaw for a fault, and each still finds the fault that follows."""
+
+import contextlib
+import dataclasses
+import functools
+import itertools
+
+import pytest
+
+from support.contract import FAMILIES
+from support.flaws import AFRESH, FLAWS
+from support.graph import Graph
+from support.live_rover import LiveRover
+from support.rover import EPOCH, SECOND, drive, onset_time, swaying, write_monitor
+
+# One node hears every run. Each is earlier than the last, which ends the last one's alarms.
+STARTS = itertools.count(EPOCH, -3600 * SECOND)
+
+
+# These are run with an unstamped command. The others are not, so that no load can upset them.
+BY_ARRIVAL = [
+    "time_jumps_back",
+    "zero_stamps",
+    "stamps_on_another_clock",
+    "stamps_ahead_of_arrival",
+    "a_simulator_that_slows_and_pauses",
+]
+
+
+@pytest.fixture(scope="module")
+def watched(context, tmp_path_factory):
+    """Returns the rover with stamped commands or the one without. Each has a node of its own."""
+    with contextlib.ExitStack() as stack:
+
+        @functools.cache
+        def rover(stamped):
+            graph = stack.enter_context(contextlib.closing(Graph(context, f"flaws_{stamped}")))
+            folder = tmp_path_factory.mktemp("flaws")
+            graph.start_monitor(write_monitor(folder / "rover.yaml", stamped=stamped))
+            return LiveRover(graph, drive(length=1, stamped=stamped))
+
+        yield rover
+
+
+@pytest.mark.parametrize("name", FLAWS)
+def test_a_flaw_is_shown_raises_no_alarm_and_hides_no_fault(name, watched):
+    stamped = name not in BY_ARRIVAL
+    flaw = FLAWS[name] if stamped else dataclasses.replace(FLAWS[name], commands=swaying)
+    rover, messages = watched(stamped), flaw.messages(start=next(STARTS), stamped=stamped)
+    inputs = rover.graph.history("inputs")
+    rover.graph.spin(0.05)
+    rover.forget()
+    rover.play(messages)
+    rover.assert_only_the_fault_is_found(onset_time(messages))
+    for family in FAMILIES:
+        assert "ok" in rover.states(family)
+        assert "failed" not in rover.states(family)
+    assert any(flaw.shown in f"{each.message} {each.values.get('notes')}" for each in inputs)
+    if AFRESH in flaw.warnings:
+        first = int(inputs[0].values["restarts"]) + (inputs[0].values["samples"] != "0")
+        assert int(inputs[-1].values["restarts"]) > first
