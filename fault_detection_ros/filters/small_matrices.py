@@ -32,6 +32,12 @@ def left_singular(M: Array, *, full: bool = False) -> tuple[Array, Array]:
     return vectors, values
 
 
+def rank(singular_values: Vector, negligible: float) -> int:
+    """Return how many singular values are above the share `negligible` of the largest."""
+    values = singular_values.tolist()
+    return sum([value > negligible * values[0] for value in values])
+
+
 def inverse(M: Matrix) -> Matrix:
     """Return the inverse of a matrix."""
     factors, pivots, failed = lapack.dgetrf(M)

@@ -5,6 +5,7 @@ None of it depends on the readings. Arrays are indexed by residual, then scale, 
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -13,8 +14,8 @@ from fault_detection_ros.arrays import Array, Matrix, Vector
 from fault_detection_ros.detectors.wavelet_parity.relations import (
     Relations,
     lengths,
-    row_lengths,
     strongest,
+    strongest_of_two,
     whitener,
 )
 from fault_detection_ros.filters.small_matrices import slide
@@ -50,8 +51,7 @@ class SharedDesign:
     """One vector per residual serves every scale. With the single tap 1, this is the plain mode."""
 
     def __init__(self, taps: Matrix, window: int, targets: Targets, nominal: Relations) -> None:
-        self._taps = taps
-        self._signals, self._any_shape = np.array(targets.signals), targets.any_shape
+        self._taps, self._targets = taps, targets
         residuals, ages = len(targets.signals), nominal.faults.shape[2]
         memory = taps.shape[1] + window - 1
         self._delayed = np.stack(
@@ -71,11 +71,13 @@ class SharedDesign:
         if self._chosen is None or self._chosen[0] is not relations:
             self._chosen = relations, self._choose(relations)
         vectors = self._chosen[1]
-        # A vector's sign is free, and a flip would turn a slow fault into a fast one.
-        agreement = vectors.dot(relations.basis).dot(self._weights.T).diagonal()[:, None]
-        vectors = vectors * np.where(agreement < 0, -1.0, 1.0)
         weights = vectors.dot(relations.basis)
-        if np.count_nonzero(agreement) == len(agreement):
+        # A vector's sign is free, and a flip would turn a slow fault into a fast one.
+        agreement = weights.dot(self._weights.T).diagonal().tolist()
+        if min(agreement) < 0:
+            signs = np.array([[-1.0 if each < 0 else 1.0] for each in agreement])
+            vectors, weights = signs * vectors, signs * weights
+        if all(agreement):
             self._weights = weights
         else:  # a residual that has vanished keeps its sign for later
             self._weights = np.where(weights.any(axis=1, keepdims=True), weights, self._weights)
@@ -93,11 +95,14 @@ class SharedDesign:
     def _choose(self, relations: Relations) -> Matrix:
         if not len(relations.basis):
             return np.zeros((len(self._weights), 0))
-        vectors = relations.offsets.take(self._signals, axis=0)
-        vectors = (vectors.T / [size or 1.0 for size in row_lengths(vectors)]).T
-        for residual, signal in enumerate(self._any_shape):
-            vectors[residual] = strongest(relations.faults[signal])
-        return vectors
+        faults, offsets = relations.faults, relations.offsets.tolist()
+        any_shape, constant = self._targets
+        if len(relations.basis) == 2:  # as one sensor leaves at the default order
+            grams = (faults @ faults.swapaxes(1, 2)).tolist()
+            vectors = [strongest_of_two(grams[signal]) for signal in any_shape]
+        else:
+            vectors = strongest(faults[any_shape]).tolist()
+        return np.array(vectors + [_unit(offsets[signal]) for signal in constant])
 
 
 class PerScaleDesign:
@@ -152,6 +157,11 @@ class PerScaleDesign:
         outputs[:, :, 1:, width:] = outputs[:, :, :-1, :-width]
         outputs[:, :, :1] = best @ Md
         return Stage(v @ relations.basis, carry, (outputs @ outputs[:, :, 0, :, None])[..., 0])
+
+
+def _unit(vector: list[float]) -> list[float]:
+    length = math.hypot(*vector) or 1.0
+    return [entry / length for entry in vector]
 
 
 def live_taps(taps: Matrix) -> Array:

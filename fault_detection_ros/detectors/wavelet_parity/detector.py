@@ -61,8 +61,8 @@ class WaveletParity(Detector):
         outcome = self._parity.step(sample, sample.outputs[:, None])
         if outcome is None:
             return None
-        weights = abs(outcome.stage.weights)
-        sizes = weights.dot(outcome.sizes[:, 0])
+        weights = outcome.stage.weights
+        sizes = abs(weights).dot(outcome.sizes[:, 0])
         newest = sizes.max(axis=1) if sizes.shape[1] > 1 else sizes[:, 0]
         self._sizes[:, self._windows % self._parity.memory] = newest
         self._windows += 1

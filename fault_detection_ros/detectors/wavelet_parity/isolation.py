@@ -5,13 +5,12 @@ from __future__ import annotations
 import functools
 import math
 
-import numpy as np
 from scipy.special import chdtri
 
-from fault_detection_ros.arrays import Array, Vector
+from fault_detection_ros.arrays import Array, Matrix, Vector
 from fault_detection_ros.detectors.detector import Diagnosis
 from fault_detection_ros.detectors.wavelet_parity.relations import Relations
-from fault_detection_ros.filters.small_matrices import left_singular
+from fault_detection_ros.filters.small_matrices import left_singular, rank
 
 # The chance, at each look, of clearing the signal that is at fault.
 _WRONGLY_CLEARED = 1e-9
@@ -51,16 +50,22 @@ class Isolator:
         return self._diagnosis
 
     def _look(self, slot: int, faults: Array, z: Vector) -> None:
-        rounding = _ROUNDING * math.sqrt(z.dot(z))
         for signal in self._suspects.copy():
-            vectors, values = left_singular(faults[signal])
-            rank = int(np.count_nonzero(values > 1e-13 * values[:1]))
-            left = z - vectors[:, :rank].dot(z.dot(vectors[:, :rank]))
             misfits, degrees = self._misfits[signal], self._degrees[signal]
-            excess = max(math.sqrt(left.dot(left)) - rounding, 0.0)
-            misfits[slot], degrees[slot] = excess * excess, len(z) - rank
+            misfits[slot], degrees[slot] = _misfit(faults[signal], z)
             if sum(misfits) > _limit(sum(degrees)):
                 self._suspects.remove(signal)
+
+
+def _misfit(signature: Matrix, z: Vector) -> tuple[float, int]:
+    """Return the sum of squares that the best fault leaves of z, and its degrees of freedom."""
+    vectors, values = left_singular(signature)
+    reached = rank(values, 1e-13)
+    if reached == len(z):
+        return 0.0, 0
+    left = z - vectors[:, :reached].dot(z.dot(vectors[:, :reached]))
+    excess = max(math.sqrt(left.dot(left)) - _ROUNDING * math.sqrt(z.dot(z)), 0.0)
+    return excess * excess, len(z) - reached
 
 
 @functools.lru_cache(maxsize=256)

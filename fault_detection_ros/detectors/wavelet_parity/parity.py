@@ -110,6 +110,8 @@ class Parity:
         self._outputs = np.zeros(0)
         self._design, self._limits, self._residuals = self._start()
         self._samples = self._whole_windows = 0
+        # For how many more samples the window holds a missing reading or a doubted input.
+        self._gap_stays = 0
         self._steady: tuple[Stage, Matrix] | None = None
 
     def step(self, sample: Sample, outputs: Matrix) -> Outcome | None:
@@ -117,15 +119,15 @@ class Parity:
         self._record(sample, outputs)
         if self._samples <= self.order:
             return None
-        missing, doubted = self._missing.ravel(), self._doubted.ravel()
-        whole = not (np.count_nonzero(missing) or np.count_nonzero(doubted))
+        whole = not self._gap_stays
         self._whole_windows = self._whole_windows + 1 if whole else 0
         if self._constant:
             stack = self._stacker.nominal
-            relations = self._with_gaps(missing.tobytes(), doubted.tobytes())
+            relations = self._with_gaps(self._missing.tobytes(), self._doubted.tobytes())
         else:
             stack = self._stacker.stack()
-            relations = find_relations(stack, missing, doubted)
+            gaps = () if whole else (self._missing.ravel(), self._doubted.ravel())
+            relations = find_relations(stack, *gaps)
         regular = self._whole_windows >= self.memory
         if regular and self._steady:
             stage, limits = self._steady
@@ -135,7 +137,10 @@ class Parity:
             repeats = self._constant and stage.carry is None
             settled = self._whole_windows > self.memory + self.order
             self._steady = (stage, limits) if repeats and settled else None
-        readings, inputs = self._outputs.reshape(len(missing), -1), self._inputs.reshape(-1, 1)
+        readings, inputs = (
+            self._outputs.reshape(self._missing.size, -1),
+            self._inputs.reshape(-1, 1),
+        )
         data = readings - stack.inputs.dot(inputs)
         sizes = abs(readings) + abs(stack.inputs).dot(abs(inputs))
         norms = self._residuals.advance(stage, data)
@@ -170,7 +175,7 @@ class Parity:
             history[1:] = history[:-1]
         self._inputs[0] = sample.inputs
         self._outputs[0] = self._stacker.weights * outputs
-        if self._whole_windows and sample.complete and sample.input_doubt is None:
+        if not self._gap_stays and sample.complete and sample.input_doubt is None:
             return  # no gap is marked, and none comes
         for history in (self._doubted, self._missing):
             history[1:] = history[:-1]
@@ -180,6 +185,8 @@ class Parity:
         # has never changed, which leaves open which of them is overdue.
         doubt = sample.input_doubt
         self._doubted[0] = False if doubt is None else (doubt > 0) | (not doubt.any())
+        gap = self._missing[0].any() or self._doubted[0].any()
+        self._gap_stays = self.order + 1 if gap else max(0, self._gap_stays - 1)
 
 
 def _with_gaps(stack: Stack, missing: bytes, doubted: bytes) -> Relations:

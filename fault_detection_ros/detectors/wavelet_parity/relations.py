@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fault_detection_ros.arrays import Array, Matrix, Vector
-from fault_detection_ros.filters.small_matrices import left_singular, ones
+from fault_detection_ros.filters.small_matrices import left_singular, ones, rank
 from fault_detection_ros.models.linear import LinearModel, StateSpace
 
 _RANK = 1e-10
@@ -62,26 +62,21 @@ class Stacker:
         sensors = np.diag(np.tile(self.weights[:, 0], ages)).reshape(-1, ages, outputs)
         self._sensor_faults = sensors.swapaxes(1, 2)
         self._reach = np.zeros((n, order * width))
-        self._blocks = np.zeros((ages * outputs, ages, width))
-        for _ in range(ages):
-            self.push(model.nominal)
+        # By the age of y, output, the age of (x, u, d), and its entry.
+        self._blocks = np.zeros((ages, outputs, ages, width))
+        for age in reversed(range(ages)):
+            self._blocks[age, :, age:] = self._advance(model.nominal)[:, : ages - age]
         self.nominal = self.stack()
 
     def push(self, system: StateSpace) -> None:
         """Take the newest sample's matrices."""
-        n, outputs = self._states, len(system.C)
-        free, forced = np.concatenate((system.A, system.C)), np.concatenate((system.B, system.D))
-        earlier = free.dot(self._reach)
-        rows = np.concatenate((free, forced, self._directions(system), earlier), axis=1)
-        self._reach = rows[:n, : earlier.shape[1]]
         blocks = np.zeros(self._blocks.shape)
-        blocks[outputs:, 1:] = self._blocks[:-outputs, :-1]
-        blocks[:outputs].reshape(outputs, -1)[:] = self.weights * rows[n:]
+        blocks[0], blocks[1:, :, 1:] = self._advance(system), self._blocks[:-1, :, :-1]
         self._blocks = blocks
 
     def stack(self) -> Stack:
         """Return the matrices of the latest window."""
-        blocks, n, m = self._blocks, self._states, self._inputs
+        blocks, n, m = self._blocks.reshape(-1, *self._blocks.shape[2:]), self._states, self._inputs
         inputs = blocks[:, :, n : n + m]
         return Stack(
             blocks[:, -1, :n],
@@ -89,6 +84,15 @@ class Stacker:
             blocks[:, :, n + m :].reshape(len(blocks), -1),
             np.concatenate((inputs.swapaxes(1, 2), self._sensor_faults), axis=1),
         )
+
+    def _advance(self, system: StateSpace) -> Array:
+        """Move on by one sample, and return the blocks of its y."""
+        n = self._states
+        free, forced = np.concatenate((system.A, system.C)), np.concatenate((system.B, system.D))
+        earlier = free.dot(self._reach)
+        rows = np.concatenate((free, forced, self._directions(system), earlier), axis=1)
+        self._reach = rows[:n, : earlier.shape[1]]
+        return (self.weights * rows[n:]).reshape(self._blocks.shape[1:])
 
     def _directions(self, system: StateSpace) -> Matrix:
         """Return Bd over Dd."""
@@ -102,12 +106,14 @@ class Stacker:
         return self._noise[2]
 
 
-def find_relations(stack: Stack, missing: Array, doubted: Array) -> Relations:
+def find_relations(
+    stack: Stack, missing: Array | None = None, doubted: Array | None = None
+) -> Relations:
     """Return the relations that need neither a missing reading nor a doubted input."""
     unknown = stack.state
-    if np.count_nonzero(doubted):
+    if doubted is not None:
         unknown = np.concatenate([unknown, stack.inputs[:, doubted]], axis=1)
-    if np.count_nonzero(missing):
+    if missing is not None:
         null = _left_null_space(unknown[~missing])
         basis = np.zeros((len(null), len(missing)))
         basis[:, ~missing] = null
@@ -119,7 +125,7 @@ def find_relations(stack: Stack, missing: Array, doubted: Array) -> Relations:
     faults = basis.dot(Hf)
     offsets = faults.reshape(-1, ages).dot(ones(ages)).reshape(-1, signals).T
     # Faults that cancel leave next to no offset either, so one test clears most windows.
-    if min(row_lengths(offsets)) <= ages * _RANK * math.sqrt(np.vdot(Hf, Hf)):
+    if min(_row_lengths(offsets)) <= ages * _RANK * math.sqrt(np.vdot(Hf, Hf)):
         rounding = _RANK * lengths(lengths(stack.faults).T)
         by_signal = faults.reshape(-1, signals, ages)
         offsets[lengths(offsets) <= rounding] = 0.0
@@ -131,9 +137,8 @@ def find_relations(stack: Stack, missing: Array, doubted: Array) -> Relations:
 
 def _left_null_space(M: Matrix) -> Matrix:
     # With columns of one length, the rank does not depend on the units of the states.
-    vectors, values = left_singular(M / [size or 1.0 for size in row_lengths(M.T)], full=True)
-    rank = np.count_nonzero(values > _RANK * values.item(0)) if len(values) else 0
-    return vectors[:, rank:].T
+    vectors, values = left_singular(M / [size or 1.0 for size in _row_lengths(M.T)], full=True)
+    return vectors[:, rank(values, _RANK) :].T
 
 
 def whitener(Md: Array) -> Array:
@@ -142,8 +147,10 @@ def whitener(Md: Array) -> Array:
     if rows > columns:
         Md = np.concatenate([Md, np.zeros((*Md.shape[:-1], rows - columns))], axis=-1)
     vectors, values = left_singular(Md)
-    largest = max(values.item(0), 1.0) if Md.ndim == 2 else np.maximum(values[..., :1], 1.0)
-    return vectors.swapaxes(-1, -2) / np.maximum(values, _DECOUPLED * largest)[..., None]
+    if Md.ndim == 2 and values.item(-1) > _DECOUPLED * max(values.item(0), 1.0):
+        return (vectors / values).T
+    floor = _DECOUPLED * np.maximum(values[..., :1], 1.0)
+    return vectors.swapaxes(-1, -2) / np.maximum(values, floor)[..., None]
 
 
 def strongest(Mf: Array) -> Array:
@@ -152,12 +159,17 @@ def strongest(Mf: Array) -> Array:
     Once the disturbances are white, this v minimises |v Md| / |v Mf|.
     """
     vectors, values = left_singular(Mf)
-    if Mf.ndim == 2 and values.item(0) > 0:
-        return vectors[:, 0]
     return vectors[..., 0] * (values[..., :1] > 0)
 
 
-def row_lengths(M: Matrix) -> list[float]:
+def strongest_of_two(gram: list[list[float]]) -> list[float]:
+    """Return `strongest` in closed form, given Mf Mf' for two relations."""
+    (a, b), (_, c) = gram
+    angle = math.atan2(2 * b, a - c) / 2
+    return [math.cos(angle), math.sin(angle)] if a or c else [0.0, 0.0]
+
+
+def _row_lengths(M: Matrix) -> list[float]:
     """Return `lengths` for a small matrix, on which plain floats are quicker."""
     return [math.hypot(*row) for row in M.tolist()]
 
