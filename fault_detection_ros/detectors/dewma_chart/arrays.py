@@ -8,7 +8,6 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-import pywt
 from scipy import signal
 
 from fault_detection_ros.arrays import Array, Matrix, Vector
@@ -20,7 +19,8 @@ from fault_detection_ros.detectors.dewma_chart.charts import (
     channel_scores,
     pooled_scores,
 )
-from fault_detection_ros.detectors.dewma_chart.denoiser import LEVELS, WAVELET, WINDOW
+from fault_detection_ros.detectors.dewma_chart.denoiser import WINDOW
+from fault_detection_ros.detectors.dewma_chart.denoiser import denoise_whole as denoise_whole
 from fault_detection_ros.detectors.dewma_chart.detector import DewmaChart
 from fault_detection_ros.detectors.dewma_chart.settings import DewmaChartSettings
 from fault_detection_ros.models.model import Sample
@@ -137,22 +137,6 @@ def chart_paths(
         return denoise((averages**2).sum(axis=0)), variance
     largest = np.abs(averages).max(axis=0)
     return largest if chart == "ms_ewma" else denoise(largest), np.sqrt(variance)
-
-
-def sure_thresholds(coefficients: Array) -> Array:
-    """Return `sure_threshold` along the last axis, which is kept with a length of one."""
-    squares = np.sort(coefficients**2)
-    kept = np.arange(squares.shape[-1] - 1, -1, -1)
-    risk = 2 * kept + squares.cumsum(axis=-1) + kept * squares
-    return np.asarray(np.sqrt(np.take_along_axis(squares, risk.argmin(axis=-1)[..., None], -1)))
-
-
-def denoise_whole(values: Array) -> Array:
-    """Denoise along the last axis, as published. Each result depends on later values too."""
-    approximation, *details = pywt.wavedec(values, WAVELET, "symmetric", LEVELS)
-    shrunk = [np.sign(d) * np.maximum(np.abs(d) - sure_thresholds(d), 0) for d in details]
-    whole = pywt.waverec([approximation, *shrunk], WAVELET, "symmetric")
-    return np.asarray(whole[..., : values.shape[-1]])
 
 
 def denoise_causally(values: Array, lag: int = 0) -> Array:

@@ -7,6 +7,7 @@ from fault_detection_ros.commissioning.records import Record, judge
 from fault_detection_ros.commissioning.tuning import make_trial
 from fault_detection_ros.detectors.dewma_chart import arrays
 from fault_detection_ros.detectors.dewma_chart.charts import CHARTS
+from fault_detection_ros.detectors.dewma_chart.denoiser import sure_threshold
 from fault_detection_ros.monitor.file import parse_monitor
 
 
@@ -78,7 +79,7 @@ def test_pooled_false_alarm_rates_are_those_of_theory():
 def test_each_row_gets_the_threshold_of_least_risk():
     row = np.array([0.2, -0.5, 0.9, -1.4, 3, -6, 0.1, 0.7])
     # For coefficients this small, the risk falls all the way to the largest.
-    assert arrays.sure_thresholds(np.array([row, row / 100]))[:, 0] == pytest.approx([0.9, 0.06])
+    assert sure_threshold(np.array([row, row / 100])) == pytest.approx([0.9, 0.06])
 
 
 def test_only_the_published_denoiser_looks_ahead():
