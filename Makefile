@@ -17,8 +17,10 @@ demo:
 test: lint
 	$(IN_ENV) $(PYTEST)
 
-# The core, with no ROS, on the oldest Python, NumPy and SciPy.
-test-oldest: SELECTION := --ignore test/install
+# The oldest versions come with no ROS, so the tests that need it skip themselves. The slowest
+# statistical tests are left out, as others run the same code.
+LEFT_OUT := install test_aircraft.py test_racecar.py detectors/abrupt_input/test_papers_pulses.py
+test-oldest: SELECTION := $(LEFT_OUT:%=--ignore test/%)
 test-jazzy: SELECTION := -m nodes
 test-oldest test-jazzy: export WITH_VERSIONS = $(@:test-%=%)
 test-oldest test-jazzy:

@@ -12,11 +12,16 @@ from fault_detection_ros.nodes.isolation import isolate
 
 isolate()
 
+pytest.register_assert_rewrite("support")
+
 settings.register_profile("repeatable", derandomize=True, deadline=None, database=None)
 settings.load_profile("repeatable")
 
 HAS_ROS = find_spec("rclpy") is not None
 IMPORTS_ROS = re.compile(r"No module named '(rclpy|rcl_interfaces|rosidl_\w+|\w+_msgs|\w+_srvs)'")
+
+# Its conftest.py imports ROS, which fails before any hook here can skip it.
+collect_ignore = [] if HAS_ROS else ["nodes"]
 
 # The tests of the nodes and their messages, besides any that use the `context` fixture.
 WITH_NODES = (
