@@ -152,7 +152,8 @@ class TopicInput:
         name = self._node.resolve_topic_name(self.topic)
         own = f"{self._node.get_fully_qualified_name()}/"
         topics = [other for other, _ in self._node.get_topic_names_and_types() if other != name]
-        nearest = suggest(name, _alike(name, [t for t in topics if not t.startswith(own)]))
+        alike = _alike(name, [topic for topic in topics if not topic.startswith(own)])
+        nearest = suggest(name, filter(self._node.count_publishers, alike))
         return f"nothing publishes {name}" + (f". {nearest}" if nearest.endswith("?") else "")
 
 

@@ -131,6 +131,11 @@ def test_a_mistake_in_a_signal_is_named(graph, monitor, x, level, text):
     assert OK not in {status.level for status in graph.history("bias")}
 
 
+def test_a_topic_that_nothing_publishes_is_not_suggested_for_another(graph, monitor):
+    graph.start_monitor(monitor({"topic": "points", "type": POINT}))  # so the node subscribes
+    assert "Did you mean" not in graph.status("inputs", WARN, "nothing publishes").message
+
+
 def test_it_follows_a_publisher_from_reliable_to_best_effort(graph, monitor):
     reliable = Sensor(graph, qos=10, subscribers=0)
     graph.start_monitor(monitor())
