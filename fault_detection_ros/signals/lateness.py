@@ -19,13 +19,17 @@ class Lateness:
         self._limit = round(max_delay * NANOSECONDS)
         self._fastest: int | None = None
         self._late_since: int | None = None
-        self._last = 0
+        self._last = self._late_transit = 0
 
     def is_stale(self, sent: int, received: int, now: int) -> bool:
         """Say whether to drop a message. Once dropping, it goes on until the lag is small."""
         queued = now - received if received else 0
         transit = 0
         if sent and received:
+            # A clock that moved shifts every transit alike. One that differs shows a new stall.
+            if abs(received - sent - self._late_transit) > self._limit:
+                self._late_transit = received - sent
+                self._late_since = None if self._late_since is None else now
             lasting = self._late_since is not None and now - self._late_since > _LASTING
             if self._fastest is None or lasting:
                 self._fastest = received - sent
