@@ -73,6 +73,8 @@ class Channel:
     def doubt(self) -> float | None:
         """Return the likely error of a held command whose successor is overdue, else None."""
         usual = self._usual_gap()
+        if max(self._gaps, default=0) > max(self._max_gap, 2 * usual):
+            return None  # it is sent on change, so never due
         # A stream that has shown no jitter is overdue at once.
         grace = 0.0 if max(self._gaps, default=1) == usual else 0.5
         if not (1 + grace) * usual - 1 < self.age <= usual + self._max_gap:

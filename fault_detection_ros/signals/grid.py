@@ -216,7 +216,8 @@ class Grid:
                 awaited = True
             else:
                 overdue = self._newest - stream.position - stream.mean_gap
-                awaited = self._command_awaited(
+                # Even a command that is not due may yet come, until the sample's time has passed.
+                awaited = self._newest < tick + 0.5 or self._command_awaited(
                     tick, stream.paced, stream.position, stream.short_gap, overdue
                 )
             if awaited:

@@ -42,7 +42,7 @@ def compare(sources, readings, sizes):
         assert afresh.tolist() == [row.afresh for row in rows]
         np.testing.assert_array_equal(values.ravel(), [x for row in rows for x in row.values])
         assert blockwise.counts == single.counts
-    assert repr(blockwise.flush()) == repr(single.flush())
+    np.testing.assert_equal(blockwise.flush(), single.flush())
     return 1 - blockwise.singly / len(readings)
 
 
