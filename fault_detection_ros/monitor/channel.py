@@ -79,6 +79,8 @@ class Channel:
         grace = 0.0 if max(self._gaps, default=1) == usual else 0.5
         if not (1 + grace) * usual - 1 < self.age <= usual + self._max_gap:
             return None
+        if self._gaps and not self._largest_change:  # no change so far gives a scale
+            return max(abs(self.value), 1.0)
         # A command that mostly stands still may have made one of its jumps just now.
         return max(math.sqrt(self._mean_square_change) * self.age / usual, self._largest_change)
 
