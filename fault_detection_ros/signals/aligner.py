@@ -174,6 +174,9 @@ class Aligner:
 
         if stamp is not None and self._fits(stamp, sender, clock):
             before = clock.stamp
+            while self._waiting and clock.is_nearer(self._waiting[0].arrival, arrival):
+                waited = self._waiting.popleft()
+                self._add_by_arrival(waited, clock.place(waited.arrival))
             clock.observe(stamp, arrival, 0 if sender.time is None else stamp - sender.time)
             self._trusted += 1
             sender.foreign = False
@@ -190,7 +193,8 @@ class Aligner:
             self._set_aside(reading)
             return
         sender.foreign = stamp is not None
-        if clock.is_overdue(arrival):
+        # A command is placed from the stamp that came nearest, as the pace may have changed.
+        if clock.is_overdue(arrival) or not (source in self._measuring or clock.is_new(arrival)):
             self._wait(reading, clock)
         elif clock.stamp - (time := clock.place(arrival)) > self._max_gap:
             self._set_aside(reading)

@@ -19,7 +19,7 @@ class BlockAligner(Aligner):
     """An aligner that also takes blocks, and gives exactly the rows and counts of `push`.
 
     A block is aligned as arrays only if nothing in it calls for a decision: no stamp is zero,
-    foreign, repeated or out of order, and no reading has to wait. Any other block is taken one
+    foreign, repeated or out of order, and no sensor is overdue. Any other block is taken one
     reading at a time.
     """
 
@@ -33,10 +33,14 @@ class BlockAligner(Aligner):
         believed = np.array([not source.by_arrival for source in self.sources])
         block = dataclasses.replace(block, stamped=block.stamped & believed[block.sources])
         block = self._bursts.push_block(block)
-        if (rows := self._place_block(block)) is not None:
-            return rows
-        self._work(block)
-        return self._grid.drain_block()
+        # A command may wait for the next stamp, so the arrays run from one stamp to another.
+        ends = (np.flatnonzero(block.stamped) + 1).tolist() or [0, len(block)]
+        start, stop = ends[0] if self._waiting else 0, ends[-1]
+        self._work(block.part(0, start))
+        rows = self._place_block(block.part(start, stop))
+        self._work(block.part(start if rows is None else stop, len(block)))
+        rest = self._grid.drain_block()
+        return rest if rows is None else RowBlock.join(rows, rest)
 
     def _place_block(self, block: ReadingBlock) -> RowBlock | None:
         """Return the rows of a regular block. For any other, return None and change nothing."""
@@ -60,7 +64,8 @@ class BlockAligner(Aligner):
             groups.append((sender, sender.time, places))
 
         clock = copy.deepcopy(self._clock)
-        times = clock.follow(stamps, block.arrivals, trusted, spacings, self._max_gap)
+        commands = ~np.isin(block.sources, self._measuring)
+        times = clock.follow(stamps, block.arrivals, trusted, commands, spacings, self._max_gap)
         if times is None:
             return None
         for _, last, places in groups:

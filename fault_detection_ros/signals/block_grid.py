@@ -20,6 +20,14 @@ class RowBlock(NamedTuple):
     values: Matrix
     afresh: Array
 
+    @classmethod
+    def join(cls, *blocks: RowBlock) -> RowBlock:
+        """Return the rows of several blocks, one after the other."""
+        times, values, afresh = zip(*blocks, strict=True)
+        return cls(
+            [t for some in times for t in some], np.concatenate(values), np.concatenate(afresh)
+        )
+
 
 class _Run(NamedTuple):
     """The readings of one source, and the stream as it is after them."""
@@ -68,12 +76,7 @@ class BlockGrid(Grid):
             self._close()
         head, body = self.drain_block(), self._close_all(runs, stop)
         self._close_complete()
-        tail = self.drain_block()
-        return RowBlock(
-            head.times + body.times + tail.times,
-            np.concatenate([head.values, body.values, tail.values]),
-            np.concatenate([head.afresh, body.afresh, tail.afresh]),
-        )
+        return RowBlock.join(head, body, self.drain_block())
 
     def drain_block(self) -> RowBlock:
         """Return the rows that have closed since they were last drained."""

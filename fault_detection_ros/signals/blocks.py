@@ -67,6 +67,12 @@ class ReadingBlock:
         stamps = np.where(self.stamped, self.stamps, None).tolist()  # type: ignore[call-overload]
         return map(Reading._make, zip(sources, stamps, self.arrivals.tolist(), values, strict=True))
 
+    def part(self, start: int, stop: int) -> ReadingBlock:
+        """Return the readings from place `start` up to place `stop`."""
+        fields = self.sources, self.stamps, self.stamped, self.arrivals, self.values
+        sources, stamps, stamped, arrivals, values = (each[start:stop] for each in fields)
+        return ReadingBlock(sources, stamps, stamped, arrivals, values, self.widths)
+
     def by_source(self) -> Iterator[tuple[int, Array]]:
         """Yield each source that has readings, and their places."""
         for source in range(len(self.widths)):

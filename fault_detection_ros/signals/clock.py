@@ -14,6 +14,8 @@ from fault_detection_ros.arrays import Array
 _PACES_KEPT = 9
 # A stamp is overdue after this many of its usual spacings.
 _OVERDUE = 1.3
+# It is new for this share of its spacing, in real time at the most.
+_NEW = 0.2
 
 
 def _lengthen(span: float, step: int) -> float:
@@ -47,6 +49,16 @@ class ArrivalClock:
         """Whether the next stamp should have come by `arrival`."""
         return (arrival - self._arrival) / self.pace() > _OVERDUE * self._spacing
 
+    def is_new(self, arrival: int) -> bool:
+        """Whether the newest stamp came so shortly before `arrival` that no pace could matter."""
+        if len(self._paces) < 3:  # the pace may yet prove to be anything
+            return arrival <= self._arrival
+        return arrival - self._arrival < _NEW * self._spacing * min(self.pace(), 1.0)
+
+    def is_nearer(self, arrival: int, following: int) -> bool:
+        """Whether the newest stamp tells the time at `arrival` better than one at `following`."""
+        return arrival - self._arrival <= following - arrival and not self.is_overdue(arrival)
+
     def place(self, arrival: int) -> int:
         """Return the data's time at `arrival`, but none past that of the next stamp expected."""
         return self.stamp + min(round((arrival - self._arrival) / self.pace()), self._spacing)
@@ -62,11 +74,18 @@ class ArrivalClock:
         return pace if pace > 0 else 1.0
 
     def follow(
-        self, stamps: Array, arrivals: Array, trusted: Array, spacings: Array, reach: int
+        self,
+        stamps: Array,
+        arrivals: Array,
+        trusted: Array,
+        patient: Array,
+        spacings: Array,
+        reach: int,
     ) -> Array | None:
         """Observe the trusted ones of many messages, place the others, and return all their times.
 
-        Return None if one is overdue, or further than `reach` from the clock.
+        A `patient` one waits for the next stamp unless `is_new`. Return None if one is overdue,
+        further than `reach` from the clock, or would be overtaken or left waiting.
         """
         newest = np.maximum.accumulate(np.append(self.stamp, np.where(trusted, stamps, self.stamp)))
         if len(self._paces) < _PACES_KEPT or (np.abs(stamps - newest[:-1])[trusted] > reach).any():
@@ -83,14 +102,29 @@ class ArrivalClock:
 
         times = stamps.copy()
         if not trusted.all():
-            at = np.cumsum(moves)[~trusted]
-            mean = np.divide(arrival_span, stamp_span)[at]
-            middle = np.sort(sliding_window_view(paces, _PACES_KEPT)[at])[:, _PACES_KEPT // 2]
+            mean = np.divide(arrival_span, stamp_span)
+            middle = np.sort(sliding_window_view(paces, _PACES_KEPT))[:, _PACES_KEPT // 2]
             pace = np.clip(1.0, np.minimum(mean, middle), np.maximum(mean, middle))
-            ahead = (arrivals[~trusted] - arrival[at]) / np.where(pace > 0, pace, 1.0)
-            if ((ahead > _OVERDUE * spacing[at]) | (ahead < -reach)).any():
+            pace = np.where(pace > 0, pace, 1.0)
+            states, came = np.cumsum(moves), arrivals[~trusted]
+            at = states[~trusted]
+            since = came - arrival[at]
+            ahead = since / pace[at]
+            if ((ahead > _OVERDUE * spacing[at]) | (np.abs(ahead) > reach)).any():
                 return None
-            times[~trusted] = stamp[at] + np.minimum(np.rint(ahead).astype(np.int64), spacing[at])
+            placed = stamp[at] + np.minimum(np.rint(ahead).astype(np.int64), spacing[at])
+            waits = patient[~trusted] & (since >= _NEW * spacing[at] * np.minimum(pace[at], 1.0))
+            if waits.any():
+                if not (
+                    trusted[-1] and (trusted | patient).all() and (np.diff(arrivals) >= 0).all()
+                ):
+                    return None
+                following = np.flatnonzero(trusted)[np.cumsum(trusted)[~trusted]]
+                then = states[following]
+                back = np.rint((came - arrival[then]) / pace[then]).astype(np.int64)
+                from_next = np.maximum(stamp[at], stamp[then] + np.minimum(back, spacing[then]))
+                placed = np.where(waits & (since > arrivals[following] - came), from_next, placed)
+            times[~trusted] = placed
         self.stamp, self._arrival, self._spacing = (int(x[-1]) for x in (stamp, arrival, spacing))
         self._stamp_span, self._arrival_span = stamp_span[-1], arrival_span[-1]
         self._paces = deque(paces[-_PACES_KEPT:].tolist(), maxlen=_PACES_KEPT)

@@ -217,3 +217,14 @@ def test_a_value_that_is_not_finite_is_missing_and_counted(bad):
     readings[1] = readings[1]._replace(values=[bad])
     assert table(align(subject, readings)) == [(0,), (None,), (2,)]
     assert subject.counts[0].invalid == {"y": 1}
+
+
+@pytest.mark.parametrize("paces", [[0.5], [0.1], [4, 1], [1, 4, 0.5]])
+@pytest.mark.parametrize("lead", [MS, -MS])
+def test_a_command_beside_its_sensor_stays_with_it_when_the_pace_is_new(paces, lead):
+    readings, arrival = [], EPOCH
+    for k in range(60):
+        arrival += round(PERIOD * paces[k * len(paces) // 60])
+        readings += [stream(0, [k])[0]._replace(arrival=arrival)]
+        readings += [stream(1, [k], stamp=None)[0]._replace(arrival=arrival - lead)]
+    assert table(align(aligner("yu"), merged(readings))) == [(k, k) for k in range(60)]
