@@ -82,6 +82,9 @@ class Detector(ABC):
     #: The diagnosis of a raised alarm is then read from every verdict.
     latches = False
 
+    # Whether the residuals are of the size that Q and R imply, as a filter's innovations are.
+    _innovations = True
+
     def __init__(self, model: Model, settings: Any) -> None:
         self.model = model
         self.settings = settings

@@ -83,6 +83,8 @@ class Pipeline:
             found.append(f"no sensor was heard after {self.engine.time:.3f} s")
         for watch in self.engine.watches:
             found += [f"{watch.name} {caveat}" for caveat in watch.detector.caveats]
+            if warning := watch.slack.warning(watch.detector):
+                found.append(f"{watch.name} {warning}")
             if watch.failures:
                 found.append(
                     f"{watch.name} failed {count(watch.failures, 'time')} and was restarted: "

@@ -14,6 +14,7 @@ from fault_detection_ros.models.model import Sample
 from fault_detection_ros.monitor.alarm import Alarm
 from fault_detection_ros.monitor.events import Event, describe_fault
 from fault_detection_ros.monitor.file import MonitorFile
+from fault_detection_ros.monitor.slack import Slack
 from fault_detection_ros.monitor.status import State, Status
 
 # A failure shows for this long, so that a detector which recovers at once is still noticed.
@@ -30,6 +31,7 @@ class Watch:
         self.name = name
         self.detector = file.build_detector(name)
         self.alarm = Alarm(name, file.detectors[name].alarm, file.timing.period, ids)
+        self.slack = Slack(file.model, innovations=self.detector._innovations)
         self._file = file
         self._manoeuvres = file.build_manoeuvres(name)
         self._settle = self._settling = round(
@@ -79,6 +81,7 @@ class Watch:
             return None  # a pass that rests on no reading must not clear an alarm
         self.last_verdict, self._unjudged = verdict, 0
         self.verdicts += 1
+        self.slack.add(verdict)
         alarm = self.alarm
         concerned = alarm.event is not None or alarm.confirming
         changed = alarm.update(sample.index, sample.time, verdict)
@@ -95,12 +98,14 @@ class Watch:
         if self._skimmer is None or busy or self.alarm.event or self.alarm.confirming:
             return 0
         with np.errstate(all="ignore"):  # what follows a wild reading is computed, and not used
-            ratios, _ = self._skimmer.skim(block.part(start, len(block)))
+            ratios, residuals = self._skimmer.skim(block.part(start, len(block)))
         passed = len(ratios)
         if start + passed < len(block):
             self._skimming_pause = _SKIMMING_PAUSE
         if self._manoeuvres:  # they only ever raise the threshold
-            self._manoeuvres.factors(np.hstack([block.inputs, block.schedule])[start:][:passed])
+            efforts = np.hstack([block.inputs, block.schedule])[start:][:passed]
+            ratios = ratios / self._manoeuvres.factors(efforts)
+        self.slack.add_many(ratios, residuals)
         self.verdicts += passed
         return passed
 
@@ -144,6 +149,8 @@ class Watch:
             return Status(State.WARMING_UP, "warming up, no verdict yet")
         if self.alarm.confirming:
             return Status(State.CONFIRMING, "over the threshold, not yet confirmed")
+        if remark := self.slack.remark():
+            return Status(State.OK, f"no fault seen, but {remark}")
         return Status(State.OK, "no fault seen")
 
     def _checked(self, verdict: object) -> Verdict | None:

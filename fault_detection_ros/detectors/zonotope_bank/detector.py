@@ -21,6 +21,7 @@ class ZonotopeBank(Detector):
 
     Settings: Any = ZonotopeBankSettings
     latches = True
+    _innovations = False
 
     def __init__(self, model: Model, settings: ZonotopeBankSettings) -> None:
         super().__init__(model, settings)
