@@ -112,6 +112,7 @@ class CubatureFilter:
         self._root = self._predicted_root = np.zeros((n, n))
         #: How often the estimate has been given up.
         self.losses = 0
+        self._upset = False
         self.reset()
         if model.P0 is not None:
             self.state = np.zeros(n) if model.x0 is None else model.x0
@@ -174,6 +175,10 @@ class CubatureFilter:
         self._wild_run = self._wild_run + 1 if max(squares) > self._gate else 0
         if self._suspect_for or self._wild_run > _LONGEST_REFUSAL:
             self._suspect_for += 1
+        # Wild readings have raised an alarm already. Any other overflow is the filter's own.
+        self._upset = bool(self._suspect_for) or (self._upset and not sum(squares) <= self._gate)
+        if not (math.isfinite(sum(squares)) or self._upset):
+            raise FloatingPointError("the filter has diverged")
         if self._suspect_for > _PROBATION or not math.isfinite(sum(squares)):
             self.losses += 1
             self.reset()

@@ -126,6 +126,8 @@ class UnknownInputFilter:
             if check and check.ratio > 1:  # the machine did not start where stated
                 self.reset()
                 return self.step(sample)
+        if math.isnan(state.p.dot(state.p)):
+            raise FloatingPointError("the filter has diverged")
         if not np.vdot(state.H, state.H) < _OVERFLOWING:
             self.reset()
         return check
