@@ -48,7 +48,7 @@ class Isolator:
         self._times: deque[float] = deque(maxlen=depth)
         self._z: deque[Sequence[float]] = deque(maxlen=depth)
         self._spreads: deque[Sequence[float]] = deque(maxlen=depth)
-        self._count = 0
+        self._count = self._released = 0
         self._onset: tuple[int, float] | None = None
 
     def record(self, estimate: Estimate, z: Sequence[float], spreads: Sequence[float]) -> None:
@@ -61,13 +61,17 @@ class Isolator:
 
     def forget_onset(self) -> None:
         """Note that the alarm is over, so that the next has an onset of its own."""
-        self._onset = None
+        self._onset, self._released = None, self._count
 
     def diagnose(self, alarming: Array) -> Diagnosis:
         """Explain an alarm, given the charts that alarm."""
         z = _table(self._z)
-        start, end = _faulty_stretch(np.clip(z, -_LARGEST, _LARGEST), self._least_variance)
-        oldest = self._count - len(z)
+        oldest, clipped = self._count - len(z), np.clip(z, -_LARGEST, _LARGEST)
+        start, end = _faulty_stretch(clipped, self._least_variance)
+        # A fault that was over when the last alarm ended is not the cause of this one.
+        while oldest + end <= self._released < self._count:
+            later = _faulty_stretch(clipped[end:], self._least_variance)
+            start, end = end + later[0], end + later[1]
         first = oldest + start
         # A fault that fills most of the store keeps the onset that it had while that was in view.
         if self._onset is None or start > len(z) // 2 or self._onset[0] >= oldest:
