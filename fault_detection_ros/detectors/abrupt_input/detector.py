@@ -48,6 +48,9 @@ _ABSURD = 1e14
 # With this many more faults than one per window, it is the filter's state that is wrong.
 _LOST = 4.0
 
+# More lasting faults than this can all but cancel, and so pass for a shove that none of them is.
+_MOST_IN_A_MUDDLE = 2
+
 
 @dataclass(frozen=True)
 class AbruptInputSettings:
@@ -262,6 +265,7 @@ class AbruptInput(Detector):
             self._onsets.clear()
         # No later sample can refute a fault that fades, so it is held only if it was seen clearly.
         muddled = unrest > 1 or (new and kind != PULSE and not alone)
-        if muddled and tracker.levels and self._model.fade(list(tracker.levels)):
+        crowded = new and len(tracker.levels) > _MOST_IN_A_MUDDLE
+        if muddled and tracker.levels and (crowded or self._model.fade(list(tracker.levels))):
             self._unrest = math.inf
         return judged
