@@ -18,6 +18,7 @@ _LARGEST = 1e100
 _MEAN_KEPT = 0.95
 _LARGEST_KEPT = 0.9999
 _GAPS_KEPT = 4
+_DOUBTS_ALLOWED = 1.5
 
 
 def _in_samples(seconds: float, timing: Timing) -> float:
@@ -83,6 +84,17 @@ class Channel:
             return max(abs(self.value), 1.0)
         # A command that mostly stands still may have made one of its jumps just now.
         return max(math.sqrt(self._mean_square_change) * self.age / usual, self._largest_change)
+
+    def belies_doubt(self, raw: float) -> bool:
+        """Whether a new command shows that the held one may have erred far beyond `doubt`."""
+        doubt = self.doubt() if self.age and math.isfinite(raw) else None
+        if doubt is None:
+            return False
+        change = raw * self._signal.scale + self._signal.offset - self.value
+        if self.turn and math.isfinite(change):
+            change = math.remainder(change, self.turn)
+        # The doubt is that of the sample before, by when a steady change had come less far.
+        return abs(change) * self.age / (self.age + 1) > _DOUBTS_ALLOWED * doubt
 
     def take(self, raw: float, near: float) -> None:
         """Take a new reading. An angle is unwrapped to the turn nearest to `near`."""

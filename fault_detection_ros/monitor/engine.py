@@ -34,7 +34,7 @@ class Engine:
         self.sample = sample = self.sampler.build(time, values)
         idle = self.paused or (self.file.active and self.sampler.unmet())
         for watch in self.watches:
-            if sample is None or idle:
+            if sample is None or idle or self.sampler.misled:
                 watch.restart()
             elif event := watch.step(sample):
                 changed.append(event)

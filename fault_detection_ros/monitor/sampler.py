@@ -44,6 +44,9 @@ class Sampler:
         self._under_way = {i: deque([math.nan] * delay) for i, delay in enumerate(delays) if delay}
         self.longest_delay = max(map(len, self._under_way.values()), default=0)
         self.index = -1
+        #: The latest sample showed that a command made an unforeseen jump while all data was lost.
+        self.misled = False
+        self._outage = False
 
     def restart(self) -> None:
         """Start afresh, but keep a command that is only sent on change: it will not come again."""
@@ -74,6 +77,10 @@ class Sampler:
             for column, queue in self._under_way.items():
                 queue.append(values[column])
                 values[column] = queue.popleft()
+        self.misled = self._outage and any(
+            channel.is_command and channel.belies_doubt(raw)
+            for channel, raw in zip(self.channels.values(), values, strict=True)
+        )
         fresh = True
         for channel, raw in zip(self.channels.values(), values, strict=True):
             if math.isfinite(raw):
@@ -82,6 +89,7 @@ class Sampler:
                 channel.age += 1
                 channel.spoilt = channel.spoilt or math.isinf(raw)
                 fresh = False
+        self._outage = not fresh and all(channel.age for channel in self._outputs)
         if not fresh and any(channel.silent for channel in self._needed):
             return None
         outputs = [math.nan if channel.age else channel.value for channel in self._outputs]
