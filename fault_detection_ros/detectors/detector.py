@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 from fault_detection_ros.arrays import Vector
 from fault_detection_ros.errors import InputError, suggest
@@ -75,15 +75,16 @@ class Detector(ABC):
     #: Names for `Verdict.details`.
     detail_names: tuple[str, ...] = ()
 
+    #: What `Verdict.residuals` are measured from: a prediction for a `healthy` machine, one that is
+    #: `corrected` for the faults found, or `none` that is worth drawing.
+    prediction: Literal["healthy", "corrected", "none"] = "healthy"
+
     #: Sentences about what this detector cannot see on this model. Users are shown them.
     caveats: tuple[str, ...] = ()
 
     #: Whether alarms last until a reset, unless the detector's own `alarm` section says otherwise.
     #: The diagnosis of a raised alarm is then read from every verdict.
     latches = False
-
-    # Whether the residuals are of the size that Q and R imply, as a filter's innovations are.
-    _innovations = True
 
     def __init__(self, model: Model, settings: Any) -> None:
         self.model = model

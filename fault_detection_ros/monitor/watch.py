@@ -31,7 +31,7 @@ class Watch:
         self.name = name
         self.detector = file.build_detector(name)
         self.alarm = Alarm(name, file.detectors[name].alarm, file.timing.period, ids)
-        self.slack = Slack(file.model, innovations=self.detector._innovations)
+        self.slack = Slack(file.model, innovations=self.detector.prediction != "none")
         self._file = file
         self._manoeuvres = file.build_manoeuvres(name)
         self._settle = self._settling = round(

@@ -23,8 +23,6 @@ _FEWEST_STRETCHES = 10
 _LONGEST_LAG = 4096
 # A longer step is a clock being set. Drawn to scale, it would squeeze the data out of sight.
 _LONGEST_GAP = 3600.0
-# Its residuals are what is left once a filter has fitted a fault to the same reading.
-_NO_PREDICTION = ("zonotope_bank",)
 # The details that are themselves ratios against 1.
 _PARTIAL_RATIO = re.compile(r"ratio$|^scale_\d+$")
 
@@ -50,6 +48,8 @@ class DetectorRecord:
     residuals: dict[str, Trace]
     parts: dict[str, Trace]
     states: defaultdict[State, Stretches]
+    #: Its predictions allow for the faults that it has found, so its residuals show none.
+    corrected: bool
     state: State = State.WARMING_UP
     #: The most samples by which a verdict was behind.
     lag: int = 0
@@ -84,6 +84,7 @@ class Collector:
                 {name: trace() for name in self._predicted(watch)},
                 {name: trace() for name in _parts(watch)},
                 defaultdict(stretches),
+                corrected=watch.detector.prediction == "corrected",
             )
             for watch in engine.watches
         }
@@ -169,7 +170,7 @@ class Collector:
             self._marks.append(x)
 
     def _predicted(self, watch: Watch) -> tuple[str, ...]:
-        predicts = self.file.detectors[watch.name].family not in _NO_PREDICTION
+        predicts = watch.detector.prediction != "none"
         return tuple(self.file.model.outputs) if predicts else ()
 
 

@@ -23,8 +23,6 @@ _PARTS = {
     "dewma_chart": ("{}", "Each sensor has a chart of its own."),
     "wavelet_parity": ("{}", "Low scales respond to fast changes, and high scales to slow ones."),
 }
-# It takes each fault that it finds into its prediction, so its residuals show none.
-_EXPLAINS_FAULTS = ("abrupt_input",)
 
 
 def evidence_plots(run: Run) -> list[Plot]:
@@ -120,7 +118,7 @@ def _signals(run: Run) -> list[Plot]:
             if name in found.predictions:
                 whose = f"by “{detector}”" if len(detectors) > 1 else ""
                 label = f"predicted {whose}".strip()
-                if collected.file.detectors[detector].family in _EXPLAINS_FAULTS:
+                if found.corrected:
                     label += ", allowing for the faults found"
                 else:
                     residuals[whose] = found.residuals[name]

@@ -11,7 +11,6 @@ import numpy as np
 from fault_detection_ros.arrays import Matrix, Vector
 from fault_detection_ros.commissioning.fit.fitting import Fitted
 from fault_detection_ros.commissioning.records import Record
-from fault_detection_ros.detectors.zonotope_bank.detector import ZonotopeBank
 from fault_detection_ros.errors import count
 from fault_detection_ros.monitor.engine import Engine
 from fault_detection_ros.monitor.events import Event
@@ -124,8 +123,7 @@ def _run(file: MonitorFile, record: Record) -> _Run:
     values = record.values[:, [record.signals.index(name) for name in file.signals]]
     measured, residuals = np.full((2, len(record), len(file.model.outputs)), math.nan)
     ratios = np.full((len(record), len(engine.watches)), math.nan)
-    # A bank's residuals are left after fitting a fault to the same reading, so it predicts nothing.
-    predictors = [each for each in engine.watches if not isinstance(each.detector, ZonotopeBank)]
+    predictors = [each for each in engine.watches if each.detector.prediction != "none"]
     for k, time in enumerate(record.times.tolist()):
         for event in engine.advance(time, values[k].tolist(), afresh=bool(record.afresh[k])):
             events[event.id] = event

@@ -101,6 +101,7 @@ class AbruptInput(Detector):
 
     Settings: Any = AbruptInputSettings
     settings: AbruptInputSettings
+    prediction = "corrected"
 
     # Samples for which something has stood out with no fault due, and with its kind in doubt.
     _waited: int

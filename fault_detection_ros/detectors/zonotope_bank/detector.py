@@ -21,7 +21,8 @@ class ZonotopeBank(Detector):
 
     Settings: Any = ZonotopeBankSettings
     latches = True
-    _innovations = False
+    # The residuals are what is left once a filter has fitted a fault to the same reading.
+    prediction = "none"
 
     def __init__(self, model: Model, settings: ZonotopeBankSettings) -> None:
         super().__init__(model, settings)
