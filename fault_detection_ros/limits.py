@@ -20,6 +20,9 @@ DELAY = 100_000
 #: The samples in `max_gap` times the signals, as a gap's rows are made at once.
 GAP_VALUES = 4_000_000
 ALARM_SECONDS = 1e9
+#: What the detectors of one file may need by their own estimates, in equal shares.
+DETECTOR_BYTES = 800_000_000
+DETECTOR_OPERATIONS = 300_000_000_000
 
 #: In characters.
 CSV_LINE = 1_000_000

@@ -185,6 +185,7 @@ BOTH_SIDES = {
         "over 1000 faults",
     ),
 }
+LONGEST = {"type": "kalman_window", "window": 10**5}
 HUGE = 1 << 32  # a file of this many zeros follows the text, and takes no room on the disk
 # The command, the file, and what the refusal says, or None if the file must pass.
 ONE_SIDE = {
@@ -202,6 +203,29 @@ ONE_SIDE = {
     "faults in a scenario": ("simulate {} -o out", scenario(faults=1001), "faults has 1001"),
     "a long wavelet": (REPLAY, machine("wavelet_parity", wavelet="db2", levels=9), "1024 is the"),
     "a designed window": (REPLAY, machine(smallest_bias={"y0": 1e-6}), "over 100000 samples"),
+    "the longest window on 15 outputs": (REPLAY, machine(size=(1, 15, 1), window=10**5), None),
+    "the longest window on 16": (REPLAY, machine(size=(1, 16, 1), window=10**5), "limit on memory"),
+    "the longest window twice": (
+        REPLAY,
+        machine(size=(1, 15, 1), top={"detectors": dict.fromkeys("ab", LONGEST)}),
+        "2 detectors share equally",
+    ),
+    **{
+        f"{family} with {keys}": (REPLAY, machine(family, size, **keys), "times the limit on")
+        for family, size, keys in [
+            ("kalman_window", (30, 30, 1), {"test": "glr", "window": 10**5}),
+            ("dewma_chart", (20, 90, 1), {"smoothing": 0.001}),
+            ("abrupt_input", (30, 30, 15), {"look_ahead": 200}),
+            ("zonotope_bank", (30, 30, 30), {"columns": 2000}),
+            ("wavelet_parity", (12, 12, 6), {"order": 200}),
+            ("wavelet_parity", (12, 12, 6), {"window": 200}),
+            ("wavelet_parity", (12, 12, 6), {"mode": "per_scale", "levels": 9}),
+        ]
+    },
+    **{
+        f"{family} on a six-joint arm": (REPLAY, machine(family, (12, 12, 6)), None)
+        for family in available("detectors")
+    },
     "a long simulation": (
         "tune chart.yaml --scenario {} -o out",
         scenario(duration=834),
@@ -236,6 +260,8 @@ def test_the_page_states_the_limits_of_the_code():
         "Detectors": limits.DETECTORS,
         "`rate`": at_most(MonitorKeys, "rate"),
         "`delay`": limits.DELAY,
+        "Bytes that the detectors hold": limits.DETECTOR_BYTES,
+        "Operations to start them, or in one sample": limits.DETECTOR_OPERATIONS,
         "Values in `timing.max_gap`": limits.GAP_VALUES,
         "`confirm`, `clear` and `settle`": limits.ALARM_SECONDS,
         "Filters of `zonotope_bank`": MOST_FILTERS,

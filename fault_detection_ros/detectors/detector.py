@@ -86,6 +86,8 @@ class Detector(ABC):
     #: The diagnosis of a raised alarm is then read from every verdict.
     latches = False
 
+    _share = 0.0
+
     def __init__(self, model: Model, settings: Any) -> None:
         self.model = model
         self.settings = settings
@@ -100,6 +102,13 @@ class Detector(ABC):
 
     def release(self) -> None:  # noqa: B027 (optional)
         """Forget the fault, as its alarm has ended. For evidence that should outlast `reset`."""
+
+    def cost_share(self) -> float:
+        """Return the share that it expects to take of a monitor's limits on memory and time.
+
+        Internal: the built-in families estimate it as they start.
+        """
+        return self._share
 
     def smallest_faults(self) -> Mapping[str, float]:
         """Return the smallest lasting fault that is reliably detected, for each signal known."""

@@ -99,7 +99,7 @@ class MonitorFile:
         entry = self.detectors[name]
         prefix = f"{self.origin}: detectors.{name}: "
         try:
-            return build_plugin(entry.plugin, prefix, self.model, entry.settings)
+            detector = build_plugin(entry.plugin, prefix, self.model, entry.settings)
         except InputError as error:
             if not isinstance(error.__cause__, LinAlgError):
                 raise
@@ -107,6 +107,12 @@ class MonitorFile:
                 f"{prefix}the model's numbers are too unequal in size to compute with "
                 f"({error.__cause__}). Check their exponents and units."
             ) from None
+        if (share := detector.cost_share()) * len(self.detectors) > 1:
+            raise InputError(
+                f"{prefix}it needs {share:.1%} of the limits on memory and time, "
+                f"which {len(self.detectors)} detectors share equally. Give it a file of its own."
+            )
+        return detector
 
 
 def read_monitor_file(path: Path) -> MonitorFile:

@@ -11,6 +11,7 @@ import numpy as np
 
 from fault_detection_ros.arrays import Vector
 from fault_detection_ros.detectors.detector import Detector, Diagnosis, Verdict, require_names
+from fault_detection_ros.detectors.dewma_chart import cost
 from fault_detection_ros.detectors.dewma_chart.baseline import Baseline, mean_and_std
 from fault_detection_ros.detectors.dewma_chart.charts import (
     CHARTS,
@@ -193,6 +194,7 @@ class DewmaChart(Detector):
         self._charts = [self._new_chart() for _ in range(1 if settings.pooled else len(outputs))]
         self._statistics = [0.0] * len(self._charts)
         depth = min(max(round(20 / settings.smoothing), 200), 2000)
+        self._share = cost.share(self.model, depth)
         falls = self._sides.lowest_variance < 0
         self._isolator = Isolator(self.model, depth, settings.outlier_distance, falls)
         self._diagnosis = None

@@ -11,7 +11,7 @@ import numpy as np
 
 from fault_detection_ros.arrays import Matrix, Vector
 from fault_detection_ros.detectors.detector import Detector, Verdict, require_linear, require_names
-from fault_detection_ros.detectors.kalman_window import design
+from fault_detection_ros.detectors.kalman_window import cost, design
 from fault_detection_ros.detectors.kalman_window.isolation import BiasIsolator
 from fault_detection_ros.detectors.kalman_window.statistics import (
     CusumStatistic,
@@ -92,6 +92,9 @@ class KalmanWindow(Detector, Skimming):
         self._information = dict(zip(model.outputs, design.bias_information(steady), strict=True))
         self._check_visibility()
         self.window = self._choose_window()
+        # Far enough back to reach the onset, and short enough to weigh in a few milliseconds.
+        self._depth = min(max(2 * self.window, 100), 400)
+        self._share = cost.share(model, settings.test, self.window, self._depth)
         self.threshold = self._choose_threshold(self.window)
         self._filter = KalmanFilter(linear, settings.outlier_distance)
         self._start_test()
@@ -212,6 +215,4 @@ class KalmanWindow(Detector, Skimming):
             self._statistic = GlrStatistic(self.window, self._absorbed)
         else:
             self._statistic = WindowStatistic(self.window, len(self.model.outputs))
-        # Far enough back to reach the onset, and short enough to weigh in a few milliseconds.
-        depth = min(max(2 * self.window, 100), 400)
-        self._isolator = BiasIsolator(self.model.outputs, self._absorbed, depth)
+        self._isolator = BiasIsolator(self.model.outputs, self._absorbed, self._depth)

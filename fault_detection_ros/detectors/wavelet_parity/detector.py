@@ -43,6 +43,7 @@ class WaveletParity(Detector):
     def __init__(self, model: Model, settings: WaveletParitySettings) -> None:
         super().__init__(model, settings)
         self._parity = parity = Parity(require_linear(model), settings)
+        self._share = parity.share
         self._settled = parity.settle()
         self._isolator = Isolator(parity.signals, parity.order)
         self.detail_names = tuple(f"scale_{j + 1}" for j in range(settings.scales))

@@ -9,6 +9,7 @@ import numpy as np
 
 from fault_detection_ros.arrays import Array, Matrix
 from fault_detection_ros.detectors.detector import require_names
+from fault_detection_ros.detectors.wavelet_parity import cost
 from fault_detection_ros.detectors.wavelet_parity.designs import (
     PerScaleDesign,
     SharedDesign,
@@ -75,6 +76,7 @@ class Parity:
         self.order = model.states + 1 if settings.order is None else settings.order
         plain = settings.mode == "plain"
         self._taps = np.ones((1, 1)) if plain else scale_taps(settings.wavelet, settings.levels)
+        self.share = cost.share(model, settings, self.order, self._taps.shape[1])
         #: The number of windows that one J rests on.
         self.memory = self._taps.shape[1] + settings.window - 1
         with np.errstate(over="ignore", invalid="ignore"):

@@ -10,6 +10,7 @@ import numpy as np
 
 from fault_detection_ros.arrays import Matrix, Vector
 from fault_detection_ros.detectors.detector import require_linear, require_names
+from fault_detection_ros.detectors.zonotope_bank import cost
 from fault_detection_ros.detectors.zonotope_bank.settings import ZonotopeBankSettings
 from fault_detection_ros.detectors.zonotope_bank.trial import settled_bounds
 from fault_detection_ros.errors import InputError, count
@@ -52,6 +53,7 @@ class BankDesign:
         self.actuators = settings.actuators or model.inputs
         self.hypotheses = _hypotheses(self.actuators, settings.simultaneous)
         self._options = self._read_options(settings)
+        self.share = cost.share(model, len(self.hypotheses), self._options.columns)
         #: By filter: what a unit fault in each actuator that it sees first adds to its residual.
         self.signatures = [self._signatures(hypothesis) for hypothesis in self.hypotheses]
 
