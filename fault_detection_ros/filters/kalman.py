@@ -11,6 +11,7 @@ from scipy.linalg import solve_discrete_are
 from fault_detection_ros.arrays import Array, Matrix, Vector
 from fault_detection_ros.errors import InputError
 from fault_detection_ros.filters.settled import SettledFilter, clearly_below
+from fault_detection_ros.filters.small_matrices import inverse
 from fault_detection_ros.models.linear import LinearModel, StateSpace
 from fault_detection_ros.models.model import Sample
 
@@ -166,23 +167,23 @@ class KalmanFilter:
 
 def correct(system: StateSpace, P: Matrix, present: Array | None = None) -> Correction:
     """Return S = C P C' + R and K = P C' S^-1 for the outputs that are present."""
-    cross = P @ system.C.T
-    S = system.C @ cross + system.R
+    cross = P.dot(system.C.T)
+    S = system.C.dot(cross) + system.R
     if present is None or present.all():
-        precision = np.linalg.inv(S)
+        precision = inverse(S)
     else:
         both = np.outer(present, present)
         S = S * both
-        precision = np.linalg.inv(S + np.diag(~present)) * both
-    return Correction(system, S, precision, cross @ precision)
+        precision = inverse(S + np.diag(~present)) * both
+    return Correction(system, S, precision, cross.dot(precision))
 
 
 def predict_covariance(P: Matrix, correction: Correction) -> Matrix:
     """Return A [(I - K C) P (I - K C)' + K R K'] A' + Q, which holds for any gain K."""
     system = correction.system
-    AK = system.A @ correction.gain
-    closed_loop = system.A - AK @ system.C
-    P = closed_loop @ P @ closed_loop.T + AK @ system.R @ AK.T + system.Q
+    AK = system.A.dot(correction.gain)
+    closed_loop = system.A - AK.dot(system.C)
+    P = closed_loop.dot(P).dot(closed_loop.T) + AK.dot(system.R).dot(AK.T) + system.Q
     return (P + P.T) / 2
 
 

@@ -18,6 +18,8 @@ _LARGEST = 1e100
 _MEAN_KEPT = 0.95
 _LARGEST_KEPT = 0.9999
 _GAPS_KEPT = 4
+
+# A command that returns this many doubts from its held value has misled the detectors.
 _DOUBTS_ALLOWED = 1.5
 
 

@@ -11,8 +11,9 @@ from fault_detection_ros.arrays import Array, Matrix
 from fault_detection_ros.commissioning.records import Wiring, simulate_record
 from fault_detection_ros.commissioning.swarm import Front, search
 from fault_detection_ros.commissioning.tuning import standardise
-from fault_detection_ros.detectors.dewma_chart.arrays import chart_paths, denoise_whole, scores
+from fault_detection_ros.detectors.dewma_chart.arrays import chart_paths, scores
 from fault_detection_ros.detectors.dewma_chart.charts import CHARTS
+from fault_detection_ros.detectors.dewma_chart.denoiser import denoise_whole
 from fault_detection_ros.monitor.file import MonitorFile, read_monitor_file
 from fault_detection_ros.plants.scenario import read_scenario
 from fault_detection_ros.plants.simulation import Simulation

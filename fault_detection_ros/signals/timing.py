@@ -37,7 +37,7 @@ class Timing:
         given = given or TimingSettings()
         max_gap = given.max_gap or max(1.0, 10 / rate, 2 * (given.max_delay or 0))
         max_delay = given.max_delay or max_gap / 2
-        if not 2 <= max_gap * rate <= 1e6:
+        if not 2 <= round(max_gap * rate, 6) <= 1e6:
             raise InputError(
                 f"timing.max_gap must span from two to a million samples, not {max_gap * rate:g}"
             )

@@ -19,8 +19,7 @@ from fault_detection_ros.detectors.dewma_chart.charts import (
     channel_scores,
     pooled_scores,
 )
-from fault_detection_ros.detectors.dewma_chart.denoiser import WINDOW
-from fault_detection_ros.detectors.dewma_chart.denoiser import denoise_whole as denoise_whole
+from fault_detection_ros.detectors.dewma_chart.denoiser import WINDOW, denoise_whole
 from fault_detection_ros.detectors.dewma_chart.detector import DewmaChart
 from fault_detection_ros.detectors.dewma_chart.settings import DewmaChartSettings
 from fault_detection_ros.models.model import Sample

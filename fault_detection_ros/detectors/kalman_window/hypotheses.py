@@ -7,6 +7,7 @@ import numpy as np
 from fault_detection_ros.arrays import Array, Matrix
 from fault_detection_ros.detectors.kalman_window.stretch import SteadyStretch
 from fault_detection_ros.filters.kalman import Correction, Innovation
+from fault_detection_ros.filters.small_matrices import ones
 
 
 def follow_bias(
@@ -47,7 +48,6 @@ class BiasHypotheses:
         columns = self._table.reshape(3 + states, -1)
         self._correlations, self._informations, self._errors = columns[0], columns[1], columns[3:]
         self._biases = np.tile(np.eye(sensors), depth + 1)
-        self._ones = np.ones(sensors)
         self.scores = np.zeros((depth + 1, sensors))
 
     def update(self, time: float, innovation: Innovation) -> None:
@@ -65,7 +65,7 @@ class BiasHypotheses:
         if innovation.informative:
             weighted = innovation.correction.precision.dot(signature)
             self._correlations += innovation.residual.dot(weighted)
-            self._informations += self._ones.dot(signature * weighted)
+            self._informations += ones(len(weighted)).dot(signature * weighted)
         self._score()
 
     def assume(self, stretch: SteadyStretch, length: int) -> None:

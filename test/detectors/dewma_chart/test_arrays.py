@@ -7,7 +7,7 @@ from fault_detection_ros.commissioning.records import Record, judge
 from fault_detection_ros.commissioning.tuning import make_trial
 from fault_detection_ros.detectors.dewma_chart import arrays
 from fault_detection_ros.detectors.dewma_chart.charts import CHARTS
-from fault_detection_ros.detectors.dewma_chart.denoiser import sure_threshold
+from fault_detection_ros.detectors.dewma_chart.denoiser import denoise_whole, sure_threshold
 from fault_detection_ros.monitor.file import parse_monitor
 
 
@@ -85,6 +85,6 @@ def test_each_row_gets_the_threshold_of_least_risk():
 def test_only_the_published_denoiser_looks_ahead():
     values = np.random.default_rng(0).standard_normal(201)
     changed = values + 5 * (np.arange(201) >= 100)
-    causal, whole = arrays.denoise_causally, arrays.denoise_whole
+    causal, whole = arrays.denoise_causally, denoise_whole
     assert np.array_equal(causal(values)[:100], causal(changed)[:100])
     assert np.abs(whole(values) - whole(changed))[:100].max() > 0.1
