@@ -74,7 +74,7 @@ class BiasHypotheses:
         onsets = np.where(rows < length, rows, 0)
         onsets[-1] = 0
         ages, lasting = length - 1 - onsets, (rows == self._depth).astype(int)
-        self.correlation[:] = stretch.correlation[onsets - lasting, :, ages]
+        self.correlation[:] = stretch.correlations(length)[onsets - lasting]
         self.information[:] = stretch.information[lasting, :, ages]
         self.onset[:-1] = stretch.times[onsets[:-1], None]
         self._table[3:] = stretch.errors[lasting, ages].transpose(1, 0, 2)

@@ -27,9 +27,8 @@ _PAUSE = 5
 # Healthy samples seldom reach this score, so a new fault must.
 _CONVINCING = 25.0
 
-# Weighing a stretch at once pays from this many samples. Its table grows with their square.
+# Weighing a stretch at once pays from this many samples.
 _SHORTEST_STRETCH = 16
-_LARGEST_TABLE = 10**6
 
 
 class BiasIsolator:
@@ -127,9 +126,7 @@ class _Account:
     def _weigh_steady_opening(self, samples: Sequence[tuple[float, Innovation]]) -> int:
         """Weigh the first samples at once, while they share a correction. Return how many."""
         correction = samples[0][1].correction
-        longest = math.isqrt(_LARGEST_TABLE // len(self._sensors))
-        alike = itertools.takewhile(lambda sample: sample[1].correction is correction, samples)
-        opening = list(itertools.islice(alike, longest))
+        opening = list(itertools.takewhile(lambda each: each[1].correction is correction, samples))
         if len(opening) < _SHORTEST_STRETCH:
             return 0
         times = np.array([time for time, _ in opening])

@@ -12,6 +12,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 from fault_detection_ros.arrays import Array, Matrix, Vector
 from fault_detection_ros.filters.kalman import Correction
 
+# Onsets are searched in groups of about this many numbers. Larger arrays would be fresh memory,
+# which takes longer to get than to fill.
+_GROUP = 12_000
+
 
 class SteadyStretch:
     """The sums of `BiasHypotheses` for samples that share a correction, from a fresh start.
@@ -21,7 +25,6 @@ class SteadyStretch:
     Attributes:
         errors: By kind, age, state and sensor. The kinds are a new bias and one always there.
         information: By kind, sensor and age.
-        correlation: By onset, sensor and age. An extra, last onset is the bias always there.
     """
 
     def __init__(
@@ -30,26 +33,44 @@ class SteadyStretch:
         length, sensors = residuals.shape
         self.times = times
         errors = _follow_biases(np.array([np.zeros_like(absorbed), absorbed]), correction, length)
-        signatures = np.eye(sensors) - correction.system.C @ errors[:, :-1]
-        weighted = correction.precision @ signatures
         self.errors = errors[:, 1:]
-        self.information = np.einsum("kaos,kaos->ksa", signatures, weighted, order="C").cumsum(2)
-        # Entry (j, :, a) is the residual a samples after sample j, or zero past the end.
-        padded = np.hstack([residuals.T, np.zeros((sensors, length - 1))]).copy()
-        later = sliding_window_view(padded, length, axis=1).transpose(1, 0, 2)
-        weights = weighted.transpose(0, 2, 3, 1).copy()
-        terms = np.empty((length + 1, sensors, length))
-        np.einsum("joa,osa->jsa", later, weights[0], out=terms[:-1])
-        np.einsum("oa,osa->sa", later[0], weights[1], out=terms[-1])
-        self.correlation = np.cumsum(terms, axis=2, out=terms)
+        # By kind, output, sensor and age.
+        seen = np.einsum("on,kans->kosa", correction.system.C, errors[:, :-1], order="C")
+        signatures = np.eye(sensors)[:, :, None] - seen
+        self._weights = np.einsum("po,kosa->kpsa", correction.precision, signatures, order="C")
+        self.information = (signatures * self._weights).sum(axis=1).cumsum(axis=2)
+        self._residuals = residuals.T.copy()
+
+    def correlations(self, length: int) -> Matrix:
+        """Return c after `length` samples, by onset and sensor. Last is the bias always there."""
+        later, weights = self._later(length), self._weights[..., :length]
+        always = np.einsum("oa,osa->s", later[:, 0], weights[1])
+        return np.vstack([np.einsum("oja,osa->js", later, weights[0]), always])
 
     def likeliest_length(self) -> int:
         """Return after how many samples the best score of any hypothesis was highest."""
-        scores = self.correlation**2
-        scores[:-1] /= self.information[0] + 1e-300
-        scores[-1] /= self.information[1] + 1e-300
-        onset, _, age = np.unravel_index(scores.argmax(), scores.shape)
-        return min(int(onset % len(self.times) + age) + 1, len(self.times))
+        sensors, length = self._residuals.shape
+        later, step = self._later(length), max(1, _GROUP // (sensors * length))
+        groups = [(1, 0, 1), *((0, first, first + step) for first in range(0, length, step))]
+        peaks = []
+        for kind, first, stop in groups:
+            ages = slice(length - first)
+            sums = np.einsum(
+                "oja,osa->jsa",
+                later[:, first:stop, ages],
+                self._weights[kind, :, :, ages],
+                order="C",
+            ).cumsum(axis=2)
+            scores = sums * sums / (self.information[kind, :, ages] + 1e-300)
+            onset, _, age = np.unravel_index(scores.argmax(), scores.shape)
+            peaks.append((-scores.max(), first + int(onset + age) + 1))
+        return min(min(peaks)[1], length)
+
+    def _later(self, length: int) -> Array:
+        """Return at (output, j, a) the residual a samples after sample j, or 0 from `length` on."""
+        padded = np.zeros((len(self._residuals), 2 * length - 1))
+        padded[:, :length] = self._residuals[:, :length]
+        return sliding_window_view(padded, length, axis=1)
 
 
 def _follow_biases(first: Array, correction: Correction, length: int) -> Array:
