@@ -1,6 +1,6 @@
 """Measure `abrupt_input`: detection on the paper's plant, and margins on a servo.
 
-Prints the tables of docs/abrupt_input.md. Give it the folder with the servo's healthy.csv,
+Prints its section of docs/figures.md. Give it the folder with the servo's healthy.csv,
 faulty.csv and labels.csv, or nothing to leave the servo out.
 """
 

@@ -1,6 +1,6 @@
 """Measure `dewma_chart`: the tail of its false alarms, and faults on the mold.
 
-Prints the tables of docs/dewma_chart.md.
+Prints its section of docs/figures.md.
 """
 
 from __future__ import annotations

@@ -1,6 +1,6 @@
 """Measure `kalman_window` on the simulated car: delay and isolation.
 
-Prints the table of docs/kalman_window.md. Each run has its own seed, and the same for every test.
+Prints its section of docs/figures.md. Each run has its own seed, and the same for every test.
 """
 
 from __future__ import annotations

@@ -15,7 +15,12 @@ def main() -> None:
     print()
     print_table(speed_replay.harder_rows())
     print("\n| Work | Measured |\n|---|---|")
-    for part in (speed_live.endurance, speed_live.delay, speed_replay.growth, speed_replay.tuning):
+    for part in (
+        speed_live.endurance,
+        speed_live.latency,
+        speed_replay.growth,
+        speed_replay.tuning,
+    ):
         for work, result in part():
             print(f"| {work} | {result} |", flush=True)
 

@@ -37,6 +37,18 @@ node = rclpy.create_node("empty")
 node.create_subscription(sensor_msgs.msg.Imu, "imu", lambda message: None, 1000)
 rclpy.spin(node)
 """
+BARE_ALARM = """
+import itertools, rclpy, sensor_msgs.msg
+from fault_detection_ros.msg import FaultEvent
+rclpy.init()
+node, ids = rclpy.create_node("bare"), itertools.count()
+events = node.create_publisher(FaultEvent, "fault_detection/events", 100)
+def take(imu):
+    if imu.angular_velocity.z > 25:
+        events.publish(FaultEvent(id=next(ids), time=imu.header.stamp))
+node.create_subscription(sensor_msgs.msg.Imu, "imu", take, 1000)
+rclpy.spin(node)
+"""
 
 
 class Bench:
@@ -149,25 +161,33 @@ def rows() -> Iterator[Row]:
     yield Row(work, "A default rclpy node with an empty callback", ours, theirs, "µs", 1.0)
 
 
-def delay(alarms: int = 200, spacing: int = 300) -> Iterator[tuple[str, str]]:
-    """Yield the time from sending a wild reading to the publishing of its event."""
+def delays(*, ours: bool, alarms: int = 200, spacing: int = 300) -> Vector:
+    """Return the milliseconds from sending each wild reading to the publishing of its event."""
     signals = long_bags.drive((alarms + 2) * spacing)
     signals["yaw_rate"][2 * spacing :: spacing] += 50
     with bench() as (graph, folder):
         monitor = long_bags.write_monitor(folder / "car.yaml", imu_only=True, rate=RATE)
         content = yaml.safe_load(monitor.read_text()) | {"alarm": {"clear": 0}}
         monitor.write_text(yaml.safe_dump(content))
-        with process("-m", "fault_detection_ros", "run", monitor):
+        command = ("-m", "fault_detection_ros", "run", monitor) if ours else ("-c", BARE_ALARM)
+        with process(*command):
             graph.await_subscriber()
             stamps, sent = graph.publish(signals)
-            graph.until(lambda: len(graph.raised) >= alarms)
+            graph.spin(2)
     deciding, published = np.array(list(graph.raised.values())).T
-    delays = (published - sent[np.rint((deciding - stamps[0]) / PERIOD).astype(int)]) / 1e6
-    median, high = np.percentile(delays, [50, 99])
-    yield (
-        f"From sending the deciding sample to publishing its event, {len(delays)} alarms",
-        f"{median:.1f} ms at the median, {high:.1f} ms at the 99th percentile (aim: 5 ms)",
-    )
+    return (published - sent[np.rint((deciding - stamps[0]) / PERIOD).astype(int)]) / 1e6
+
+
+def latency() -> Iterator[tuple[str, str]]:
+    """Yield our delay, and that of a node which only compares a number: the machine's own."""
+    for ours, work in (
+        (True, "From sending the deciding sample to publishing its event"),
+        (False, "The same for a default node that only compares one number"),
+    ):
+        found = delays(ours=ours)
+        median, high = np.percentile(found, [50, 99])
+        result = f"{median:.1f} ms at the median, {high:.1f} ms at the 99th percentile"
+        yield f"{work}, {len(found)} alarms", result
 
 
 def endurance(seconds: int = 60) -> Iterator[tuple[str, str]]:

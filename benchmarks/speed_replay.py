@@ -135,9 +135,9 @@ def tuning() -> Iterator[tuple[str, str]]:
     """Yield the cost of `tune` at the paper's size, which is its default."""
     with tempfile.TemporaryDirectory() as name:
         output = Path(name, "tuned.yaml")
-        usage = run(COMMAND, "tune", "--scenario", "mold", "-o", output)
+        usage = run(COMMAND, "tune", "--scenario", "mold", "-o", output, "--max-false-alarms", 0.1)
         load_monitor(output)
-    work = "`tune --scenario mold`, 100 particles by 100 iterations"
+    work = "`tune --scenario mold` with a cap, 100 particles by 100 iterations"
     yield work, f"{usage.seconds:.1f} s, {usage.megabytes:.0f} MB"
 
 

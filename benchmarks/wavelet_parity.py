@@ -1,6 +1,6 @@
 """Measure `wavelet_parity`: false alarms, and detection with the defaults.
 
-Prints the tables of docs/wavelet_parity.md.
+Prints its section of docs/figures.md.
 """
 
 from __future__ import annotations

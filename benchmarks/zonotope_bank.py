@@ -1,6 +1,6 @@
 """Measure `zonotope_bank` on the simulated aircraft: isolation by size.
 
-Prints the table of docs/zonotope_bank.md. Each run has its own seed, the same for every setting.
+Prints its section of docs/figures.md. Each run has its own seed, the same for every setting.
 """
 
 from __future__ import annotations

@@ -14,6 +14,7 @@ from support.live_rover import LiveRover
 from support.rover import (
     EPOCH,
     PERIOD,
+    RATE,
     assert_only_the_fault_is_found,
     drive,
     onset_time,
@@ -60,7 +61,9 @@ def test_a_family_that_diverges_is_an_error_while_the_others_go_on(rover):
 
 def test_an_overloaded_node_drops_and_counts_what_it_cannot_keep_up_with(rover):
     """For 3 s it is five times too slow, so it would fall 12 s behind if it dropped nothing."""
-    calm, onset = 10 + len(sabotage.SLOW), 10 + len(sabotage.SLOW) + 90
+    calm = 10 + len(sabotage.SLOW)
+    # After a shorter pause than max_gap, it would step through the slow samples that it dropped.
+    resumed, onset = calm + 2 * RATE, calm + 2 * RATE + 90
     messages = drive(length=onset + 30, onset=onset, start=EPOCH + (sabotage.SLOW[0] - 10) * PERIOD)
     rover.play([m for m in messages if m.k < calm], speed=1, patient=False)
     inputs = rover.graph.history("inputs")
@@ -76,5 +79,5 @@ def test_an_overloaded_node_drops_and_counts_what_it_cannot_keep_up_with(rover):
     assert min(dropped("joints"), dropped("imu")) > len(sabotage.SLOW) / 2
     assert any(each.level >= WARN and "dropped to catch up" in each.message for each in inputs)
 
-    rover.play([m for m in messages if m.k >= calm])
+    rover.play([m for m in messages if m.k >= resumed])
     rover.assert_only_the_fault_is_found(onset_time(messages, onset))
