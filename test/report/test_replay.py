@@ -29,9 +29,9 @@ detectors: {bias: {type: kalman_window, window: 5}}
 """
 
 
-def write_csv(path, a=0.0, times=TIMES):
-    rows = zip(times, np.broadcast_to(a, len(times)), strict=True)
-    lines = [f"{time},0,{'' if math.isnan(value) else value},0" for time, value in rows]
+def write_csv(path, a=0.0, times=TIMES, b=0.0):
+    rows = zip(*np.broadcast_arrays(times, a, b), strict=True)
+    lines = [f"{time},0,{'' if math.isnan(a) else a},{b}" for time, a, b in rows]
     path.write_text("\n".join(["time,u,a,b", *lines, ""]))
     return path
 
@@ -154,7 +154,8 @@ def test_a_prediction_that_includes_the_fault_is_not_offered_as_evidence_against
 def command(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "robot.yaml").write_text(MONITOR)
-    write_csv(tmp_path / "good.csv")
+    a, b = np.random.default_rng(0).standard_normal((2, len(TIMES)))
+    write_csv(tmp_path / "good.csv", a, b=b)
     return lambda line: main(["replay", "robot.yaml", *line.split()])
 
 
