@@ -38,6 +38,7 @@ class Aligner:
     the same readings always give the same rows.
     """
 
+    _clock_type = ArrivalClock
     _grid_type = Grid
 
     def __init__(
@@ -150,7 +151,7 @@ class Aligner:
         skew = origin - arrival
         agreeing = [s for s in stamped if abs(s[1] - s[2] - skew) <= self._max_gap]
         _, first, arrival = agreeing[0]
-        self._clock = ArrivalClock(first, arrival, self._period)
+        self._clock = self._clock_type(first, arrival, self._period)
         earliest = min(stamp for _, stamp, _ in agreeing if first - stamp <= self._max_gap)
         self._grid.start(origin, earliest)
         for index, reading in enumerate(commands):

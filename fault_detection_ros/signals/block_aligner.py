@@ -8,6 +8,7 @@ import dataclasses
 import numpy as np
 
 from fault_detection_ros.signals.aligner import Aligner
+from fault_detection_ros.signals.block_clock import BlockClock
 from fault_detection_ros.signals.block_grid import BlockGrid, RowBlock
 from fault_detection_ros.signals.blocks import ReadingBlock, rising
 
@@ -23,6 +24,8 @@ class BlockAligner(Aligner):
     reading at a time.
     """
 
+    _clock_type = BlockClock
+    _clock: BlockClock | None
     _grid_type = BlockGrid
     _grid: BlockGrid
 
