@@ -2,20 +2,28 @@
 
 IN_ENV := scripts/in-env
 
-# The tests of the nodes mostly wait, so it takes four workers to keep two cores busy.
-WORKERS ?= 4
+# For each of the two halves of the tests.
+WORKERS ?= 2
 # Files are handed out in the order that test/conftest.py gives them.
 PYTEST = pytest --numprocesses $(WORKERS) --dist loadfile --no-loadscope-reorder
 # The matrices are small, and threads in BLAS would only compete with the workers.
 export OMP_NUM_THREADS := 1
 
-.PHONY: demo test test-oldest test-jazzy benchmark lint format clean
+.PHONY: demo test test-live test-rest test-oldest test-jazzy benchmark lint format clean
 
 demo:
 	@$(IN_ENV) fault-detection demo
 
+# Live nodes mostly wait, but drop data if they are kept waiting. So the rest run beside them, at a
+# lower priority.
 test: lint
-	$(IN_ENV) $(PYTEST)
+	@$(MAKE) --jobs 2 --keep-going --no-print-directory test-live test-rest
+
+test-live:
+	$(IN_ENV) $(PYTEST) --quiet -m live
+
+test-rest:
+	nice -n 19 $(IN_ENV) $(PYTEST) --quiet -m "not live"
 
 # The oldest versions come with no ROS, so the tests that need it skip themselves. The slowest
 # statistical tests are left out, as others run the same code.

@@ -33,8 +33,10 @@ WITH_NODES = (
     "test/rqt/test_board.py",
 )
 
-# These start first, so that no worker is left with one at the end. Those that mostly wait take
-# turns with those that compute.
+# These start nodes too, but in environments or processes of their own.
+ALSO_LIVE = ("test/install/", "test/rqt/test_widget.py")
+
+# These start first, so that no worker is left with one at the end.
 LONGEST = (
     "test/install/test_pip.py",
     "test/nodes/test_detector.py",
@@ -74,6 +76,8 @@ def pytest_collection_modifyitems(items):
         if "context" in item.fixturenames or item.nodeid.startswith(WITH_NODES):
             item.add_marker("nodes")
             item.add_marker(pytest.mark.skipif(not HAS_ROS, reason="needs ROS"))
+        if item.get_closest_marker("nodes") or item.nodeid.startswith(ALSO_LIVE):
+            item.add_marker("live")
 
 
 @pytest.fixture(scope="session")
