@@ -19,6 +19,10 @@ _MEAN_KEPT = 0.95
 _LARGEST_KEPT = 0.9999
 _GAPS_KEPT = 4
 
+# A gap is no loss if it is within this share of the last few dozen.
+_ORDINARY = 0.8
+_HABIT_KEPT = 64
+
 # A command that returns this many doubts from its held value has misled the detectors.
 _DOUBTS_ALLOWED = 1.5
 
@@ -46,6 +50,7 @@ class Channel:
         #: The latest message held no usable number.
         self.spoilt = False
         self._gaps: deque[int] = deque(maxlen=_GAPS_KEPT)
+        self._habit: deque[int] = deque(maxlen=_HABIT_KEPT)
         self._mean_square_change = self._largest_change = 0.0
 
     @property
@@ -82,6 +87,9 @@ class Channel:
         grace = 0.0 if max(self._gaps, default=1) == usual else 0.5
         if not (1 + grace) * usual - 1 < self.age <= usual + self._max_gap:
             return None
+        # A stream a little slower than the model skips samples, and one that is uneven pauses.
+        if self._habit and self.age < sorted(self._habit)[int(_ORDINARY * (len(self._habit) - 1))]:
+            return None
         if self._gaps and not self._largest_change:  # no change so far gives a scale
             return max(abs(self.value), 1.0)
         # A command that mostly stands still may have made one of its jumps just now.
@@ -108,6 +116,7 @@ class Channel:
         if not math.isnan(self.value):
             self._gaps.append(self.age + 1)
             if self.is_command:
+                self._habit.append(self.age + 1)
                 change = abs(value - self.value)
                 mean = self._mean_square_change if self._largest_change else change * change
                 self._mean_square_change = _MEAN_KEPT * mean + (1 - _MEAN_KEPT) * change * change
@@ -130,6 +139,7 @@ class Channel:
         values = self.scaled(raw)
         if self.is_command:
             self._learn_changes(np.abs(np.diff(values, prepend=self.value)))
+            self._habit += [1] * min(len(raw), _HABIT_KEPT)
         self._gaps += [1] * min(len(raw), _GAPS_KEPT)
         self.value = float(values[-1])
         return values

@@ -68,6 +68,8 @@ class Engine:
 
     def _status(self, watch: Watch, silent: Sequence[str]) -> Status:
         status = watch.status(silent)
+        if status.state is State.OK and (remark := self.sampler.doubt_remark()):
+            status = Status(State.OK, f"{status.message}; {remark}")
         idle = None
         if self.paused:
             idle = Status(State.PAUSED, "paused")

@@ -35,6 +35,7 @@ class Pipeline:
         self.first_time: float | None = None
         self.restarts = 0
         self._first_restart = 0.0
+        self._times_misled = 0
         self._silent_samples: Counter[str] = Counter()
         self._fell_silent: set[str] = set()
 
@@ -79,6 +80,13 @@ class Pipeline:
                 f"started afresh {count(self.restarts, 'time')} after a gap or a jump in time, "
                 f"first at {self._first_restart:.3f} s"
             )
+        if self._times_misled:
+            found.append(
+                f"warmed up again {count(self._times_misled, 'time')}, "
+                "as a command jumped while no data came"
+            )
+        if remark := self.engine.sampler.doubt_remark():
+            found.append(remark)
         if self.aligner.awaiting_sensors and self.engine.time is not None:
             found.append(f"no sensor was heard after {self.engine.time:.3f} s")
         for watch in self.engine.watches:
@@ -106,6 +114,7 @@ class Pipeline:
             self._first_restart = self._first_restart if self.restarts else time
             self.restarts += 1
         changed = engine.advance(time, values, afresh=afresh)
+        self._times_misled += engine.sampler.misled
         if engine.sample is None or not engine.sample.complete:
             for name in engine.sampler.silent():
                 self._silent_samples[name] += 1

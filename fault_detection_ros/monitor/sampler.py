@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -15,6 +15,10 @@ from fault_detection_ros.monitor.channel import Channel
 from fault_detection_ros.monitor.condition import Condition
 from fault_detection_ros.signals.signal import Signal
 from fault_detection_ros.signals.timing import Timing
+
+# Commands that are doubted in over this share of samples, and as many times, hide small faults.
+_OFTEN = 0.05
+_FEWEST_DOUBTS = 25
 
 
 class Sampler:
@@ -47,6 +51,9 @@ class Sampler:
         #: The latest sample showed that a command made an unforeseen jump while all data was lost.
         self.misled = False
         self._outage = False
+        # The samples with a reading, and by command those of them in which it was doubted.
+        self._heard = 0
+        self._doubted: Counter[str] = Counter()
 
     def restart(self) -> None:
         """Start afresh, but keep a command that is only sent on change: it will not come again."""
@@ -68,6 +75,12 @@ class Sampler:
     def silent(self) -> list[str]:
         """Return the names of the signals that are silent."""
         return [name for name, channel in self.channels.items() if channel.silent]
+
+    def doubt_remark(self) -> str:
+        """Return a clause on the commands that are too often overdue, or nothing."""
+        least = max(_FEWEST_DOUBTS, _OFTEN * self._heard)
+        names = " and ".join(name for name, times in self._doubted.items() if times > least)
+        return f"commands on {names} are often overdue, which can hide a fault" if names else ""
 
     def build(self, time: float, values: Sequence[float]) -> Sample | None:
         """Return the next sample, or None if an input without which no model runs is silent."""
@@ -100,11 +113,14 @@ class Sampler:
             np.array(outputs),
             np.array([channel.value for channel in self._schedule]),
         )
+        self._heard += not self._outage
         if not fresh:
             sample.complete = not any(channel.age for channel in self._outputs)
             doubts = [channel.doubt() if channel.age else None for channel in self._inputs]
             if any(doubt is not None for doubt in doubts):
                 sample.input_doubt = np.array([doubt or 0.0 for doubt in doubts])
+                for channel, doubt in zip(self._inputs, doubts, strict=True):
+                    self._doubted[channel.name] += bool(doubt) and not self._outage
         return sample
 
     def plain(self, values: Matrix) -> Array:
@@ -129,6 +145,7 @@ class Sampler:
             columns = [taken[channel.name] for channel in channels]
             return np.column_stack(columns) if columns else np.empty((len(times), 0))
 
+        self._heard += len(times)
         first, self.index = self.index + 1, self.index + len(times)
         return SampleBlock(times, first, *map(table, (self._inputs, self._outputs, self._schedule)))
 
