@@ -27,10 +27,15 @@ class Lateness:
         transit = 0
         if sent and received:
             # A clock that moved shifts every transit alike. One that differs shows a new stall.
-            if abs(received - sent - self._late_transit) > self._limit:
-                self._late_transit = received - sent
-                self._late_since = None if self._late_since is None else now
             lasting = self._late_since is not None and now - self._late_since > _LASTING
+            shift = received - sent - self._late_transit
+            if (
+                self._late_since is None
+                or shift < -self._limit
+                or (lasting and shift > self._limit)
+            ):
+                self._late_transit, lasting = received - sent, False
+                self._late_since = None if self._late_since is None else now
             if self._fastest is None or lasting:
                 self._fastest = received - sent
             # It creeps up by a millisecond a second, to follow clocks that drift apart.

@@ -29,3 +29,14 @@ def test_a_sender_whose_clock_steps_back_is_heard_again():
 
 def test_without_the_middlewares_times_nothing_is_dropped():
     assert not Lateness(0.5).is_stale(0, 0, 10**18)
+
+
+def test_a_rare_slow_message_does_not_keep_a_moved_clock_from_being_followed():
+    lateness, ms = Lateness(0.05), 10**6
+    assert not lateness.is_stale(ms, ms, ms)
+    dropped = []
+    for sent in range(10, 20_000, 10):
+        received = (sent + 2000 + 80 * (sent % 2000 == 0)) * ms
+        if lateness.is_stale(sent * ms, received, received):
+            dropped.append(sent)
+    assert all(sent < 5000 or sent % 2000 == 0 for sent in dropped)
