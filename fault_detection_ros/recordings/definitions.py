@@ -183,6 +183,8 @@ def _compile(channel: Channel, finders: Sequence[_Finder]) -> _Decode:
             node, detail = field[1][0] if field[0] in (Nodetype.ARRAY, Nodetype.SEQUENCE) else field
             if node == Nodetype.NAME:
                 pending.append(detail)
+    if channel.encoding == "cdr":
+        types = {name: _unsigned(definition) for name, definition in types.items()}
     store = get_typestore(Stores.EMPTY)
     try:
         store.register(types)
@@ -191,6 +193,13 @@ def _compile(channel: Channel, finders: Sequence[_Finder]) -> _Decode:
         raise _UndefinedError(channel.type) from error
     decode = store.deserialize_cdr if channel.encoding == "cdr" else store.deserialize_ros1
     return partial(decode, typename=channel.type)
+
+
+def _unsigned(part: Any) -> Any:
+    """Make each `byte` field a `uint8`. rosbags gives it a sign, which it has only in ROS 1."""
+    if not isinstance(part, (tuple, list)):
+        return part
+    return ("uint8", 0) if part == ("byte", 0) else type(part)(map(_unsigned, part))
 
 
 def _unpack(data: bytes) -> bytes:

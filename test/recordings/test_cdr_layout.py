@@ -49,7 +49,7 @@ def filled(rng, node, detail, name=""):
     if detail[0] == "string":
         return name
     kind = number_type(detail[0])
-    return kind.type(rng.normal() if kind.kind == "f" else rng.integers(-99, 99) % 2**7).item()
+    return np.array(rng.normal() if kind.kind == "f" else rng.integers(-99, 99)).astype(kind).item()
 
 
 def assert_read_alike(kind, paths, messages):
@@ -133,3 +133,8 @@ def test_a_damaged_message_of_the_usual_length_is_counted_and_not_read(place):
     stored[place] = stored[0][:12] + b"\xff" * 4 + stored[0][16:]
     values, _ = assert_read_alike(kind, ["angular_velocity.z"], stored)
     assert len(values) == 29
+
+
+def test_a_byte_has_no_sign_as_in_rclpy():
+    values, _ = assert_read_alike("std_msgs/msg/Byte", ["data"], [b"\0\1\0\0\xc8"] * 20)
+    assert values == [[200]] * 20
