@@ -1,6 +1,6 @@
 """The limits on what is read, which keep a wrong file from taking the machine's memory or time.
 
-All lie far above real use. A later release may raise one, but never lower it.
+A later release may raise one, but never lower it.
 """
 
 YAML_BYTES = 4_000_000
