@@ -39,22 +39,27 @@ def print_table(rows: Iterable[Row]) -> None:
 
 
 def cpu_seconds(
-    *jobs: Callable[[], object],
-    rounds: int = 7,
-    pick: Callable[[Sequence[float]], float] = min,
-) -> list[float]:
-    """Return the processor time of one call of each job: the best round, or as `pick` chooses.
+    ours: Callable[[], object], peer: Callable[[], object], rounds: int
+) -> tuple[float, float]:
+    """Return the processor time of one call of each job, which take turns for some rounds.
 
-    The jobs take turns, so a spell of load on the machine slows them all alike. Each call of a job
-    must do the same work. Child processes are not counted.
+    Each call of a job must do the same work. Child processes are not counted.
     """
-    times: list[list[float]] = [[] for _ in jobs]
-    for _ in range(rounds):
-        for job, taken in zip(jobs, times, strict=True):
-            start = time.process_time()
-            job()
-            taken.append(time.process_time() - start)
-    return [pick(taken) for taken in times]
+    return typical([(_timed(ours), _timed(peer)) for _ in range(rounds)])
+
+
+def typical(rounds: Sequence[tuple[float, float]]) -> tuple[float, float]:
+    """Return our cost and the peer's in the round with the median ratio.
+
+    A shared machine changes its speed from second to second, so only neighbours in time compare.
+    """
+    return sorted(rounds, key=lambda pair: pair[0] / pair[1])[len(rounds) // 2]
+
+
+def _timed(job: Callable[[], object]) -> float:
+    start = time.process_time()
+    job()
+    return time.process_time() - start
 
 
 def _rounded(value: float) -> str:

@@ -20,7 +20,7 @@ from fault_detection_ros.plants.faults import Fault
 from fault_detection_ros.plants.scenario import read_scenario
 from fault_detection_ros.plants.simulation import Simulation
 
-SETTLING, TIMED, ROUNDS = 400, 500, 7
+SETTLING, TIMED, ROUNDS = 400, 500, 15
 TARGETS = {"vehicle": 0.5, "mold": 0.6, "vtol": 8, "three_state": 8, "varying": 8}
 
 

@@ -20,7 +20,7 @@ import numpy as np
 import rclpy
 import yaml
 from diagnostic_msgs.msg import DiagnosticArray
-from measuring import Row, print_table
+from measuring import Row, print_table, typical
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from sensor_msgs.msg import Imu
@@ -154,9 +154,9 @@ def cost_per_message(*, ours: bool, messages: int = 8000) -> float:
 
 
 def rows() -> Iterator[Row]:
-    """Yield the cost of the live node: the median of three turns, beside the peer's."""
+    """Yield the cost of the live node, beside the peer's."""
     turns = [(cost_per_message(ours=True), cost_per_message(ours=False)) for _ in range(3)]
-    ours, theirs = np.median(turns, axis=0)
+    ours, theirs = typical(turns)
     work = "Live `kalman_window` node at 1 kHz, per message"
     yield Row(work, "A default rclpy node with an empty callback", ours, theirs, "µs", 1.0)
 

@@ -17,7 +17,7 @@ from typing import NamedTuple
 import long_bags
 import numpy as np
 import peers
-from measuring import Row, cpu_seconds, print_table
+from measuring import Row, cpu_seconds, print_table, typical
 
 from fault_detection_ros import Sample, load_monitor
 
@@ -85,7 +85,7 @@ def command(
     lateness: float = 0.02,
     bias: float = 0.0,
 ) -> Row:
-    """Time `replay` beside rosbags on one bag, each in its best round."""
+    """Time `replay` beside rosbags on one bag."""
     monitor = long_bags.write_monitor(folder / "car.yaml", imu_only=imu_only)
     signals = long_bags.drive(length, bias)
     bag = long_bags.write_bag(folder / "car.mcap", signals, imu_only=imu_only, lateness=lateness)
@@ -93,7 +93,7 @@ def command(
         (replay(monitor, bag, length, events=bool(bias)).seconds, run(ROSBAGS, bag).seconds)
         for _ in range(ROUNDS if length == MILLION else 1)
     ]
-    ours, theirs = np.min(rounds, axis=0)
+    ours, theirs = typical(rounds)
     return Row(f"`replay`, {what}", "`rosbags` reading and deserialising", ours, theirs, "s", 1.0)
 
 
