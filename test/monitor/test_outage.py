@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from fault_detection_ros import State, load_monitor
+from fault_detection_ros.cli.main import main
 from support.contract import FAMILIES, drive, write_monitor
 
 # The command u2 stands still from sample 1 on, and jumps by 2 at sample 150.
@@ -38,3 +39,13 @@ def test_messages_lost_now_and_then_do_not_restart_the_detectors(tmp_path):
         if k > JUMP + 50:
             states.add(monitor.statuses["kalman_window"].state)
     assert states == {State.OK}
+
+
+def test_replay_warns_of_the_second_warm_up(tmp_path, capsys):
+    times, values = drive(300)
+    kept = [k for k in range(START, 300) if abs(k - JUMP) > 3]
+    table, header = np.column_stack([times, *values.values()]), ",".join(["time", *values])
+    np.savetxt(tmp_path / "run.csv", table[kept], "%.17g", ",", header=header, comments="")
+    monitor = write_monitor(tmp_path / "machine.yaml", ["kalman_window"])
+    assert main(["replay", str(monitor), str(tmp_path / "run.csv"), "--fail-on-fault"]) == 0
+    assert "warmed up again 1 time, as a command jumped" in capsys.readouterr().err
