@@ -3,6 +3,10 @@
 A later release may raise one, but never lower it.
 """
 
+from pathlib import Path
+
+from fault_detection_ros.errors import InputError
+
 YAML_BYTES = 4_000_000
 YAML_DEPTH = 20
 #: Keys, values, lists and maps, with an alias counted as all that it stands for.
@@ -31,3 +35,12 @@ LABELS_LINES = 100_000
 FAULTS_PER_RECORDING = 1000
 #: What `tune` simulates, and holds in memory.
 SIMULATED_SAMPLES = 5_000_000
+
+
+def read_up_to(path: Path, limit: int) -> bytes:
+    """Return a file's bytes. Of a file over `limit`, read only one more, which shows that it is."""
+    try:
+        with path.open("rb") as file:
+            return file.read(limit + 1)
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}") from None

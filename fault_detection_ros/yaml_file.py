@@ -108,11 +108,7 @@ _Loader.add_constructor(_TAG + "int", lambda _, node: _whole_number(node.value))
 
 def read_yaml(path: Path) -> object:
     """Return the content of a YAML file. The caller adds the file's name to any `InputError`."""
-    try:
-        with path.open("rb") as file:
-            content = file.read(limits.YAML_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"cannot be read: {error.strerror}") from None
+    content = limits.read_up_to(path, limits.YAML_BYTES)
     if len(content) > limits.YAML_BYTES:
         raise InputError(f"is over {limits.YAML_BYTES // 10**6} MB, too large to be the right file")
     text = _decode(content).translate(_PASTED_SPACES)

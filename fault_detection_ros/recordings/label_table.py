@@ -78,11 +78,7 @@ def find_label_columns(cells: Sequence[str]) -> list[int]:
 
 
 def _content(path: Path) -> bytes:
-    try:
-        with path.open("rb") as file:
-            content = file.read(limits.LABELS_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"cannot be read: {error.strerror}") from None
+    content = limits.read_up_to(path, limits.LABELS_BYTES)
     if content.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
         raise InputError("is a workbook. Save it as CSV.")
     if len(content) > limits.LABELS_BYTES:
