@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import math
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
@@ -42,6 +43,11 @@ def describe_error(error: BaseException) -> str:
 def count(number: int | str, noun: str) -> str:
     """Return "1 row" or "3 rows". A number that is not whole comes formatted."""
     return f"{number} {noun}{'' if str(number) == '1' else 's'}"
+
+
+def percent(share: float) -> str:
+    """Word a share, rounded down so that only all of it is 100%."""
+    return f"{math.floor(share * 1000 + 1e-6) / 10:g}%"
 
 
 def printable(text: str) -> str:

@@ -44,7 +44,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="write diagnostics, residuals and events as a new mcap bag",
     )
     parser.add_argument(
-        "--fail-on-fault", action="store_true", help="exit with status 1 if there is an event"
+        "--fail-on-fault",
+        action="store_true",
+        help="exit with status 1 if there is an event, or 2 if under half of the time was checked",
     )
     add_recording_options(parser)
 
@@ -78,11 +80,12 @@ def run(arguments: argparse.Namespace) -> int:
         for warning in result.warnings:
             warn(f"{result.recording}: {warning}")
         print(_as_json(result) if arguments.json else _as_text(result, file), flush=True)
-        if arguments.fail_on_fault and not result.judged:
-            print(f"error: {result.recording} cannot pass, as nothing was checked", file=sys.stderr)
-            status = 2
-        elif arguments.fail_on_fault and result.events:
+        if arguments.fail_on_fault and result.events:
             status = max(status, 1)
+        elif arguments.fail_on_fault and result.mostly_blind:
+            why = f"it was {result.coverage}" if result.judged else "nothing was checked"
+            print(f"error: {result.recording} cannot pass, as {why}", file=sys.stderr)
+            status = 2
     if runs:
         write_page(arguments.report, replay_page(runs, unread), inputs=inputs)
     return status
@@ -129,6 +132,9 @@ def _as_json(result: Replay) -> str:
             "recording": result.recording,
             "samples": result.samples,
             "complete": result.complete,
+            "seconds": round(result.seconds, 6),
+            "checked": round(result.checked, 6),
+            "inactive": round(result.inactive, 6),
             "warnings": list(result.warnings),
             "events": [event_json(event) for event in result.events],
         }
@@ -139,12 +145,12 @@ def _as_text(result: Replay, file: MonitorFile) -> str:
     if result.events:
         verdict = count(len(result.events), "event")
     else:
-        verdict = "no fault seen" if result.judged else "no verdict"
-    notes = [] if result.complete else ["read only in part"]
+        verdict = "no verdict" if result.mostly_blind else "no fault seen"
+    notes = [result.coverage] + ["read only in part"] * (not result.complete)
     if result.warnings:
         notes.append(count(len(result.warnings), "warning"))
     summary = f"{result.recording}: {verdict} in {count(result.samples, 'sample')}"
-    lines = [f"{summary} ({', '.join(notes)})" if notes else summary]
+    lines = [f"{summary} ({', '.join(notes)})"]
     for event in result.events:
         lasted = "not cleared" if event.end is None else f"for {event.end - event.time:.2f} s"
         into = f" ({event.time - result.start:.2f} s in)" if result.start else ""

@@ -179,8 +179,11 @@ class _Timed(Recording):
         self, signals: Mapping[str, Signal], start: float | None = None, end: float | None = None
     ) -> tuple[list[Source], Iterator[Reading]]:
         sources, readings = self._recording.read(signals, start, end)
-        return sources, map(self._note, readings)
+        return sources, self._noted(readings)
 
-    def _note(self, reading: Reading) -> Reading:
-        self.arrivals.add(reading.arrival)
-        return reading
+    def _noted(self, readings: Iterator[Reading]) -> Iterator[Reading]:
+        for reading in readings:
+            self.arrivals.add(reading.arrival)
+            yield reading
+        self.extent = self._recording.extent
+        self.arrivals.add(self.extent.last)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from fault_detection_ros.detectors.detector import Diagnosis, Verdict
@@ -47,6 +47,9 @@ class Alarm:
         self._clear = math.ceil(settings.clear / period - 1e-9)
         self.latches = settings.latch
         self.event: Event | None = None
+        self._last_raised = -math.inf
+        self._held: tuple[str, ...] = ()
+        self._diagnosis = Diagnosis()
         # The sample since which verdicts have contradicted the alarm's state.
         self._contradicted: int | None = None
 
@@ -67,6 +70,7 @@ class Alarm:
         if alarming and held >= self._confirm:
             self._contradicted = None
             self.event = Event(next(self._ids), self._detector, time)
+            self._held, self._diagnosis = (), Diagnosis()
             self.revise(verdict.diagnosis)
             return self.event
         if not alarming and held >= self._clear and not self.latches:
@@ -81,13 +85,22 @@ class Alarm:
         """End the alarm, if there is one, and return its event."""
         event, self.event = self.event, None
         self._contradicted = None
+        if event:
+            self._last_raised = event.time
         return event and dataclasses.replace(event, end=max(time, event.time))
+
+    def note_held(self, commands: Sequence[str]) -> None:
+        """Have the event say that these commands stopped coming while it lasted."""
+        if self.event and (new := [name for name in commands if name not in self._held]):
+            self._held += tuple(new)
+            self.revise(self._diagnosis)
 
     def revise(self, diagnosis: Diagnosis | None) -> Event | None:
         """Give the event a new diagnosis. Return it if its suspects or kind changed."""
         before = self.event
         if before is None or diagnosis is None:
             return None
+        self._diagnosis = diagnosis
         self.event = after = Event(
             before.id,
             before.detector,
@@ -96,7 +109,19 @@ class Alarm:
             kind=diagnosis.kind,
             size=diagnosis.size,
             size_std=diagnosis.size_std,
-            onset=diagnosis.onset,
-            note=diagnosis.note,
+            onset=self._own_onset(before, diagnosis),
+            note="; ".join(filter(None, [diagnosis.note, *map(held_remark, self._held)])),
         )
         return after if (after.suspects, after.kind) != (before.suspects, before.kind) else None
+
+    def _own_onset(self, event: Event, diagnosis: Diagnosis) -> float | None:
+        """Return an onset that can have led to this alarm: not after it, nor an earlier alarm's."""
+        onset = diagnosis.onset
+        if onset is not None and onset > event.time:  # the fault has since grown or changed
+            return event.onset if set(event.suspects) & set(diagnosis.suspects) else None
+        return None if onset is None or onset <= self._last_raised < event.time else onset
+
+
+def held_remark(command: str) -> str:
+    """Return the clause that goes with an alarm during which a command is merely held."""
+    return f"{command} has stopped coming, and its held value may be to blame"

@@ -29,8 +29,11 @@ def split_rows(engine: Engine, values: Matrix, regular: Array) -> Iterator[tuple
         # leaves the engine with a verdict.
         block = slice(start + engine.sampler.longest_delay + 1, stop - 1)
         if block.stop - block.start >= _SHORTEST:
-            yield slice(done, block.start), block
-            done = block.stop
+            yield slice(done, block.start), slice(0, 0)
+            done = block.start
+            if not engine.slow:
+                yield slice(0, 0), block
+                done = block.stop
     yield slice(done, None), slice(0, 0)
 
 
@@ -54,4 +57,5 @@ def advance_block(engine: Engine, times: Vector, values: Matrix) -> list[Event]:
                 next_rows[index] += 1
                 if event := watch.step(sample):
                     events.append(event)
+                watch.checked += watch.checking
     return events

@@ -26,6 +26,12 @@ _HABIT_KEPT = 64
 # A command that returns this many doubts from its held value has misled the detectors.
 _DOUBTS_ALLOWED = 1.5
 
+# A sensor is slow from when its rate falls below the first share of its best, until it passes the
+# second. One gap, however long, only halves the rate.
+_SLOW, _RECOVERED = 0.4, 0.6
+# A sensor is sparse if it reaches under this share of the samples.
+_SPARSE = 0.09
+
 
 def _in_samples(seconds: float, timing: Timing) -> float:
     return round(seconds / timing.period, 6)  # or 0.3 s would be under three samples of 0.1 s
@@ -41,7 +47,16 @@ class Channel:
         self._signal = signal
         self._max_gap = _in_samples(timing.max_gap, timing)
         self._timeout = None if signal.timeout is None else _in_samples(signal.timeout, timing)
+        self._kept_per_sample = 0.5 ** (1 / self._max_gap)
         self.forget()
+        self.forget_rate()
+
+    def forget_rate(self) -> None:
+        """Take whatever rate comes next as the usual one."""
+        # Readings per sample, with a half-life of `max_gap`. It and its weight grow from zero.
+        self._rate = self._weight = self._best_rate = 0.0
+        #: Whether this is a sensor that gives far fewer readings than it did.
+        self.slow = False
 
     def forget(self) -> None:
         """Return to the state before the first value."""
@@ -57,6 +72,11 @@ class Channel:
     def silent(self) -> bool:
         """Whether there is no value, or it is too old to rely on."""
         return math.isnan(self.value) or (self.age > 0 and self.age > self.patience)
+
+    @property
+    def sparse(self) -> bool:
+        """Whether it is far slower than the model, with no `timeout` to say that this is meant."""
+        return self._weight > 0.7 and self._rate < _SPARSE * self._weight and not self._timeout
 
     @property
     def patience(self) -> float:
@@ -121,6 +141,12 @@ class Channel:
                 mean = self._mean_square_change if self._largest_change else change * change
                 self._mean_square_change = _MEAN_KEPT * mean + (1 - _MEAN_KEPT) * change * change
                 self._largest_change = max(_LARGEST_KEPT * self._largest_change, change)
+            elif self.age:
+                self._follow_rate(
+                    1 / (self.age + 1), max(0.5, self._kept_per_sample ** (self.age + 1))
+                )
+            elif self._rate < 0.99:
+                self._follow_rate(1.0, self._kept_per_sample)
         self.value, self.age, self.spoilt = value, 0, False
 
     def scaled(self, raw: Vector) -> Vector:
@@ -140,9 +166,17 @@ class Channel:
         if self.is_command:
             self._learn_changes(np.abs(np.diff(values, prepend=self.value)))
             self._habit += [1] * min(len(raw), _HABIT_KEPT)
+        else:
+            self._follow_rate(1.0, self._kept_per_sample ** len(raw))
         self._gaps += [1] * min(len(raw), _GAPS_KEPT)
         self.value = float(values[-1])
         return values
+
+    def _follow_rate(self, rate: float, kept: float) -> None:
+        self._rate = kept * self._rate + (1 - kept) * rate
+        self._weight = kept * self._weight + 1 - kept
+        self._best_rate = max(self._best_rate, self._rate)
+        self.slow = self._rate < (_RECOVERED if self.slow else _SLOW) * self._best_rate
 
     def _learn_changes(self, changes: Vector) -> None:
         mean = self._mean_square_change

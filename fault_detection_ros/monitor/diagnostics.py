@@ -75,8 +75,8 @@ def _diagnostic(watch: Watch, family: str, status: Status) -> Diagnostic:
     if event:
         values["raised"] = f"{event.time:.3f}"
         values |= {f"size {name}": f"{size:.4g}" for name, size in event.size.items()}
-    smallest = watch.detector.smallest_faults().items()
+    smallest = watch.smallest_faults().items()
     values |= {f"smallest fault {name}": f"{size:.3g}" for name, size in smallest}
-    if watch.detector.caveats:
-        values["caveats"] = "; ".join(watch.detector.caveats)
+    if watch.caveats:
+        values["caveats"] = "; ".join(watch.caveats)
     return Diagnostic(watch.name, _LEVELS.get(status.state, Level.WARN), status.message, values)

@@ -12,6 +12,11 @@ from fault_detection_ros.monitor.status import State, Status
 from fault_detection_ros.monitor.watch import Watch
 
 
+def slow_remark(sensors: Sequence[str]) -> str:
+    """Return the clause for sensors that are too slow."""
+    return f"too few readings from {', '.join(sensors)}, so a fault is found late or not at all"
+
+
 class Engine:
     """Runs a monitor file's detectors on rows that are one period apart."""
 
@@ -26,13 +31,17 @@ class Engine:
         self.values: Sequence[float] = ()
         self.sample: Sample | None = None
         self.paused = False
+        #: The sensors that are too slow, and whether a condition of `active` is unmet.
+        self.slow: list[str] = []
+        self.inactive = False
 
     def advance(self, time: float, values: Sequence[float], *, afresh: bool = False) -> list[Event]:
         """Take one raw value per signal, NaN where none came. Return the events that changed."""
         changed = self._restart(time) if afresh else []
         self.time, self.values = time, values
         self.sample = sample = self.sampler.build(time, values)
-        idle = self.paused or (self.file.active and self.sampler.unmet())
+        self.inactive = bool(self.file.active and self.sampler.unmet())
+        idle = self.paused or self.inactive
         for watch in self.watches:
             if sample is None or idle or self.sampler.misled:
                 watch.restart()
@@ -41,6 +50,13 @@ class Engine:
         if sample and not sample.complete and all(sensor.silent for sensor in self._sensors):
             for watch in self.watches:
                 watch.lose_sight()
+        if self.slow or any(sensor.age or sensor.slow or sensor.sparse for sensor in self._sensors):
+            self.slow = self.sampler.slow()
+        whole = not self.slow and sample and (sample.complete or not self.sampler.silent())
+        for watch in self.watches:
+            watch.checked += bool(whole and watch.checking)
+            if watch.alarm.event:
+                watch.alarm.note_held(self.sampler.held())
         return changed
 
     def reset(self) -> list[Event]:
@@ -48,6 +64,9 @@ class Engine:
         ended = [watch.end_alarm(self.time or 0.0) for watch in self.watches]
         for watch in self.watches:
             watch.restart()
+        for sensor in self._sensors:
+            sensor.forget_rate()
+        self.slow = []
         return [event for event in ended if event]
 
     def pause(self, paused: bool) -> None:
@@ -68,6 +87,8 @@ class Engine:
 
     def _status(self, watch: Watch, silent: Sequence[str]) -> Status:
         status = watch.status(silent)
+        if self.slow and status.state in (State.OK, State.CONFIRMING):
+            status = Status(State.DEGRADED, slow_remark(self.slow))
         if status.state is State.OK and (remark := self.sampler.doubt_remark()):
             status = Status(State.OK, f"{status.message}; {remark}")
         idle = None
@@ -77,13 +98,7 @@ class Engine:
             idle = Status(State.INACTIVE, f"inactive while {' and '.join(unmet)}")
         if status.state is not State.FAULT:
             return Status(idle.state, f"{idle.message}, so nothing is checked") if idle else status
-        remarks = [idle.message] if idle else []
-        remarks += (
-            f"{name} has stopped coming, and its held value may be to blame"
-            for name, channel in self.sampler.channels.items()
-            if channel.stopped
-        )
-        return Status(State.FAULT, "; ".join([status.message, *remarks]))
+        return Status(State.FAULT, f"{status.message}; {idle.message}") if idle else status
 
     def _restart(self, time: float) -> list[Event]:
         """Start afresh. An alarm outlasts a gap, but a jump back in time only if latched."""

@@ -111,6 +111,8 @@ class Monitor:
             excess = np.diff(times, prepend=times[0]) / self._file.timing.period - 1
         for singles, block in split_rows(self._engine, rows, np.abs(excess) < 0.5):
             yield from self._step_each(times[singles], rows[singles])
+            if block.stop == block.start:
+                continue
             leads = iterate(np.array([[_LEAD_KEPT]]), excess[block, None], np.array([self._lead]))
             if np.abs(leads).max() < 0.499:  # so `_step` would skip no period
                 self._lead = leads.item(-1)

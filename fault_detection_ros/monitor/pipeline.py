@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from fault_detection_ros.errors import count
+from fault_detection_ros.monitor.alarm import held_remark
 from fault_detection_ros.monitor.blocks import advance_block, split_rows
 from fault_detection_ros.monitor.engine import Engine
 from fault_detection_ros.monitor.events import Event
@@ -38,6 +39,10 @@ class Pipeline:
         self._times_misled = 0
         self._silent_samples: Counter[str] = Counter()
         self._fell_silent: set[str] = set()
+        self._slow_samples: Counter[str] = Counter()
+        self._blamed: dict[str, None] = {}
+        #: The samples in which a condition of `active` was unmet.
+        self.inactive = 0
 
     def push(self, reading: Reading) -> None:
         """Take a reading, in order of arrival."""
@@ -75,6 +80,12 @@ class Pipeline:
             # A short wait for a signal's first value is part of warming up.
             if samples * timing.period > timing.max_gap or name in self._fell_silent:
                 found.append(f"{name} was silent for {samples * timing.period:.4g} s in all")
+        found += [
+            f"{name} gave too few readings for {samples * timing.period:.4g} s in all, "
+            "so a fault is found late or not at all"
+            for name, samples in self._slow_samples.items()
+        ]
+        found += map(held_remark, self._blamed)
         if self.restarts:
             found.append(
                 f"started afresh {count(self.restarts, 'time')} after a gap or a jump in time, "
@@ -90,8 +101,9 @@ class Pipeline:
         if self.aligner.awaiting_sensors and self.engine.time is not None:
             found.append(f"no sensor was heard after {self.engine.time:.3f} s")
         for watch in self.engine.watches:
-            found += [f"{watch.name} {caveat}" for caveat in watch.detector.caveats]
-            if warning := watch.slack.warning(watch.detector):
+            smallest = watch.smallest_faults()
+            found += [f"{watch.name} {caveat}" for caveat in watch.caveats]
+            if warning := watch.slack.warning(smallest):
                 found.append(f"{watch.name} {warning}")
             if watch.failures:
                 found.append(
@@ -120,6 +132,11 @@ class Pipeline:
                 self._silent_samples[name] += 1
                 if not math.isnan(engine.sampler.channels[name].value):
                     self._fell_silent.add(name)
+        for name in engine.slow:
+            self._slow_samples[name] += 1
+        self.inactive += engine.inactive
+        if any(watch.alarm.event for watch in engine.watches):
+            self._blamed |= dict.fromkeys(engine.sampler.held())
         self.samples += 1
         self._listener(changed)
 

@@ -76,6 +76,15 @@ class Sampler:
         """Return the names of the signals that are silent."""
         return [name for name, channel in self.channels.items() if channel.silent]
 
+    def slow(self) -> list[str]:
+        """Return the sensors that do come, but too seldom for the detectors to see as designed."""
+        sparse = all(channel.sparse for channel in self._outputs)
+        return [each.name for each in self._outputs if (sparse or each.slow) and not each.silent]
+
+    def held(self) -> list[str]:
+        """Return the commands that came in a stream, and have stopped."""
+        return [channel.name for channel in self._inputs if channel.stopped]
+
     def doubt_remark(self) -> str:
         """Return a clause on the commands that are too often overdue, or nothing."""
         least = max(_FEWEST_DOUBTS, _OFTEN * self._heard)

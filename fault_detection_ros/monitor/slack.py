@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import contextlib
 import functools
+from collections.abc import Mapping
 
 import numpy as np
 
 from fault_detection_ros.arrays import Matrix, Vector
-from fault_detection_ros.detectors.detector import Detector, Verdict
+from fault_detection_ros.detectors.detector import Verdict
 from fault_detection_ros.errors import InputError
 from fault_detection_ros.filters.kalman import steady_correction
 from fault_detection_ros.models.linear import LinearModel
@@ -82,11 +83,11 @@ class Slack:
             return f"the residuals of {names} are far smaller than the model expects"
         return "its statistic is far smaller than its threshold" if idle else ""
 
-    def warning(self, detector: Detector) -> str:
+    def warning(self, smallest: Mapping[str, float]) -> str:
         """Return what to say of the detector after a recording, following its name, or nothing."""
         if not (remark := self.remark()):
             return ""
-        sizes = ", ".join(f"{name} {size:.3g}" for name, size in detector.smallest_faults().items())
+        sizes = ", ".join(f"{name} {size:.3g}" for name, size in smallest.items())
         return f"may be too loose: {remark}" + (
             f". Its smallest faults are {sizes}" if sizes else ""
         )
@@ -112,4 +113,9 @@ def _expected_variances(model: Model) -> Vector:
             return steady_correction(model.nominal).covariance.diagonal()
         return model.nominal.R.diagonal()
     inputs, outputs = np.zeros(len(model.inputs)), np.zeros(len(model.outputs))
-    return model.noise(Sample(0.0, 0, inputs, outputs, np.ones(len(model.schedule)))).R.diagonal()
+    try:
+        return model.noise(
+            Sample(0.0, 0, inputs, outputs, np.ones(len(model.schedule)))
+        ).R.diagonal()
+    except Exception:  # noqa: BLE001 (a plugin's model need not hold at this made-up point)
+        return outputs

@@ -41,14 +41,35 @@ class Watch:
         self.verdict: Verdict | None = None
         self.last_verdict: Verdict | None = None
         self.verdicts = 0
+        #: The samples in which it was checking, with every sensor arriving.
+        self.checked = 0
         self.failures = 0
         self.failure = ""
+        self._sizing_failure: tuple[str, ...] = ()
         self._fed = False
         self._unjudged = 0
         self._failure_countdown = 0
         self._max_gap = file.timing.max_gap / file.timing.period
         self._skimmer = self.detector if isinstance(self.detector, Skimming) else None
         self._skimming_pause = 0
+
+    @property
+    def checking(self) -> bool:
+        """Whether it has a current verdict, and has not failed lately."""
+        return self.last_verdict is not None and not self._failure_countdown
+
+    def smallest_faults(self) -> dict[str, float]:
+        """Return the detector's smallest faults, or none if it fails to give them."""
+        try:
+            return {str(name): float(x) for name, x in self.detector.smallest_faults().items()}
+        except Exception as error:  # noqa: BLE001 (as in `step`)
+            self._sizing_failure = (f"cannot give its smallest faults: {describe_error(error)}",)
+            return {}
+
+    @property
+    def caveats(self) -> tuple[str, ...]:
+        """What the detector cannot see or tell."""
+        return (*self.detector.caveats, *self._sizing_failure)
 
     def step(self, sample: Sample) -> Event | None:
         """Judge a sample. Return the event if it was raised, cleared or got other suspects."""
@@ -107,6 +128,7 @@ class Watch:
             ratios = ratios / self._manoeuvres.factors(efforts)
         self.slack.add_many(ratios, residuals)
         self.verdicts += passed
+        self.checked += passed
         return passed
 
     def end_alarm(self, time: float) -> Event | None:

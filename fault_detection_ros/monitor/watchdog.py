@@ -93,6 +93,8 @@ class Watchdog:
                 if source.name in hints:
                     text += f" ({hints[source.name]})"
                 findings.append((Level.ERROR if lost else Level.WARN, text))
+            elif slow := [name for name in source.signals if name in self._pipeline.engine.slow]:
+                findings.append((Level.WARN, f"too few readings from {', '.join(slow)}"))
             elif source.name in hints and source.name not in errors:
                 held = f"holding {', '.join(source.signals)}: {hints[source.name].split('. ')[0]}"
                 findings.append((Level.WARN, held))

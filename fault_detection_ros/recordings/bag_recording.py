@@ -50,13 +50,13 @@ class BagRecording(Recording):
         if not self._channels and not self.complete:
             raise InputError(f"{path} holds nothing that can be read.{self._explain_loss()}")
         times = [time for storage in self._storages for time in storage.span or ()]
-        self._whole = self._part = Span(min(times, default=0), max(times, default=0))
+        self._whole = self.extent = Span(min(times, default=0), max(times, default=0))
         self._reached = self._whole.first
 
     @property
     def progress(self) -> float:
         """The share of the selected time that has been read."""
-        first, last = self._part
+        first, last = self.extent
         return min(1.0, max(0.0, (self._reached - first) / max(1, last - first)))
 
     def summarise(self, start: float | None = None, end: float | None = None) -> Summary:
@@ -72,7 +72,7 @@ class BagRecording(Recording):
             tally.add(time)
             if tally.count <= _MESSAGES_SEARCHED_FOR_FIELDS:
                 fields[key].update(dict.fromkeys(self._fields(channel, data)))
-        self._reached = self._part.last + 1
+        self._reached = self.extent.last + 1
         topics = (
             TopicSummary(*key, tally.count, tally.rate, tuple(fields[key]))
             for key, tally in sorted(tallies.items())
@@ -108,8 +108,8 @@ class BagRecording(Recording):
 
     def _select(self, start: float | None, end: float | None) -> Span:
         span = Span.select(self._whole.first, start, end)
-        self._part = Span(max(span.first, self._whole.first), min(span.last, self._whole.last))
-        self._reached = self._part.first
+        self.extent = Span(max(span.first, self._whole.first), min(span.last, self._whole.last))
+        self._reached = self.extent.first
         return span
 
     def _messages(self, topics: Collection[str] | None, span: Span) -> Iterator[Stored]:
@@ -178,7 +178,7 @@ class BagRecording(Recording):
                 if parts:
                     keys, blocks = zip(*parts, strict=True)
                     yield ReadingBlock.merge(blocks, keys)
-            self._reached = self._part.last + 1
+            self._reached = self.extent.last + 1
             for reader in readers.values():
                 reader.check_numbers_came()
                 if reader.undecodable:

@@ -73,8 +73,9 @@ class CsvRecording(Recording):
         # A monitor lists its sensors first. They go last, or a row's sample could close before a
         # command that is written only when it changes.
         plan.reverse()
-        unseen = set(columns)
+        unseen, tally = set(columns), Tally()
         for time, row in self._timed_rows(read_time, start, end):
+            tally.add(time)
             for source, column, mark in plan:
                 try:
                     value = read_number(row[column], mark)
@@ -84,6 +85,7 @@ class CsvRecording(Recording):
                     if unseen and not math.isnan(value):
                         unseen.discard(column)
                     yield Reading(source, time, time, (value,))
+        self.extent = tally.span or self.extent
         if unseen:
             what = f"numbers in column {self._names[min(unseen)]}"
             raise InputError(self._explain_emptiness(what, start, end))

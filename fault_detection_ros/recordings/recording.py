@@ -97,6 +97,8 @@ class Recording(ABC):
         self.name = name
         self.complete = True
         self.warnings: list[str] = []
+        #: The earliest and latest time of the part last read, whichever topics or cells it holds.
+        self.extent = Span(0, 0)
 
     @property
     @abstractmethod

@@ -71,7 +71,9 @@ class ResultsBag:
 
     def _write_statuses(self, silent: list[str]) -> None:
         text = f"no data from {', '.join(silent)}" if silent else "every signal is arriving"
-        level = Level.WARN if silent else Level.OK
+        if not silent and self._engine.slow:
+            text = f"too few readings from {', '.join(self._engine.slow)}"
+        level = Level.WARN if silent or self._engine.slow else Level.OK
         inputs = Diagnostic("inputs", level, text, {"silent": ",".join(silent)})
         statuses = [
             each.fields(_NODE, self._engine.file.name)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 
-from fault_detection_ros.errors import count
+from fault_detection_ros.errors import count, percent
 from fault_detection_ros.monitor.events import describe_fault
 from fault_detection_ros.monitor.status import State
 from fault_detection_ros.report.collector import Collector
@@ -25,7 +25,6 @@ from fault_detection_ros.report.verdict import (
     Run,
     duration,
     judged_share,
-    percent,
     verdict_on,
     verdict_on_all,
 )

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from fault_detection_ros.errors import count
+from fault_detection_ros.errors import count, percent
 from fault_detection_ros.monitor.events import describe_fault
 from fault_detection_ros.monitor.status import State
 from fault_detection_ros.recordings.replay import Replay
@@ -36,11 +35,6 @@ def judged_share(collected: Collector, detector: str) -> float:
     return sum(states[state].seconds for state in _JUDGING if state in states) / collected.end
 
 
-def percent(share: float) -> str:
-    """Word a share, rounded down so that only all of it is 100%."""
-    return f"{math.floor(share * 1000 + 1e-6) / 10:g}%"
-
-
 def verdict_on(run: Run) -> tuple[str, Tone]:
     """Return the verdict on one recording."""
     result, collected = run
@@ -58,6 +52,8 @@ def verdict_on(run: Run) -> tuple[str, Tone]:
     if not result.judged:
         return "No verdict: no detector ever had enough data, so nothing was checked.", "caution"
     doubts = [part] if part else []
+    if result.checked < 1 - _WARM_UP_SHARE:
+        doubts.append(f"the machine was {result.coverage}")
     for name, record in collected.detectors.items():
         if _was_blind(collected, name):
             share = percent(judged_share(collected, name))
@@ -68,7 +64,7 @@ def verdict_on(run: Run) -> tuple[str, Tone]:
         doubts.append(f"see {count(len(result.warnings), 'warning')} under Data quality")
     if doubts:
         return f"No alarm, but a fault could have been missed: {'; '.join(doubts)}.", "caution"
-    return f"No fault seen in {duration(collected.end)} of data.", "good"
+    return f"No fault seen: {result.coverage}.", "good"
 
 
 def verdict_on_all(runs: Sequence[Run], unread: int) -> tuple[str, Tone]:

@@ -10,6 +10,7 @@ from operator import attrgetter
 from fault_detection_ros.signals.bursts import BurstSpreader
 from fault_detection_ros.signals.clock import ArrivalClock
 from fault_detection_ros.signals.grid import REORDER_DEPTH, Grid, Row
+from fault_detection_ros.signals.outages import Outages
 from fault_detection_ros.signals.signal import NANOSECONDS, Reading, Source
 from fault_detection_ros.signals.timing import SourceCounts, Timing
 
@@ -61,7 +62,14 @@ class Aligner:
         )
         self._trusted = self._strays_counted = 0
         self._queue: deque[Reading] = deque()
+        self._clock: ArrivalClock | None = None
+        self._outages = Outages()
         self._open()
+
+    @property
+    def outages(self) -> Outages:
+        """When sensors were heard so far, and for how long they were not."""
+        return self._outages.after(*self._clock.heard) if self._clock else self._outages
 
     @property
     def awaiting_sensors(self) -> bool:
@@ -106,7 +114,7 @@ class Aligner:
         self._queue.extendleft(reversed(readings))
 
     def _open(self) -> None:
-        self._clock: ArrivalClock | None = None
+        self._outages, self._clock = self.outages, None
         self._by_arrival = False
         self._senders = [_Sender() for _ in self.sources]
         self._commands: dict[int, Reading] = {}

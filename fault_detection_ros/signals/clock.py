@@ -26,10 +26,15 @@ class ArrivalClock:
 
     def __init__(self, stamp: int, arrival: int, period: int) -> None:
         self.stamp = stamp
-        self._arrival = arrival
+        self._first_arrival = self._arrival = arrival
         self._spacing = period
         self._stamp_span = self._arrival_span = 0.0
         self._paces: deque[float] = deque([1.0], maxlen=PACES_KEPT)
+
+    @property
+    def heard(self) -> tuple[int, int]:
+        """When the first stamp arrived, and when the newest did."""
+        return self._first_arrival, self._arrival
 
     def observe(self, stamp: int, arrival: int, spacing: int) -> None:
         """Note a trusted stamp, which came `spacing` after the last one of its source."""

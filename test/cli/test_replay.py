@@ -118,7 +118,8 @@ def read_table(path):
 def test_the_odometry_glitch_is_the_only_event(replay, bag):
     status, out, err = replay(CONFIG, bag)
     summary, event = out.splitlines()
-    assert (status, err, summary) == (0, "", "turtlebot3: 1 event in 710 samples")
+    assert (status, err) == (0, "")
+    assert summary == "turtlebot3: 1 event in 710 samples (checked for 95.7% of 35.5 s)"
     assert f"{GLITCH:.3f}" in event
     assert event.endswith(f"rad/s on {ODOMETRY}")
 
@@ -130,6 +131,9 @@ def test_json_has_the_documented_form(result, bag):
         "version": 1,
         "recording": "turtlebot3",
         "samples": 710,
+        "seconds": 35.5,
+        "checked": pytest.approx(680 / 710, abs=1e-6),  # all but the window's 30 samples
+        "inactive": 0,
         "complete": True,
         "warnings": [],
     }

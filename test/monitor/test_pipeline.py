@@ -3,8 +3,10 @@ import random
 
 import pytest
 
+from fault_detection_ros.monitor.diagnostics import Level
 from fault_detection_ros.monitor.engine import Engine
 from fault_detection_ros.monitor.pipeline import Pipeline
+from fault_detection_ros.monitor.watchdog import Watchdog
 from fault_detection_ros.signals.signal import Source
 from support.lag import lag_monitor, lag_run
 from support.streams import EPOCH, MS, PERIOD, SECOND, merged, stream
@@ -152,3 +154,9 @@ def test_flawed_stamps_give_a_warning_and_no_alarm(z, warning):
 def test_too_little_data_is_not_called_healthy():
     pipeline, _ = watch(deliver()[:15])
     assert pipeline.warnings() == ["bias gave no verdict: it never had enough data"]
+
+
+def test_the_inputs_status_names_a_sensor_that_has_become_too_slow():
+    pipeline, _ = watch(deliver(z=stream(1, [*range(100), *range(100, 200, 9)])))
+    status = Watchdog(pipeline).diagnostic({}, {})
+    assert (status.level, status.message) == (Level.WARN, "too few readings from z")

@@ -5,8 +5,10 @@ import numpy as np
 import pytest
 
 from fault_detection_ros import Diagnosis, InputError, State, Status, Verdict
+from fault_detection_ros.monitor.diagnostics import Level, detector_diagnostics
+from fault_detection_ros.monitor.engine import Engine
 from fault_detection_ros.monitor.events import event_json
-from support.scripted_monitor import Limit, feed, scripted_monitor, stepping
+from support.scripted_monitor import Limit, feed, scripted_file, scripted_monitor, stepping
 
 
 def state(monitor):
@@ -145,3 +147,12 @@ def test_numpy_scalars_and_unknown_sizes_give_valid_json_and_words():
         "onset": 0.25,
     }
     assert monitor.statuses["d"].message == "step on a (+0.5 m) or b"
+
+
+@pytest.mark.parametrize("smallest", [lambda _: 1 / 0, lambda _: {"a": "small"}, lambda _: None])
+def test_a_detector_that_cannot_give_its_smallest_faults_still_has_a_status(smallest):
+    engine = Engine(scripted_file(odd=type("Odd", (Limit,), {"smallest_faults": smallest})))
+    engine.advance(0.0, [0, 0, 0])
+    (status,) = detector_diagnostics(engine, [])
+    assert status.level is Level.OK
+    assert status.values["caveats"].startswith("cannot give its smallest faults: ")

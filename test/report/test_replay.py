@@ -63,7 +63,7 @@ def passing(when):
 
 def test_a_clean_recording_checked_throughout_is_called_so(run):
     page = replay_page([run(detector=passing(lambda time: time > 0.5))])
-    assert (page.verdict, page.tone) == ("No fault seen in 20 s of data.", "good")
+    assert (page.verdict, page.tone) == ("No fault seen: checked for 97% of 20 s.", "good")
 
 
 def test_the_verdict_says_what_failed_and_when(run):

@@ -241,6 +241,7 @@ class DewmaChart(Detector):
     def _diagnose(self) -> Diagnosis:
         """Return the diagnosis, renewed often while an alarm is young and then less often."""
         held = self._diagnosis
+        self._isolator.note_alarm()
         if held is not None and self._since_diagnosis < self._wait:
             return held
         alarming = (np.array(self._statistics) > self.threshold) & (not self.settings.pooled)

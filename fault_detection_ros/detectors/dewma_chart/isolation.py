@@ -48,7 +48,7 @@ class Isolator:
         self._times: deque[float] = deque(maxlen=depth)
         self._z: deque[Sequence[float]] = deque(maxlen=depth)
         self._spreads: deque[Sequence[float]] = deque(maxlen=depth)
-        self._count = self._released = 0
+        self._count = self._alarmed = self._released = 0
         self._onset: tuple[int, float] | None = None
 
     def record(self, estimate: Estimate, z: Sequence[float], spreads: Sequence[float]) -> None:
@@ -59,19 +59,26 @@ class Isolator:
         self._signatures.record(estimate)
         self._count += 1
 
+    def note_alarm(self) -> None:
+        """Note that the sample last recorded is over the threshold."""
+        self._alarmed = self._count
+
     def forget_onset(self) -> None:
         """Note that the alarm is over, so that the next has an onset of its own."""
-        self._onset, self._released = None, self._count
+        self._onset, self._released = None, self._alarmed
 
     def diagnose(self, alarming: Array) -> Diagnosis:
         """Explain an alarm, given the charts that alarm."""
         z = _table(self._z)
         oldest, clipped = self._count - len(z), np.clip(z, -_LARGEST, _LARGEST)
-        start, end = _faulty_stretch(clipped, self._least_variance)
-        # A fault that was over when the last alarm ended is not the cause of this one.
-        while oldest + end <= self._released < self._count:
-            later = _faulty_stretch(clipped[end:], self._least_variance)
-            start, end = end + later[0], end + later[1]
+        start, end, score = _faulty_stretch(clipped, self._least_variance)
+        if start < (split := self._released - oldest) < len(z):
+            # Only a fault that went on since the last alarm can be the cause of this one. It then
+            # explains both parts about as well as two faults would.
+            earlier = _faulty_stretch(clipped[:split], self._least_variance)[2]
+            first, last, later = _faulty_stretch(clipped[split:], self._least_variance)
+            if end <= split or score < earlier + later - _MARGIN:
+                start, end = split + first, split + last
         first = oldest + start
         # A fault that fills most of the store keeps the onset that it had while that was in view.
         if self._onset is None or start > len(z) // 2 or self._onset[0] >= oldest:
@@ -161,8 +168,8 @@ def _variance_change(squares: Array, counts: Array, least: float) -> tuple[Array
     return variance, squares - squares / variance - counts * np.log(variance)
 
 
-def _faulty_stretch(z: Matrix, least_variance: float) -> tuple[int, int]:
-    """Return the start and end of the rows in which one column most likely changed."""
+def _faulty_stretch(z: Matrix, least_variance: float) -> tuple[int, int, float]:
+    """Return the start, end and score of the rows in which one column most likely changed."""
 
     def scores(rows: Matrix) -> Matrix:
         """Score the first row, the first two, and so on."""
@@ -175,7 +182,8 @@ def _faulty_stretch(z: Matrix, least_variance: float) -> tuple[int, int]:
     back, column = divmod(int(scores(z[::-1]).argmax()), z.shape[1])
     start = len(z) - 1 - back
     # An alarm outlasts its fault, and the healthy samples since must not dilute it.
-    return start, start + 1 + int(scores(z[start:, column : column + 1]).argmax())
+    lengths = scores(z[start:, column : column + 1])
+    return start, start + 1 + int(lengths.argmax()), float(lengths.max())
 
 
 def _precisions(correlation: Matrix, present: Array) -> Array:

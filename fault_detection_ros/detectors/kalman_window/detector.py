@@ -103,6 +103,9 @@ class KalmanWindow(Detector, Skimming):
         self._filter.reset()
         self._start_test()
 
+    def release(self) -> None:
+        self._isolator.release()
+
     def step(self, sample: Sample) -> Verdict | None:
         innovation = self._filter.step(sample)
         self._isolator.record(sample.time, innovation)

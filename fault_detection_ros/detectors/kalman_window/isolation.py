@@ -47,7 +47,11 @@ class BiasIsolator:
         self._unweighed: deque[tuple[float, Innovation]] = deque(maxlen=depth)
         self._account: _Account | None = None
         self._rival: _Account | None = None
-        self._rival_follows_pause = False
+        self._rival_follows_pause = self._released = False
+
+    def release(self) -> None:
+        """Note that the alarm is over, so that the next is explained by samples of its own."""
+        self._released = True
 
     def record(self, time: float, innovation: Innovation) -> None:
         """Store a sample's innovation."""
@@ -61,10 +65,16 @@ class BiasIsolator:
     def diagnose(self) -> Diagnosis:
         """Return the diagnosis of the alarm at the sample last recorded."""
         if self._account is None or len(self._unweighed) == self._depth:
-            self._account, self._rival = self._new_account(), None
-        account = self._account
+            self._account, self._rival, self._released = self._new_account(), None, False
+        account, earlier = self._account, self._account.peak
         account.weigh(self._unweighed)
-        if account.since_peak < len(self._unweighed) or account.score > account.peak - _MARGIN:
+        if self._released:
+            fresh, self._rival, self._released = self._new_account(), None, False
+            fresh.weigh(self._unweighed)
+            # A fault that went on explains both parts about as well as two faults would.
+            if account.peak - earlier <= max(0.0, fresh.peak - _MARGIN):
+                self._account = fresh
+        elif account.since_peak < len(self._unweighed) or account.score > account.peak - _MARGIN:
             self._rival = None
         else:
             self._weigh_rival(account)
