@@ -28,6 +28,11 @@ ALARM_SECONDS = 1e9
 DETECTOR_BYTES = 800_000_000
 DETECTOR_OPERATIONS = 300_000_000_000
 
+#: Of a bag's `metadata.yaml`. A topic takes about 50 values and 600 bytes, and a file less.
+METADATA_BYTES = 16_000_000
+METADATA_VALUES = 500_000
+MSG_BYTES = 1_000_000
+
 #: In characters.
 CSV_LINE = 1_000_000
 LABELS_BYTES = 16_000_000

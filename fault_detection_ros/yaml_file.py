@@ -24,8 +24,9 @@ class _Loader(yaml.SafeLoader):
     for billions of values.
     """
 
-    def __init__(self, text: str) -> None:
+    def __init__(self, text: str, most_values: int) -> None:
         super().__init__(text)
+        self._most_values = most_values
         self._values = self._depth = self._deepest = 0
         # The values in each finished node that has an anchor, and the levels that it spans.
         self._extents: dict[str, tuple[int, int]] = {}
@@ -60,9 +61,9 @@ class _Loader(yaml.SafeLoader):
                 f"line {line} is nested too deeply: over {limits.YAML_DEPTH} levels. "
                 "Check its brackets and indentation."
             )
-        if self._values > limits.YAML_VALUES:
+        if self._values > self._most_values:
             raise InputError(
-                f"line {line}: there are over {limits.YAML_VALUES} values by here, with aliases "
+                f"line {line}: there are over {self._most_values} values by here, with aliases "
                 "written out. Split the model among several files."
             )
 
@@ -111,9 +112,13 @@ def read_yaml(path: Path) -> object:
     content = limits.read_up_to(path, limits.YAML_BYTES)
     if len(content) > limits.YAML_BYTES:
         raise InputError(f"is over {limits.YAML_BYTES // 10**6} MB, too large to be the right file")
-    text = _decode(content).translate(_PASTED_SPACES)
+    return parse_yaml(_decode(content).translate(_PASTED_SPACES), limits.YAML_VALUES)
+
+
+def parse_yaml(text: str, most_values: int) -> object:
+    """Return the content of a YAML text, or raise `InputError`."""
     try:
-        return yaml.load(text, _Loader)
+        return _Loader(text, most_values).get_single_data()
     except yaml.MarkedYAMLError as error:
         raise InputError(_explain(error)) from None
     except InputError:

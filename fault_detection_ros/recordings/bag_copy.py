@@ -22,6 +22,7 @@ from rosbags.rosbag1 import ReaderError
 
 from fault_detection_ros.errors import InputError, count, prefixed
 from fault_detection_ros.recordings.bag_files import find_storage_files, is_named_as_storage
+from fault_detection_ros.recordings.bag_metadata import parse_metadata, read_metadata
 from fault_detection_ros.recordings.bag_recording import BagRecording
 from fault_detection_ros.recordings.definitions import UndecodableError
 from fault_detection_ros.recordings.editing import Edit, Edited
@@ -141,8 +142,8 @@ class BagCopier(BagRecording):
         for path in sorted(self._path.iterdir()):
             stored = is_named_as_storage(Path(re.sub(r"-(wal|shm|journal)$", "", path.name)))
             written = (target / path.name).exists()
-            if path.name == "metadata.yaml":
-                text = changes.metadata(path.read_bytes().decode(errors="surrogateescape"))
+            if path.name == "metadata.yaml" and path.is_file():
+                text = changes.metadata(read_metadata(path))
                 (target / path.name).write_bytes(text.encode(errors="surrogateescape"))
             elif path.is_file() and not (stored or written or path.name == "labels.csv"):
                 shutil.copyfile(path, target / path.name)
@@ -200,7 +201,7 @@ def _recount(topic: str, removed: Counter[str], text: str) -> str:
     if not removed:
         return text
     try:
-        document = yaml.safe_load(text)
+        document = parse_metadata(text)
         bag = document.get("rosbag2_bagfile_information", document)
         entries = [(bag, removed.total())]
         entries += [(file, removed[_stem(file["path"])]) for file in bag.get("files", ())]
@@ -211,6 +212,6 @@ def _recount(topic: str, removed: Counter[str], text: str) -> str:
         ]
         for entry, number in entries:
             entry["message_count"] = max(0, entry["message_count"] - number)
-    except (yaml.YAMLError, LookupError, TypeError, AttributeError):
+    except (LookupError, TypeError, AttributeError):
         return text  # It was of no use to ROS before, and replay does not need it.
     return yaml.safe_dump(document, sort_keys=False)

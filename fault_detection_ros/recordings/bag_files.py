@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 import tempfile
 from collections.abc import Callable
@@ -9,9 +10,8 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Literal
 
-import yaml
-
 from fault_detection_ros.errors import InputError, count
+from fault_detection_ros.recordings.bag_metadata import parse_metadata, read_metadata
 from fault_detection_ros.recordings.libraries import bag_libraries
 from fault_detection_ros.recordings.recording import Recording
 from fault_detection_ros.recordings.storage import ZSTD_MAGIC, Storage
@@ -140,11 +140,14 @@ def _split_name(name: str) -> tuple[str, int | None, str]:
 
 
 def _listed_files(folder: Path) -> list[str]:
+    file = folder / "metadata.yaml"
+    if not (file.is_file() and os.access(file, os.R_OK)):
+        return []
+    metadata = parse_metadata(read_metadata(file))
     try:
-        metadata = yaml.safe_load((folder / "metadata.yaml").read_bytes())
         paths = metadata["rosbag2_bagfile_information"]["relative_file_paths"]
         return [Path(path).name for path in paths] if isinstance(paths, list) else []
-    except (OSError, yaml.YAMLError, LookupError, TypeError, ValueError, RecursionError):
+    except (LookupError, TypeError):
         return []
 
 
