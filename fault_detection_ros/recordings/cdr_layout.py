@@ -77,17 +77,18 @@ class CdrLayout:
         return places
 
     def _walk(self, value: Any, node: Nodetype, detail: Any) -> Any:
+        if isinstance(value, str):
+            # A wstring is a type of its own, with four bytes to a unit.
+            length = self._take_length() * (4 if node == Nodetype.NAME else 1)
+            self._fixed += range(self._end, self._end + length)
+            self._end += length
+            return value
         if node == Nodetype.NAME:
             return self._walk_message(value)
         if node in (Nodetype.ARRAY, Nodetype.SEQUENCE):
             if node == Nodetype.SEQUENCE:
                 self._take_length()
             return [self._walk(element, *detail[0]) for element in value]
-        if detail[0] == "string":
-            length = self._take_length()
-            self._fixed += range(self._end, self._end + length)
-            self._end += length
-            return value
         kind = number_type(detail[0]).newbyteorder(self._order)  # type: ignore[arg-type]
         place = self._take(kind.itemsize)
         self._types[place] = kind

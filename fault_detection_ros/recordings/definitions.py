@@ -14,7 +14,9 @@ from typing import Any, cast
 from rosbags.interfaces import Nodetype
 from rosbags.typesys import Stores, get_types_from_idl, get_types_from_msg, get_typestore
 
+from fault_detection_ros import limits
 from fault_detection_ros.errors import InputError
+from fault_detection_ros.recordings.cdr import WSTRING, WSTRING_DEFINITION, WideString, deserialize
 from fault_detection_ros.recordings.libraries import bag_libraries
 from fault_detection_ros.recordings.storage import ZSTD_MAGIC, Channel
 
@@ -28,6 +30,8 @@ _STANDARD = {
     "ros1": (Stores.ROS1_NOETIC,),
 }
 _IDL_HEADING = re.compile(r"^=+\r?\nIDL: .*\n", re.MULTILINE)
+# In a .msg file. The group is there if the line declares a constant.
+_WSTRING_TYPE = re.compile(r"^[ \t]*wstring(?:<=\d+)?(?=([ \t]+\w+[ \t]*=)|[ \t\[])", re.MULTILINE)
 
 
 class UndecodableError(Exception):
@@ -60,7 +64,7 @@ class Decoder:
     @property
     def store(self) -> Any:
         """The types of the definition that fits. Ask only once a message has been decoded."""
-        return cast("Any", self._decode).func.__self__
+        return cast("Any", self._decode).args[0]
 
     def _choose(self, data: bytes) -> Any:
         for candidate in self._each_candidate():
@@ -135,8 +139,8 @@ class Definitions:
         if not own:
             return None
         try:
-            texts = {file.read_text(encoding="utf-8-sig", errors="replace") for file in own}
-            definition = get_types_from_msg(min(texts), name)[name]
+            texts = set(map(_read_msg, own))
+            definition = _parse_msg(min(texts), name)[name]
         except Exception as error:  # noqa: BLE001
             problem = str(error).partition("\n")[0]
             raise InputError(f"{own[0]} cannot be read as a .msg file: {problem}") from None
@@ -156,13 +160,25 @@ def _find_standard(store: Stores, name: str) -> Any:
     return _standard_types(store).get(name)
 
 
+def _read_msg(path: Path) -> str:
+    content = limits.read_up_to(path, limits.MSG_BYTES)
+    if len(content) > limits.MSG_BYTES:
+        raise InputError(f"it is over {limits.MSG_BYTES // 10**6} MB")
+    return re.sub(r"\r\n?", "\n", content.decode("utf-8-sig", errors="replace"))
+
+
+def _parse_msg(text: str, name: str) -> dict[str, Any]:
+    text = _WSTRING_TYPE.sub(lambda match: "string" if match[1] else WSTRING, text)
+    return dict(get_types_from_msg(text, name))
+
+
 def _parse_embedded(channel: Channel) -> dict[str, Any]:
     """Return the types that the bag defines for a channel, or none if they cannot be parsed."""
     if not channel.definition.strip():
         return {}
     try:
         if not channel.definition_is_idl:
-            return dict(get_types_from_msg(channel.definition, channel.type))
+            return _parse_msg(channel.definition, channel.type)
         parts = filter(str.strip, _IDL_HEADING.split(channel.definition))
         return {name: fields for part in parts for name, fields in get_types_from_idl(part).items()}
     except Exception:  # noqa: BLE001 - The parsers of rosbags also fail by assertion.
@@ -170,7 +186,7 @@ def _parse_embedded(channel: Channel) -> dict[str, Any]:
 
 
 def _compile(channel: Channel, finders: Sequence[_Finder]) -> _Decode:
-    types: dict[str, Any] = {}
+    types: dict[str, Any] = {WSTRING: WSTRING_DEFINITION}
     pending = [channel.type]
     while pending:
         name = pending.pop()
@@ -184,22 +200,32 @@ def _compile(channel: Channel, finders: Sequence[_Finder]) -> _Decode:
             if node == Nodetype.NAME:
                 pending.append(detail)
     if channel.encoding == "cdr":
-        types = {name: _unsigned(definition) for name, definition in types.items()}
+        types = {name: _as_ros2(definition) for name, definition in types.items()}
     store = get_typestore(Stores.EMPTY)
     try:
         store.register(types)
+        store.types[WSTRING] = cast("Any", WideString)
         store.get_msgdef(channel.type)
     except Exception as error:
         raise _UndefinedError(channel.type) from error
-    decode = store.deserialize_cdr if channel.encoding == "cdr" else store.deserialize_ros1
-    return partial(decode, typename=channel.type)
+    decode = deserialize if channel.encoding == "cdr" else _deserialize_ros1
+    return partial(decode, store, channel.type)
 
 
-def _unsigned(part: Any) -> Any:
-    """Make each `byte` field a `uint8`. rosbags gives it a sign, which it has only in ROS 1."""
-    if not isinstance(part, (tuple, list)):
-        return part
-    return ("uint8", 0) if part == ("byte", 0) else type(part)(map(_unsigned, part))
+def _deserialize_ros1(store: Any, name: str, data: bytes) -> Any:
+    return store.deserialize_ros1(data, name)
+
+
+def _as_ros2(part: Any) -> Any:
+    """Replace IDL's `wstring`, and `byte`, to which rosbags gives the sign that it has in ROS 1."""
+    match part:
+        case ("byte", 0):
+            return "uint8", 0
+        case (Nodetype.BASE, ("wstring", _)):
+            return Nodetype.NAME, WSTRING
+        case tuple() | list():
+            return type(part)(map(_as_ros2, part))
+    return part
 
 
 def _unpack(data: bytes) -> bytes:
