@@ -16,6 +16,10 @@ from fault_detection_ros.yaml_file import definitions_folder
 
 # Humble's version. Later distributions read it, while Humble cannot read theirs.
 _METADATA_VERSION = 5
+# That version gives QoS policies by their numbers in rmw, and needs every key.
+_KEEP_LAST = _RELIABLE = _AUTOMATIC = _TRANSIENT_LOCAL = 1
+_VOLATILE = 2
+_INFINITE = {"sec": 9223372036, "nsec": 854775807}
 
 
 class BagWriter:
@@ -41,6 +45,7 @@ class BagWriter:
         self._path = folder / f"{name}_0.mcap"
         self._schemas: dict[str, int] = {}
         self._channels: dict[tuple[str, str], int] = {}
+        self._offers: dict[str, str] = {}
         self._counts: Counter[int] = Counter()
         self._first = self._last = 0
 
@@ -65,6 +70,21 @@ class BagWriter:
                 text = yaml.safe_dump(self._metadata(), sort_keys=False)
                 self._path.with_name("metadata.yaml").write_text(text, encoding="utf-8")
 
+    def offer(self, topic: str, depth: int, *, transient_local: bool = False) -> None:
+        """Have a topic played reliably with this QoS. Call it before the topic's first message."""
+        profile = {
+            "history": _KEEP_LAST,
+            "depth": depth,
+            "reliability": _RELIABLE,
+            "durability": _TRANSIENT_LOCAL if transient_local else _VOLATILE,
+            "deadline": dict(_INFINITE),
+            "lifespan": dict(_INFINITE),
+            "liveliness": _AUTOMATIC,
+            "liveliness_lease_duration": dict(_INFINITE),
+            "avoid_ros_namespace_conventions": False,
+        }
+        self._offers[topic] = yaml.safe_dump([profile], sort_keys=False)
+
     def write(self, topic: str, message_type: str, time: int, fields: Mapping[str, Any]) -> None:
         """Add a message that arrived at `time`, in nanoseconds.
 
@@ -86,8 +106,9 @@ class BagWriter:
                 message_type, "ros2msg", definition.encode()
             )
         if (topic, message_type) not in self._channels:
+            qos = {"offered_qos_profiles": self._offers.get(topic, "")}
             self._channels[topic, message_type] = self._writer.register_channel(
-                topic, "cdr", self._schemas[message_type], {"offered_qos_profiles": ""}
+                topic, "cdr", self._schemas[message_type], qos
             )
         return self._channels[topic, message_type]
 
@@ -105,7 +126,7 @@ class BagWriter:
                     "name": topic,
                     "type": message_type,
                     "serialization_format": "cdr",
-                    "offered_qos_profiles": "",
+                    "offered_qos_profiles": self._offers.get(topic, ""),
                 },
                 "message_count": self._counts[channel],
             }

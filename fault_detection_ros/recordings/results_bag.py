@@ -25,6 +25,10 @@ class ResultsBag:
 
     def __init__(self, bag: BagWriter, engine: Engine) -> None:
         self._bag, self._engine = bag, engine
+        # As the node's publishers offer. The rqt plugin takes only transient local events.
+        bag.offer("/diagnostics", 10)
+        bag.offer(f"/{_NODE}/events", 100, transient_local=True)
+        bag.offer(f"/{_NODE}/residuals", 100)
         self._batches = [ResidualBatch(engine, watch) for watch in engine.watches]
         self._max_gap = round(engine.file.timing.max_gap * NANOSECONDS)
         self._arrival = self._heartbeat = 0

@@ -1,13 +1,17 @@
 """`replay --output-bag`, read back by the `mcap` library from the embedded definitions alone."""
 
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
+import yaml
 from mcap.reader import make_reader
 from mcap_ros2.decoder import DecoderFactory
 
 from fault_detection_ros.cli.main import main
+from fault_detection_ros.monitor.engine import Engine
+from fault_detection_ros.monitor.file import read_monitor_file
 from fault_detection_ros.yaml_file import config_folder
 from support.live import assert_same_events
 from support.machines import write_csv
@@ -47,6 +51,49 @@ def test_it_holds_the_events_residuals_and_statuses_of_the_replay(data, tmp_path
 
     assert main(["inspect", str(bag)]) == 0
     assert main(words) == 2  # it is never written over
+
+
+def offers(bag):
+    """Return each topic's QoS, which `metadata.yaml` and the mcap file must give alike."""
+    metadata = yaml.safe_load((bag / "metadata.yaml").read_text())["rosbag2_bagfile_information"]
+    topics = (each["topic_metadata"] for each in metadata["topics_with_message_count"])
+    texts = {topic["name"]: topic["offered_qos_profiles"] for topic in topics}
+    with next(bag.glob("*.mcap")).open("rb") as file:
+        channels = make_reader(file).get_summary().channels.values()
+    assert texts == {each.topic: each.metadata["offered_qos_profiles"] for each in channels}
+    return {topic: yaml.safe_load(text) for topic, text in texts.items()}
+
+
+def test_it_offers_the_qos_of_the_live_node_and_so_does_a_copy(context, tmp_path):
+    from rclpy.node import Node
+
+    from fault_detection_ros.nodes.publishers import DiagnosticsPublisher, TypedPublishers
+
+    rates = {"gyro_yaw_rate": np.zeros(200), "odometry_yaw_rate": np.repeat([0, 5], 100)}
+    run, bag = write_csv(tmp_path / "run.csv", np.arange(200) / 20, rates), tmp_path / "results"
+    assert main(["replay", MONITOR, str(run), "--output-bag", str(bag)]) == 0
+    offered = offers(bag)
+    assert len(offered) == 3
+
+    node = Node("fault_detection", context=context)
+    DiagnosticsPublisher(node, "")
+    TypedPublishers(node, Engine(read_monitor_file(Path(MONITOR))))
+    asked = {each.topic_name: each.qos_profile for each in node.publishers}
+    found = {topic: node.get_publishers_info_by_topic(topic) for topic in offered}
+    node.destroy_node()
+    for topic, profiles in offered.items():
+        live = next(i.qos_profile for i in found[topic] if i.node_name == "fault_detection")
+        # The keys that rosbag2 demands, with the numbers that it takes in every distribution.
+        expected = {key: int(getattr(asked[topic], key)) for key in ("history", "depth")}
+        expected |= {k: int(getattr(live, k)) for k in ("reliability", "durability", "liveliness")}
+        for key in ("deadline", "lifespan", "liveliness_lease_duration"):
+            sec, nsec = divmod(getattr(live, key).nanoseconds, 10**9)
+            expected[key] = {"sec": sec, "nsec": nsec}
+        assert profiles == [expected | {"avoid_ros_namespace_conventions": False}]
+
+    options = "--topic /diagnostics --field status[0].level --kind dropout --at 8"
+    assert main(["inject", str(bag), "-o", str(tmp_path / "copy"), *options.split()]) == 0
+    assert offers(tmp_path / "copy") == offered
 
 
 def test_a_gap_does_not_show_as_ok(tmp_path):
