@@ -32,7 +32,7 @@ from fault_detection_ros.papers.text import as_text
 from fault_detection_ros.recordings.labels import LabelledRecording, read_labels
 from fault_detection_ros.recordings.output import whole_file
 from fault_detection_ros.report.evaluate import evaluate_page
-from fault_detection_ros.report.page import render
+from fault_detection_ros.report.page import REPORT, render
 
 _Task = tuple[str, LabelledRecording]
 _Scored = tuple[RecordingResult, Blind]
@@ -66,7 +66,8 @@ def run(arguments: argparse.Namespace) -> int:
     tasks = [(_name(each.path, arguments.labels), each) for each in read_labels(arguments.labels)]
     inputs = [arguments.monitor, arguments.labels, *(each.path for _, each in tasks)]
     inputs += arguments.msg_path
-    with whole_file(arguments.report, inputs=inputs) if arguments.report else nullcontext() as page:
+    report = arguments.report
+    with whole_file(report, REPORT, inputs=inputs) if report else nullcontext() as page:
         results, blind = zip(*_score_all(file, tasks, options, arguments), strict=True)
         evaluation = summarise(file, rules, results)
         tables = _tables(evaluation)

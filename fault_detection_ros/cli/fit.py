@@ -15,7 +15,7 @@ from fault_detection_ros.cli.common import add_recording_options, add_report_opt
 from fault_detection_ros.errors import InputError, count
 from fault_detection_ros.recordings.labels import LabelledRecording, read_labels
 from fault_detection_ros.recordings.opening import open_recording
-from fault_detection_ros.recordings.output import whole_file
+from fault_detection_ros.recordings.output import made_by, whole_file
 
 if TYPE_CHECKING:
     from fault_detection_ros.commissioning.fit.draft import Draft
@@ -68,7 +68,7 @@ def run(arguments: argparse.Namespace) -> int:
     from fault_detection_ros.commissioning.fit.fitting import fit_monitor
     from fault_detection_ros.commissioning.writing import monitor_text
     from fault_detection_ros.report.fit import fit_page
-    from fault_detection_ros.report.page import render
+    from fault_detection_ros.report.page import REPORT, render
 
     rate = arguments.false_alarms_per_hour
     if not 1e-9 <= rate < math.inf:
@@ -82,10 +82,10 @@ def run(arguments: argparse.Namespace) -> int:
     ):
         raise InputError(f"--report and --output both name {arguments.output}. Change one of them.")
     with (
-        whole_file(arguments.report, inputs=inputs)
+        whole_file(arguments.report, REPORT, inputs=inputs)
         if arguments.report
         else nullcontext() as report,
-        whole_file(arguments.output, inputs=inputs) as output,
+        whole_file(arguments.output, made_by("fit"), inputs=inputs) as output,
     ):
         draft, records = _read(arguments, recordings)
         done = 0.0

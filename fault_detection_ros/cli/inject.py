@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import os
+import re
 from collections.abc import Mapping
 from contextlib import ExitStack, suppress
 from pathlib import Path
@@ -18,13 +19,16 @@ from fault_detection_ros.recordings.csv_copy import CsvCopier
 from fault_detection_ros.recordings.csv_recording import CsvRecording
 from fault_detection_ros.recordings.editing import Edited
 from fault_detection_ros.recordings.label_rows import listed, with_rows
+from fault_detection_ros.recordings.label_table import COLUMNS, read_label_text
 from fault_detection_ros.recordings.labels import Label, read_labels, write_labels
 from fault_detection_ros.recordings.libraries import bag_libraries
 from fault_detection_ros.recordings.opening import open_recording
-from fault_detection_ros.recordings.output import whole_file, whole_folder
+from fault_detection_ros.recordings.output import Kind, whole_file, whole_folder
 from fault_detection_ros.settings import read_mapping, read_settings
 from fault_detection_ros.signals.signal import NANOSECONDS, Signal
 from fault_detection_ros.yaml_file import read_yaml, require_version
+
+_WRITTEN_TIMES = re.compile(r",-?\d+[.e][-+e\d]+,(-?\d+[.e][-+e\d]+)?$")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -58,7 +62,10 @@ def run(arguments: argparse.Namespace) -> int:
     folder = source.is_dir()
     inputs = [source, *([arguments.monitor] if arguments.monitor else [])]
     place = arguments.labels or _own_labels(output, folder=folder)
-    adding = _check_places(arguments, source, place, folder=folder)
+    again = arguments.labels is None and _are_labels_of_a_copy(place, output)
+    adding = _check_places(arguments, source, place, folder=folder, again=again)
+    # Nothing in a copy tells it from a recording. Only the labels beside it do.
+    copy = Kind("an earlier copy with its own labels beside it", lambda _: again)
     labels = _known_faults(source)
     with ExitStack() as stack:
         if folder and place.resolve().parent == output.resolve():
@@ -67,7 +74,7 @@ def run(arguments: argparse.Namespace) -> int:
         else:
             sheet = stack.enter_context(whole_file(place, inputs=inputs))
             draft = stack.enter_context(
-                whole_folder(output) if folder else whole_file(output, inputs=inputs)
+                whole_folder(output) if folder else whole_file(output, copy, inputs=inputs)
             )
         edited = _copy(source, draft, fault, signal, monitor, arguments)
         added = _label(source, fault, edited)
@@ -132,8 +139,16 @@ def _own_labels(recording: Path, *, folder: bool) -> Path:
     return recording / "labels.csv" if folder else recording.parent / f"{recording.stem}.labels.csv"
 
 
+def _are_labels_of_a_copy(place: Path, output: Path) -> bool:
+    """Say whether a file lists faults of `output` alone, in just the form that is written here."""
+    if not (place.is_file() and place.stat().st_size and listed(place) == {output.resolve()}):
+        return False
+    header, *rows = read_label_text(place).removesuffix("\n").split("\n")
+    return header == COLUMNS and all(map(_WRITTEN_TIMES.search, rows))
+
+
 def _check_places(
-    arguments: argparse.Namespace, source: Path, place: Path, *, folder: bool
+    arguments: argparse.Namespace, source: Path, place: Path, *, folder: bool, again: bool
 ) -> bool:
     """Refuse outputs that clash, and say whether the labels are added to a file."""
     output = arguments.output
@@ -143,13 +158,12 @@ def _check_places(
         raise InputError(f"{output} cannot be both the copy and its labels. Rename one.")
     if not folder and output.exists() and not (output.is_file() or output.is_dir()):
         raise InputError(f"cannot write {output}: it is a pipe or a device. Name a file.")
-    if not (place.is_file() and place.stat().st_size):
+    if again or not (place.is_file() and place.stat().st_size):
         return False
-    recordings = listed(place)
-    if arguments.labels is None and recordings == {output.resolve()}:
-        return False  # they are replaced along with the copy
-    if output.resolve() in recordings:
-        raise InputError(f"{place} lists {output} already. Remove its rows or rename the copy.")
+    if output.resolve() in listed(place):
+        raise InputError(
+            f"{place} lists {output} already. Rename the copy, or remove it and its rows."
+        )
     return True
 
 

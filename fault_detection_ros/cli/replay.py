@@ -7,6 +7,7 @@ import json
 import sys
 from collections.abc import Callable
 from contextlib import ExitStack
+from itertools import combinations
 from pathlib import Path
 
 from fault_detection_ros.cli.common import add_recording_options, add_report_option, progress, warn
@@ -16,10 +17,10 @@ from fault_detection_ros.monitor.events import describe_fault, event_json
 from fault_detection_ros.monitor.file import MonitorFile, read_monitor_file
 from fault_detection_ros.recordings.bag_writer import BagWriter
 from fault_detection_ros.recordings.opening import open_recording
-from fault_detection_ros.recordings.output import whole_file, whole_folder
+from fault_detection_ros.recordings.output import rehearse, whole_file, whole_folder
 from fault_detection_ros.recordings.replay import Replay, replay
 from fault_detection_ros.recordings.results_bag import ResultsBag
-from fault_detection_ros.recordings.samples_csv import SamplesWriter
+from fault_detection_ros.recordings.samples_csv import SAMPLES, SamplesWriter
 from fault_detection_ros.report.collector import Collector
 from fault_detection_ros.report.page import check_writable, write_page
 from fault_detection_ros.report.replay import replay_page
@@ -58,8 +59,7 @@ def run(arguments: argparse.Namespace) -> int:
         raise InputError("--end is before --start. Both count from the start of the recording.")
     file = read_monitor_file(arguments.monitor)
     inputs = [arguments.monitor, *arguments.recordings]
-    if arguments.report:
-        _check_report(arguments, inputs)
+    _check_outputs(arguments, inputs)
     runs: list[Run] = []
     unread: list[tuple[str, str]] = []
     status = 0
@@ -88,11 +88,18 @@ def run(arguments: argparse.Namespace) -> int:
     return status
 
 
-def _check_report(arguments: argparse.Namespace, inputs: list[Path]) -> None:
-    check_writable(arguments.report, inputs=inputs)
-    for option, other in (("--samples", arguments.samples), ("--output-bag", arguments.output_bag)):
-        if other and other.resolve() == arguments.report.resolve():
-            raise InputError(f"--report and {option} both name {other}. Give each its own name.")
+def _check_outputs(arguments: argparse.Namespace, inputs: list[Path]) -> None:
+    report, samples, bag = arguments.report, arguments.samples, arguments.output_bag
+    if report:
+        check_writable(report, inputs=inputs)
+    if samples:
+        rehearse(whole_file(samples, SAMPLES, inputs=inputs))
+    if bag:
+        rehearse(whole_folder(bag, inputs=inputs))
+    options = {"--report": report, "--samples": samples, "--output-bag": bag}
+    for (first, one), (second, other) in combinations(options.items(), 2):
+        if one and other and one.resolve() == other.resolve():
+            raise InputError(f"{first} and {second} both name {other}. Give each its own name.")
 
 
 def _replay_one(
@@ -105,7 +112,7 @@ def _replay_one(
         observers: list[Callable[[Engine], None]] = [collector] if collector else []
         if arguments.samples:
             draft = stack.enter_context(
-                whole_file(arguments.samples, inputs=[arguments.monitor, path])
+                whole_file(arguments.samples, SAMPLES, inputs=[arguments.monitor, path])
             )
             table = stack.enter_context(draft.open("w", encoding="utf-8", newline=""))
             observers.append(SamplesWriter(table, engine))

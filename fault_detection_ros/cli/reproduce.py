@@ -10,7 +10,7 @@ from fault_detection_ros.papers.families import FAMILIES, reproduce
 from fault_detection_ros.papers.results import Reproduction
 from fault_detection_ros.papers.text import as_text
 from fault_detection_ros.recordings.output import whole_file
-from fault_detection_ros.report.page import render
+from fault_detection_ros.report.page import REPORT, render
 from fault_detection_ros.report.reproduce import reproduce_page
 
 
@@ -26,7 +26,7 @@ def run(arguments: argparse.Namespace) -> int:
     """Print each family's results as soon as they are ready."""
     families = FAMILIES if arguments.family is None else (arguments.family,)
     results: dict[str, Reproduction] = {}
-    with whole_file(arguments.report) if arguments.report else nullcontext() as report:
+    with whole_file(arguments.report, REPORT) if arguments.report else nullcontext() as report:
         for position, family in enumerate(families):
             results[family] = _reproduce_with_bar(family)
             text = as_text(family, results[family])

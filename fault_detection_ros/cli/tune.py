@@ -24,7 +24,7 @@ from fault_detection_ros.plants.scenario import Scenario, read_scenario
 from fault_detection_ros.plants.simulation import Simulation
 from fault_detection_ros.recordings.labels import Label, LabelledRecording, read_labels
 from fault_detection_ros.recordings.opening import open_recording
-from fault_detection_ros.recordings.output import whole_file
+from fault_detection_ros.recordings.output import made_by, whole_file
 from fault_detection_ros.yaml_file import read_yaml
 
 if TYPE_CHECKING:
@@ -64,7 +64,7 @@ def run(arguments: argparse.Namespace) -> int:
     """Write the tuned monitor file and the plot, and print the scores."""
     # These bring in SciPy's signal package, for which no other command should wait.
     from fault_detection_ros.commissioning.chart_scores import Bench
-    from fault_detection_ros.commissioning.front_plot import check_plot, plot_front
+    from fault_detection_ros.commissioning.front_plot import PLOT, check_plot, plot_front
     from fault_detection_ros.commissioning.tuning import tunable_detector, tune
     from fault_detection_ros.detectors.dewma_chart.charts import CHARTS
 
@@ -85,8 +85,8 @@ def run(arguments: argparse.Namespace) -> int:
     if plot.resolve() == arguments.output.resolve():
         raise InputError(f"{plot} cannot be both the monitor file and the plot. Rename one.")
 
-    with whole_file(arguments.output, inputs=inputs) as draft:
-        with whole_file(plot, inputs=inputs) as picture:
+    with whole_file(arguments.output, made_by("tune"), inputs=inputs) as draft:
+        with whole_file(plot, PLOT, inputs=inputs) as picture:
             *parts, held_back = (
                 _simulate(file, name, scenario, arguments)
                 if scenario

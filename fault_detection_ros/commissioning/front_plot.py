@@ -11,10 +11,17 @@ from fault_detection_ros.arrays import Array
 from fault_detection_ros.commissioning.chart_scores import Score
 from fault_detection_ros.commissioning.tuning import Tuning
 from fault_detection_ros.errors import InputError
+from fault_detection_ros.recordings.output import Kind
 
 FORMATS = (".png", ".svg", ".pdf")
 # Rates of alarms are drawn down to this share of the cap.
 _FLOOR = 1e-4
+_CREATOR = "fault-detection tune"
+
+PLOT = Kind(
+    "a plot made by tune",
+    lambda head: head.startswith((b"\x89PNG", b"<?xml", b"%PDF")) and _CREATOR.encode() in head,
+)
 
 
 def check_plot(path: Path) -> None:
@@ -66,4 +73,4 @@ def plot_front(
     axes.set_title(title.replace("$", r"\$"))
     axes.grid(alpha=0.3)
     axes.legend()
-    figure.savefig(path, format=suffix[1:].lower())
+    figure.savefig(path, format=suffix[1:].lower(), metadata={"Creator": _CREATOR})

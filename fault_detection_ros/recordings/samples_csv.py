@@ -8,6 +8,16 @@ from typing import TextIO
 from fault_detection_ros.monitor.engine import Engine
 from fault_detection_ros.monitor.watch import Watch
 from fault_detection_ros.recordings.csv_text import csv_line, guard
+from fault_detection_ros.recordings.output import Kind
+
+
+def _is_table(head: bytes) -> bool:
+    header = head.partition(b"\n")[0].replace(b'"', b"") + b","
+    columns = (b".ratio,", b".alarm,", b".statistic,", b".threshold,", b".residual.")
+    return header.startswith(b"time,") and all(column in header for column in columns)
+
+
+SAMPLES = Kind("a table of samples", _is_table)
 
 
 class SamplesWriter:

@@ -6,7 +6,6 @@ import base64
 import hashlib
 import json
 from collections.abc import Sequence
-from contextlib import suppress
 from html import escape
 from pathlib import Path
 from typing import Any
@@ -14,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from fault_detection_ros import __version__
-from fault_detection_ros.recordings.output import whole_file
+from fault_detection_ros.recordings.output import Kind, rehearse, whole_file
 from fault_detection_ros.report.parts import (
     Group,
     Numbers,
@@ -29,21 +28,22 @@ from fault_detection_ros.report.parts import (
 
 _ASSETS = Path(__file__).with_name("assets")
 _SCRIPTS = ("axes.js", "charts.js", "groups.js")
+_OPENING = (
+    '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n'
+    '<meta http-equiv="Content-Security-Policy" content="default-src \'none\'; script-src '
+)
 
-
-class _Rehearsal(Exception):  # noqa: N818 (it is no error)
-    """Leaves `whole_file` before anything is replaced."""
+REPORT = Kind("a report", lambda head: head.startswith(_OPENING.encode()))
 
 
 def check_writable(path: Path, *, inputs: Sequence[Path] = ()) -> None:
     """Raise what `write_page` would for a bad path, before long work rather than after it."""
-    with suppress(_Rehearsal), whole_file(path, inputs=inputs):
-        raise _Rehearsal
+    rehearse(whole_file(path, REPORT, inputs=inputs))
 
 
 def write_page(path: Path, page: Page, *, inputs: Sequence[Path] = ()) -> None:
-    """Write a page, whole or not at all, and never over one of `inputs`."""
-    with whole_file(path, inputs=inputs) as draft:
+    """Write a page, whole or not at all, and over no file but an earlier report."""
+    with whole_file(path, REPORT, inputs=inputs) as draft:
         draft.write_bytes(render(page))
 
 
@@ -53,12 +53,11 @@ def render(page: Page) -> bytes:
     script = '"use strict";\n' + "\n".join(map(_asset, _SCRIPTS))
     # Only this script and this style may run, and nothing may be fetched.
     policy = (
-        f"default-src 'none'; script-src '{_digest(script)}'; style-src '{_digest(style)}'; "
+        f"'{_digest(script)}'; style-src '{_digest(style)}'; "
         "img-src data:; base-uri 'none'; form-action 'none'"
     )
     lines = [
-        '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
-        f'<meta http-equiv="Content-Security-Policy" content="{policy}">',
+        f'{_OPENING}{policy}">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
         '<link rel="icon" href="data:,">',
         _element("title", page.title),

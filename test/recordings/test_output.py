@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from fault_detection_ros.errors import InputError
-from fault_detection_ros.recordings.output import whole_file, whole_folder
+from fault_detection_ros.recordings.output import Kind, whole_file, whole_folder
 
 
 def test_a_file_is_replaced_only_when_the_writing_ends(tmp_path):
@@ -74,3 +74,16 @@ def test_system_errors_name_the_target(tmp_path, whole):
         pass
     with pytest.raises(InputError, match="out: No space left"), whole(tmp_path / "out"):
         raise OSError(28, "No space left on device")
+
+
+def test_a_read_only_folder_is_not_filled(tmp_path):
+    (tmp_path / "bag").mkdir(0o555)
+    with pytest.raises(InputError, match="read-only"), whole_folder(tmp_path / "bag"):
+        pass
+
+
+def test_a_file_of_another_kind_that_comes_during_the_work_stays(tmp_path):
+    target, kind = tmp_path / "out", Kind("a table", lambda head: head.startswith(b"time"))
+    with pytest.raises(InputError, match="is not a table"), whole_file(target, kind):
+        target.write_text("notes")
+    assert target.read_text() == "notes"
