@@ -46,4 +46,6 @@ def count(number: int | str, noun: str) -> str:
 
 def printable(text: str) -> str:
     """Spell out control characters, by which a name in a file could command the terminal."""
+    if text.isprintable():
+        return text
     return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)

@@ -8,10 +8,11 @@ import math
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from fault_detection_ros.errors import InputError
+from fault_detection_ros.cli.streams import terminal
+from fault_detection_ros.errors import InputError, printable
 
 _QUIET_START = 1.0
 
@@ -81,7 +82,7 @@ def progress(label: str, fraction: Callable[[], float]) -> Iterator[None]:
 
     A thread polls `fraction`, so the work itself pays nothing for the bar.
     """
-    if not sys.stderr.isatty() or importlib.util.find_spec("rich") is None:
+    if terminal() is None or importlib.util.find_spec("rich") is None:
         yield
         return
     done = threading.Event()
@@ -99,13 +100,14 @@ def _draw(label: str, fraction: Callable[[], float], done: threading.Event) -> N
         return
     from rich import console, markup, progress
 
-    with progress.Progress(
-        console=console.Console(stderr=True),
+    bar = progress.Progress(
+        console=console.Console(file=terminal()),
         transient=True,
         auto_refresh=False,
         redirect_stdout=False,
         redirect_stderr=False,
-    ) as bar:
-        task = bar.add_task(markup.escape(label), total=1.0)
+    )
+    with suppress(OSError), bar:  # the terminal may close
+        task = bar.add_task(markup.escape(printable(label)), total=1.0)
         while not done.wait(0.2):
             bar.update(task, completed=fraction(), refresh=True)

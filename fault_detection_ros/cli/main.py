@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import argparse
 import importlib
-import io
-import os
 import signal
 import sys
+import traceback
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 
 from fault_detection_ros import __version__
 from fault_detection_ros.cli.common import warn
+from fault_detection_ros.cli.streams import OutputError, Stream, guarded_streams
 from fault_detection_ros.errors import InputError
 
 #: Each is a module of this package, with `add_arguments(parser)` and `run(arguments)`.
@@ -30,35 +31,88 @@ COMMANDS = (
     "reproduce",
 )
 
+_CRASHED = 70  # EX_SOFTWARE
+_INTERRUPTED = 130
+_READER_LEFT = 141  # as `head` does, which is no mistake
+
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run `fault-detection`, and return its exit status."""
-    if isinstance(sys.stdout, io.TextIOWrapper):  # a unit such as °/s, in an ASCII locale
-        sys.stdout.reconfigure(errors="backslashreplace")
     warnings.showwarning = lambda message, *_, **__: warn(str(message))
     words = list(sys.argv[1:] if argv is None else argv)
+    with guarded_streams(words) as (out, err):
+        try:
+            with _unwinding_on_signals():
+                status = _run(words)
+        except KeyboardInterrupt:
+            status = _INTERRUPTED
+        except SystemExit:  # from argparse, after the help or a complaint
+            if not _flushed(out):
+                return _output_failed(out)
+            raise
+        if not _flushed(out) and status != _INTERRUPTED:
+            status = _output_failed(out)
+        return status if _flushed(err) else max(status, 2)
+
+
+def _run(words: list[str]) -> int:
     split = words.index("--ros-args") if "--ros-args" in words else len(words)
-    # SIGTERM unwinds as Ctrl-C does, so that half-written outputs are removed.
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         arguments = _parse(words[:split])
         arguments.ros_arguments = words[split:]
         if arguments.ros_arguments and arguments.command != "run":
             raise InputError("only the run command takes --ros-args")
-        status = int(arguments.run(arguments))
-        sys.stdout.flush()
-    except InputError as error:
+        return int(arguments.run(arguments))
+    except BrokenPipeError:
+        return _READER_LEFT
+    except OutputError:
+        return 2
+    except (InputError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
         return 2
-    except KeyboardInterrupt:
-        return 128 + signal.SIGINT
-    except BrokenPipeError:  # the reader left, as `head` does; Python would complain at exit
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 141
+    except Exception:  # noqa: BLE001 - Python's status for it is 1, which here means a fault.
+        traceback.print_exc()
+        print("error: this is a bug in fault-detection or in a plugin", file=sys.stderr)
+        return _CRASHED
+
+
+def _flushed(stream: Stream) -> bool:
+    with suppress(OutputError):
+        stream.flush()
+    return stream.failure is None
+
+
+def _output_failed(out: Stream) -> int:
+    if isinstance(out.failure, BrokenPipeError):
+        return _READER_LEFT
+    reason = out.failure and out.failure.strerror
+    print(f"error: cannot write standard output: {reason}", file=sys.stderr)
+    return 2
+
+
+@contextmanager
+def _unwinding_on_signals() -> Iterator[None]:
+    """Have SIGTERM and SIGHUP unwind as Ctrl-C does, so that half-written outputs are removed."""
+    handlers = {signal.SIGTERM: _interrupt}
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # nohup
+        # By way of SIGTERM, for which a live node puts in a handler of its own.
+        handlers[signal.SIGHUP] = lambda *_: signal.raise_signal(signal.SIGTERM)
+    previous = {number: signal.signal(number, handler) for number, handler in handlers.items()}
+    try:
+        yield
     finally:
-        if signal.getsignal(signal.SIGTERM) is signal.default_int_handler:
-            signal.signal(signal.SIGTERM, previous)
-    return status
+        if signal.getsignal(signal.SIGTERM) is _interrupt:  # a stopped node leaves it ignored
+            for number, handler in previous.items():
+                signal.signal(number, handler)
+
+
+def _interrupt(*_: object) -> None:
+    # A terminal that closes sends SIGHUP twice, and the second must not stop the cleaning up.
+    error = sys.exc_info()[1]
+    while error is not None and not isinstance(error, KeyboardInterrupt):
+        error = error.__context__
+    if error is None:
+        raise KeyboardInterrupt
 
 
 def _parse(words: list[str]) -> argparse.Namespace:

@@ -86,5 +86,7 @@ def _start(work: Callable[[Any], Any], workers: dict[Connection, BaseProcess]) -
 def _serve(work: Callable[[Any], Any], line: Connection) -> None:
     with suppress(KeyboardInterrupt, EOFError, ConnectionError):
         signal.signal(signal.SIGTERM, signal.default_int_handler)
+        if hasattr(signal, "SIGHUP"):  # the caller gets it too, and ends the worker in good order
+            signal.signal(signal.SIGHUP, signal.SIG_IGN)
         while True:
             line.send(work(line.recv()))
