@@ -67,10 +67,10 @@ def _run(words: list[str]) -> int:
         return _READER_LEFT
     except OutputError:
         return 2
-    except (InputError, OSError) as error:
-        print(f"error: {error}", file=sys.stderr)
-        return 2
-    except Exception:  # noqa: BLE001 - Python's status for it is 1, which here means a fault.
+    except Exception as error:  # noqa: BLE001 - Python's status is 1, which here means a fault.
+        if isinstance(error, InputError) or (isinstance(error, OSError) and error.errno):
+            print(f"error: {error}", file=sys.stderr)
+            return 2
         traceback.print_exc()
         print("error: this is a bug in fault-detection or in a plugin", file=sys.stderr)
         return _CRASHED
@@ -122,6 +122,7 @@ def _parse(words: list[str]) -> argparse.Namespace:
         description="Find which sensor or actuator of a machine has gone wrong, and by how much.",
         allow_abbrev=False,
     )
+    vars(parser)["color"] = False  # Python 3.14's colours would be spelled out by `Stream`
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     chosen = [word for word in words[:1] if word in COMMANDS]

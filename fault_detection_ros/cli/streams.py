@@ -51,6 +51,10 @@ class Stream(io.TextIOBase):
             with self._watched():
                 self.target.flush()
 
+    def fileno(self) -> int:
+        """Return the standard stream's number, which rclpy needs for its `faulthandler`."""
+        return 1 if self._essential else 2
+
     def close(self) -> None:
         """Do nothing, as the target outlives this."""
 

@@ -1,5 +1,6 @@
 """What every command does about signals, streams that fail, crashes and control characters."""
 
+import io
 import os
 import pty
 import re
@@ -81,6 +82,16 @@ def test_a_hang_up_leaves_no_partial_file_and_nohup_is_respected(tmp_path, hang_
     assert sorted(path.name for path in tmp_path.iterdir()) == ["m.yaml", *made, "run.csv"]
 
 
+@pytest.mark.nodes
+def test_a_live_node_starts_and_stops_in_good_order_on_a_hang_up():
+    pytest.importorskip("rclpy")
+    with start([*COMMAND, "run", "m.yaml"], signal.SIG_DFL) as process:
+        assert any(b"[fault_detection]" in line for line in process.stderr)
+        process.send_signal(signal.SIGHUP)
+        _, err = process.communicate(timeout=60)
+    assert process.returncode == 0, err
+
+
 def test_a_hang_up_has_the_workers_remove_their_temporary_files(tmp_path):
     (scratch := tmp_path / "scratch").mkdir()
     with BagWriter(tmp_path, "plain") as bag:
@@ -141,10 +152,21 @@ def test_a_reader_that_has_left_is_no_error():
     assert (done.returncode, done.stderr) == (141, b"")
 
 
-def test_a_crash_is_not_taken_for_a_fault(monkeypatch, capsys):
-    monkeypatch.setattr(inspect, "run", lambda _: 1 / 0)
-    assert main(["inspect", "run.csv"]) == 70
-    assert "ZeroDivisionError" in capsys.readouterr().err
+@pytest.mark.parametrize(
+    ("error", "status", "said"),
+    [
+        (ZeroDivisionError(), 70, "Traceback"),
+        (io.UnsupportedOperation("seek"), 70, "Traceback"),
+        (OSError(5, "Input/output error"), 2, "error: [Errno 5] Input/output error"),
+    ],
+)
+def test_a_crash_is_not_taken_for_a_fault(monkeypatch, capsys, error, status, said):
+    def fail(_):
+        raise error
+
+    monkeypatch.setattr(inspect, "run", fail)
+    assert main(["inspect", "run.csv"]) == status
+    assert capsys.readouterr().err.startswith(said)
 
 
 @pytest.mark.parametrize(
