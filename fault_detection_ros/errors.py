@@ -52,4 +52,6 @@ def percent(share: float) -> str:
 
 def printable(text: str) -> str:
     """Spell out control characters, by which a name in a file could command the terminal."""
+    if text.isprintable():
+        return text
     return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
