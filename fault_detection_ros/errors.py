@@ -39,6 +39,18 @@ def describe_error(error: BaseException) -> str:
     return f"{type(error).__name__}: {error}".removesuffix(": ")
 
 
+def exact(number: float) -> str:
+    """Write a number with all the digits that tell it from any other, such as its limit."""
+    short = f"{number:g}"
+    return short if float(short) == number else str(number).removesuffix(".0")
+
+
+def apart(first: float, second: float) -> tuple[str, str]:
+    """Write two computed numbers to three digits, or as many more as it takes to differ."""
+    digits = next((n for n in range(3, 18) if f"{first:.{n}g}" != f"{second:.{n}g}"), 3)
+    return f"{first:.{digits}g}", f"{second:.{digits}g}"
+
+
 def count(number: int | str, noun: str) -> str:
     """Return "1 row" or "3 rows". A number that is not whole comes formatted."""
     return f"{number} {noun}{'' if str(number) == '1' else 's'}"

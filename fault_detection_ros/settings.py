@@ -17,7 +17,7 @@ from typing import Annotated, Any, Literal, TypeVar
 import numpy as np
 
 from fault_detection_ros.arrays import Array
-from fault_detection_ros.errors import InputError, count, prefixed, suggest
+from fault_detection_ros.errors import InputError, count, exact, prefixed, suggest
 from fault_detection_ros.limits import CHARACTERS, ENTRIES
 
 T = TypeVar("T")
@@ -105,7 +105,8 @@ def settings_table(declaration: type) -> str:
     rows = ["| Key | Value | Default | Meaning |", "|---|---|---|---|"]
     for field in _fields(declaration):
         limits = field.metadata.get("limits", {})
-        value = [_describe(hints[field.name]), *(f"{word} {x:g}" for word, x in limits.items())]
+        value = [_describe(hints[field.name])]
+        value += (f"{word} {exact(limit)}" for word, limit in limits.items())
         factory = field.default_factory
         default: Any = field.default if factory is dataclasses.MISSING else factory()
         if default is dataclasses.MISSING:
@@ -223,10 +224,10 @@ def _read_number(kind: type, value: float, where: str, limits: Mapping[str, floa
     if not abs(value) <= 1e150:  # also NaN; past this a square overflows
         raise InputError(f"{where} must be a finite number below 1e150, not {_show(value)}")
     if kind is int and value != math.floor(value):
-        raise InputError(f"{where} must be a whole number, not {value:g}")
+        raise InputError(f"{where} must be a whole number, not {exact(value)}")
     for word, limit in limits.items():
         if not _LIMITS[word](value, limit):
-            raise InputError(f"{where} must be {word} {limit:g}, not {value:g}")
+            raise InputError(f"{where} must be {word} {exact(limit)}, not {exact(value)}")
     return int(value) if kind is int else float(value)
 
 

@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fault_detection_ros import Covariance, InputError, setting
+from fault_detection_ros.errors import apart
 from fault_detection_ros.settings import read_settings, settings_table
 
 
@@ -23,6 +24,25 @@ def test_numbers_take_the_declared_type_and_the_rest_their_defaults():
     settings = read_settings(Example, {"gain": 2, "steps": 1e3})
     assert settings == Example(2.0, 1000, "fast", "", None, {})
     assert (type(settings.gain), type(settings.steps)) == (float, int)
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"gain": 2.0000001}, "gain must be at most 2, not 2.0000001"),
+        ({"gain": 1_000_001}, "gain must be at most 2, not 1000001"),
+        ({"gain": 1, "steps": 3.0000001}, "steps must be a whole number, not 3.0000001"),
+    ],
+)
+def test_a_refused_number_is_not_rounded_to_one_that_is_allowed(keys, message):
+    with pytest.raises(InputError) as refusal:
+        read_settings(Example, keys)
+    assert str(refusal.value) == message
+
+
+def test_numbers_that_are_compared_get_the_digits_that_tell_them_apart():
+    assert apart(179.96, 180) == ("179.96", "180")
+    assert apart(1 / 3, 180) == ("0.333", "180")
 
 
 def test_a_covariance_is_judged_alike_in_any_units():

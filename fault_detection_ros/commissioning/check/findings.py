@@ -14,7 +14,7 @@ from fault_detection_ros.commissioning.check.point import Point, operating_point
 from fault_detection_ros.commissioning.check.sizing import PROBABILITY, Fault, Sight, measure
 from fault_detection_ros.commissioning.check.structure import Lookalikes, Structure
 from fault_detection_ros.commissioning.check.trials import PATIENCE, Machine, Trials
-from fault_detection_ros.errors import InputError, count, describe_error, prefixed
+from fault_detection_ros.errors import InputError, count, describe_error, exact, prefixed
 from fault_detection_ros.monitor.engine import Engine
 from fault_detection_ros.monitor.file import MonitorFile, parse_monitor
 from fault_detection_ros.yaml_file import read_yaml
@@ -147,8 +147,8 @@ def _samples_allowed(file: MonitorFile, trials: Collection[Trials], within: floa
         within = float(f"{max(100, 1.5 * window) * period:.2g}") + confirm
     if within / period > _LONGEST:
         raise InputError(
-            f"{file.origin}: {within:g} s is more than {_LONGEST} samples, too long to simulate. "
-            "Give a shorter time with --within."
+            f"{file.origin}: {exact(within)} s is more than {_LONGEST} samples, too long to "
+            "simulate. Give a shorter time with --within."
         )
     return math.floor(within / period + 1e-9) + 1
 
@@ -221,7 +221,7 @@ def _notes(file: MonitorFile, point: Point) -> Iterator[str]:
     """Say how the file's other sections bear on the figures."""
     for name, condition in file.active.items():
         edges = dataclasses.asdict(condition).items()
-        span = " and ".join(f"{side} {edge:g}" for side, edge in edges if edge is not None)
+        span = " and ".join(f"{side} {exact(edge)}" for side, edge in edges if edge is not None)
         yield f"The figures hold while {name} is {span}. At other times nothing is checked."
     for name, value in zip(file.model.schedule, point.sample.schedule.tolist(), strict=True):
         if name in file.active and (breach := file.active[name].breach(value)):

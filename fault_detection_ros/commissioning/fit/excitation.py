@@ -8,7 +8,7 @@ import numpy as np
 
 from fault_detection_ros.commissioning.fit.draft import Draft
 from fault_detection_ros.commissioning.fit.stretches import FOLDS, Stretch
-from fault_detection_ros.errors import InputError, count
+from fault_detection_ros.errors import InputError, apart, count
 
 _MOSTLY_MISSING = 0.3
 _PURE = 0.999
@@ -20,11 +20,11 @@ def check_data(draft: Draft, stretches: Sequence[Stretch]) -> list[str]:
     needed = FOLDS * max(2 * draft.window, 25 * len(draft.inputs + draft.outputs))
     total = sum(len(each) for each in stretches if len(each) > 1.5 * draft.window)
     if total < needed:
-        period = draft.timing.period
+        has, needs = apart(total * draft.timing.period, needed * draft.timing.period)
         raise InputError(
-            f"the data is too short: it has {count(total, 'sample')} ({total * period:.3g} s) in "
+            f"the data is too short: it has {count(total, 'sample')} ({has} s) in "
             f"stretches that are healthy, unbroken and active, and fit needs {needed} "
-            f"({needed * period:.3g} s) at the very least. Record a few minutes."
+            f"({needs} s) at the very least. Record a few minutes."
         )
     inputs = np.vstack([each.inputs for each in stretches])
     outputs = np.vstack([each.outputs for each in stretches])

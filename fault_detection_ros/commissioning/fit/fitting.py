@@ -26,7 +26,7 @@ from fault_detection_ros.commissioning.fit.stretches import (
 from fault_detection_ros.commissioning.records import Record
 from fault_detection_ros.commissioning.writing import rounded
 from fault_detection_ros.detectors.zonotope_bank.detector import ZonotopeBank
-from fault_detection_ros.errors import count
+from fault_detection_ros.errors import apart, count, exact
 from fault_detection_ros.models.linear import LinearModel
 from fault_detection_ros.monitor.file import MonitorFile, parse_monitor
 
@@ -111,15 +111,16 @@ def fit_monitor(
         elif result.factor != 1:
             warnings.append(
                 f"{name} has no threshold that fit can set. For the rate asked, its ratio would "
-                f"have to be divided by {result.factor:.3g}."
+                f"have to be divided by {apart(result.factor, 1)[0]}."
             )
     hours = min(each.hours for each in calibrated.values())
     if share * hours < _SUPPORTED:
-        rate = count(f"{per_hour:g}", "false alarm")
+        rate = count(exact(per_hour), "false alarm")
+        needed, judged = apart(_SUPPORTED / share * 60, hours * 60)
+        supported, _ = apart(_SUPPORTED * len(names) / hours, per_hour)
         warnings.append(
-            f"the data is too short to support {rate} per hour: that takes "
-            f"{_SUPPORTED / share * 60:.3g} min, and {hours * 60:.3g} min could be judged, "
-            f"which supports {_SUPPORTED * len(names) / hours:.3g} per hour or more. The "
+            f"the data is too short to support {rate} per hour: that takes {needed} min, and "
+            f"{judged} min could be judged, which supports {supported} per hour or more. The "
             "thresholds are extrapolated, and the true rate may be several times higher or lower."
         )
     file = parse_monitor(final, draft.origin)
@@ -205,9 +206,8 @@ def _with_bounds(
 def _widen_bounds(data: dict[str, Any], name: str, factor: float, *, given: bool) -> list[str]:
     """Give a bank its rate through the bounds, to which its ratio is inversely proportional."""
     if given:
-        return [f"{name} needs model.bounds {factor:.3g} times as wide for that rate"] * (
-            factor > 1
-        )
+        wider = f"{name} needs model.bounds {apart(factor, 1)[0]} times as wide for that rate"
+        return [wider] if factor > 1 else []
     limits = data["model"]["bounds"]
     limits |= {key: rounded(np.array(limits[key]) * max(1.0, factor), 3) for key in limits}
     return [
