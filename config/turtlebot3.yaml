@@ -1,9 +1,10 @@
-# A TurtleBot3 measures its turn rate twice: with the gyro, and with the wheels.
+# Compares a TurtleBot3's gyro with the turn rate in /odom. The real robot's odometry takes that rate
+# from the gyro, so this sees a fault in either message, but no collision, slip, stuck robot or fault
+# of the gyro itself. For those, use the wheels in /joint_states.
 #
-# /cmd_vel is left out because the robot often does not follow it. An alarm is sure once the two
-# differ by 0.5 rad/s on average over the window. So a stuck gyro shows only in a brisk turn, and a
-# single wild reading from 15 rad/s. Such a spike is traced to its sensor, since the true rate cannot
-# jump that far. A lasting error names both: with only two sensors, nothing says which is right.
+# An alarm is sure once the two differ by 0.5 rad/s on average over the window, or by 15 rad/s in one
+# reading. Such a spike is traced to its signal, since the true rate cannot jump that far. A lasting
+# error names both: with only two signals, nothing says which is right.
 version: 1
 name: turtlebot3
 rate: 20

@@ -10,7 +10,7 @@ from fault_detection_ros.yaml_file import config_folder
 MONITOR = config_folder() / "aircraft.yaml"
 
 
-def test_it_beats_the_published_method(data, capsys):
+def test_it_meets_its_aims_on_the_flights_that_it_was_fitted_to(data, capsys):
     assert main(["evaluate", str(MONITOR), str(data / "aircraft" / "labels.csv"), "--json"]) == 0
     score = json.loads(capsys.readouterr().out)["overall"]["by_recording"]
     assert score["faulty"] == 17
