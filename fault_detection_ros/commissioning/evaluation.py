@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import dataclasses
+import difflib
 import math
 from collections import Counter
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from statistics import fmean, median
@@ -71,7 +72,7 @@ def score_recording(
         causes = [(alarm, rules.causes(alarm, faults)) for alarm in alarms]
         return _sheet(scored, causes, account, seen.first, file.signals)
 
-    warnings = list(seen.replay.warnings)
+    warnings = [*seen.replay.warnings, *_near_misses(scored, file)]
     if faults and seen.jumps_back:
         warnings.append("its clock jumps back, so a label applies each time that it is passed")
     return RecordingResult(
@@ -101,6 +102,19 @@ def summarise(file: MonitorFile, rules: Rules, results: Sequence[RecordingResult
         },
         tuple(results),
     )
+
+
+def _near_misses(faults: Sequence[Episode], file: MonitorFile) -> Iterator[str]:
+    """Warn of each fault whose name seems meant for a signal. Any other name is the user's own."""
+    columns = {signal.column: name for name, signal in file.signals.items() if signal.column}
+    known = columns | {name: name for name in file.signals}
+    spellings = {spelling.casefold(): name for spelling, name in known.items()}
+    for fault in dict.fromkeys(each.name for each in faults if each.name not in file.signals):
+        for near in difflib.get_close_matches(fault.strip().casefold(), spellings, 1, 0.8):
+            yield (
+                f"the fault {fault} is not the name of a signal, so its suspects are not graded. "
+                f"Did you mean {spellings[near]}?"
+            )
 
 
 def _within(

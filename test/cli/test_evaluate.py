@@ -56,6 +56,25 @@ def test_the_json_has_the_documented_keys_and_is_the_same_for_any_jobs(command, 
     assert [key for part in parts for key in part if f"`{key}`" not in page] == []
 
 
+@pytest.mark.parametrize(
+    ("fault", "meant"),
+    [
+        ("Speed", True),
+        ("SPEED", True),
+        ("sped", True),
+        ("y", True),
+        ("speed", False),
+        ("ice", False),
+    ],
+)
+def test_a_label_that_nearly_names_a_signal_is_warned_of(command, tmp_path, capsys, fault, meant):
+    monitor = MONITOR.replace("y: {}", "speed: {column: y}").replace("[y]", "[speed]")
+    (tmp_path / "m.yaml").write_text(monitor)
+    (tmp_path / "labels.csv").write_text(f"recording,fault,start,end\nfaulty.csv,{fault},5,\n")
+    assert main(command) == 0
+    assert ("not graded. Did you mean speed?" in capsys.readouterr().err) == meant
+
+
 def test_a_worker_that_dies_is_reported_and_replaced():
     assert in_parallel(os._exit, [1, 2], 1, on_death=str) == ["1", "2"]
 
