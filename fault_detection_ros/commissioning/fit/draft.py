@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from fault_detection_ros.arrays import Vector
 from fault_detection_ros.commissioning.records import Wiring
 from fault_detection_ros.errors import InputError, prefixed
 from fault_detection_ros.models.model import Model, ModelSettings
@@ -23,6 +24,8 @@ from fault_detection_ros.yaml_file import read_yaml, require_version
 
 _ORDER = ("version", "name", "rate", "time_column", "signals", "active", "model", "detectors")
 _RATE_READINGS = 20_000
+# A steady stream's gaps are within this many periods of a whole number, on average. Chance gives 0.25.
+_JITTER = 0.15
 
 
 @dataclass(frozen=True)
@@ -30,7 +33,7 @@ class Draft:
     """A monitor file's data with its gaps filled, but for the model.
 
     `stand_in` is the same monitor with a trivial model, which is enough to align and convert
-    signals. Its `schedule` is every signal that the real model names besides inputs and outputs.
+    signals. Its `schedule` is every signal that the real model may be scheduled on.
     """
 
     data: Mapping[str, Any]
@@ -100,7 +103,9 @@ def complete_draft(given: Mapping[str, Any], origin: str, rate: float | None = N
         if model["type"] not in tuple(available("models")):
             read_plugin("models", Model, model, "model")  # for its message
 
-    schedule = tuple(v for k, v in model.items() if k != "type" and v in tuple(signals))
+    own = [value for key, value in model.items() if key not in ("type", *roles)]
+    named = [*_words(own), *_built_schedule(data, origin)]
+    schedule = tuple(dict.fromkeys(name for name in named if name in signals))
     trivial: dict[str, Any] = {
         "type": "linear",
         **roles,
@@ -130,6 +135,24 @@ def complete_draft(given: Mapping[str, Any], origin: str, rate: float | None = N
     return Draft(ordered, stand_in, schedule, delays)
 
 
+def _words(value: object) -> Iterator[str]:
+    """Yield the text in a setting, however deep in lists and maps."""
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, (list, dict)):
+        for item in [*value, *value.values()] if isinstance(value, dict) else value:
+            yield from _words(item)
+
+
+def _built_schedule(data: Mapping[str, Any], origin: str) -> tuple[str, ...]:
+    """Return the schedule of a complete model, whose plugin may name signals that no key does."""
+    try:
+        detectors = {"any": {"type": "kalman_window"}}
+        return parse_monitor({**data, "detectors": detectors}, origin).model.schedule
+    except InputError:
+        return ()
+
+
 def measure_rate(draft: Draft, recording: Recording) -> float:
     """Return the rate of the slowest sensor, so that every sample has every reading."""
     sources, readings = recording.read(draft.wiring.signals)
@@ -142,12 +165,23 @@ def measure_rate(draft: Draft, recording: Recording) -> float:
             break
     periods = []
     for source, stamps in zip(sources, times, strict=True):
-        gaps = np.diff(stamps)
+        gaps = np.diff(stamps) / NANOSECONDS
         if set(source.signals) & set(draft.outputs) and (gaps > 0).any():
-            usual = np.median(gaps[gaps > 0])
-            periods.append(gaps[(gaps > 0) & (gaps < 1.8 * usual)].mean() / NANOSECONDS)
+            periods.append(_period(gaps[gaps != 0]))
     if not periods:
         raise InputError(f"{recording.name} has too few readings to tell their rate")
     rate = 1 / float(max(periods))
     nominal = float(f"{rate:.2g}")
     return nominal if abs(nominal / rate - 1) < 0.005 else float(f"{rate:.4g}")
+
+
+def _period(gaps: Vector) -> float:
+    """Return the period of a steady stream, which may lose some messages, or else the mean gap."""
+    usual = np.median(gaps[gaps > 0])
+    steady = gaps[(gaps > 0) & (gaps < 1.8 * usual)].mean()
+    # Outages and jumps of the clock are left out. A message out of order cancels its own gaps.
+    gaps = gaps[np.abs(gaps) <= max(1.0, 10 * usual)]
+    jitter = np.abs(gaps / steady - np.round(gaps / steady)).mean()
+    if (jitter < _JITTER and 0.9 < gaps.mean() / steady < 1.5) or gaps.mean() <= 0:
+        return float(steady)
+    return float(gaps.mean())

@@ -69,6 +69,11 @@ class PhysicalIdentifier:
         }
         model = parse_monitor({**draft.data, "model": self._start}, draft.origin).model
         self._plugin, _ = read_plugin("models", Model, self._start, "model")
+        if unnamed := [name for name in model.schedule if name not in draft.schedule]:
+            raise InputError(
+                f"{draft.origin}: the model follows {', '.join(unnamed)}, which none of its keys "
+                "names. Name it there, or give every key a starting value."
+            )
         self._columns = [draft.schedule.index(name) for name in model.schedule]
         self._unknowns = Unknowns(self._guesses, self._start, "parameter")
         inputs = np.vstack([each.inputs for each in everything])

@@ -167,3 +167,32 @@ def test_a_plugin_that_declares_nothing_keeps_its_values(tmp_path, boat):
     draft, run = boat
     draft["model"] |= {"drag": 0.5, "R": 0.01}
     assert fit(tmp_path, draft, run)["model"] == draft["model"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class FerrySettings(BoatSettings):
+    follows: tuple[str, ...] = setting("The loads that add to the drag.", ("cars", "people"))
+
+
+class Ferry(Boat):
+    Settings = FerrySettings
+
+    def __init__(self, settings, period):
+        super().__init__(settings, period)
+        self.schedule = settings.follows
+
+    def advance(self, states, before, after):
+        drag = self._boat.drag * before.schedule.sum()
+        return states + self.period * (before.inputs - drag * states * abs(states))
+
+
+@pytest.mark.parametrize("keys", [{"follows": ["people", "cars"]}, {"drag": 0.3, "R": 1.0}])
+def test_a_plugin_may_follow_a_list_of_signals(tmp_path, monkeypatch, boat, keys):
+    guesses = {"drag": Guess(0.3), "R": Guess(1.0, 100, "noise")}
+    monkeypatch.setattr(Ferry, "guesses", lambda *_: guesses)
+    monkeypatch.setitem(globals(), "Boat", Ferry)
+    draft, (times, values) = boat
+    draft["signals"] |= {"cars": {}, "people": {}}
+    draft["model"] |= keys
+    values |= {"cars": np.full(450, 1.5), "people": np.full(450, 0.5)}
+    assert fit(tmp_path, draft, (times, values))["model"]["drag"] == pytest.approx(0.4, rel=0.05)
