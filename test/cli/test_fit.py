@@ -178,3 +178,14 @@ def test_what_cannot_be_fitted_is_refused(fit, minutes, change, options, message
     times, values = machines.run(machines.motor, minutes, seed=1)
     values |= {name: np.full(len(times), value) for name, value in change.items()}
     assert message in fit(machines.motor, (times, values), *options, status=2)[1]
+
+
+@pytest.mark.parametrize("original", ["y", "u"])
+def test_a_copy_of_a_noisy_signal_is_not_called_free_of_noise(fit, original):
+    def doubled(random, length):
+        inputs, outputs = lag(random, length)
+        return inputs, outputs | {"z": (inputs | outputs)[original]}
+
+    _, said = fit(doubled, machines.run(doubled, 1, seed=1), "--predictor", 2)
+    assert "free of noise" not in said
+    assert "z can be computed exactly from the other signals" in said

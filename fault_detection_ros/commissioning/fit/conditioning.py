@@ -56,16 +56,27 @@ def with_least_noise(draft: Draft, stretches: Sequence[Stretch]) -> tuple[list[S
     """Return the stretches with a little noise on each sensor that has none, and warnings.
 
     That puts one floor under the model's noise, its bounds and every family's threshold, and costs
-    the other sensors nothing.
+    the other sensors nothing. A sensor that repeats other signals has no noise of its own either.
     """
     result, warnings, random = list(stretches), [], np.random.default_rng(0)
     floors = _LEAST_NOISE * np.vstack([each.filled for each in stretches]).std(axis=0)
-    for j in np.flatnonzero(_unexplained(draft, thinned(stretches, 3000)) < floors).tolist():
+    by_all, by_own_past, by_commands = _unexplained(draft, thinned(stretches, 3000)) < floors
+    copies = []
+    for j in np.flatnonzero(by_all).tolist():
         result = [_shifted(draft, s, j, random.normal(0, floors[j], len(s))) for s in result]
+        if by_commands[j] or not by_own_past[j]:
+            copies.append(draft.outputs[j])
+            continue
         warnings.append(
             f"{draft.outputs[j]} is free of noise, as in a simulation. To keep the thresholds "
             f"above rounding errors, fit gave it a noise of {floors[j]:.2g}. Fit again on the real "
             "machine, whose noise would raise false alarms."
+        )
+    if copies:
+        warnings.append(
+            f"{', '.join(copies)} can be computed exactly from the other signals, as a copy can, "
+            "so fit added a little noise. Unless this is a simulation, check each topic and "
+            "column, and leave out a signal that is no measurement of its own."
         )
     return result, warnings
 
@@ -76,8 +87,12 @@ def _local_median(readings: Vector) -> Vector:
     return medians
 
 
-def _unexplained(draft: Draft, stretches: Sequence[Stretch]) -> Vector:
-    """Return each sensor's error in a regression on the past and on all other signals."""
+def _unexplained(draft: Draft, stretches: Sequence[Stretch]) -> Matrix:
+    """Return each sensor's error in three regressions, one to a row.
+
+    They are on all signals and their past, on that less the other sensors, and on the present
+    inputs alone.
+    """
     sensors, skip = len(draft.outputs), _PAST + min(round(0.5 / draft.timing.period), 100)
     tables: list[Matrix] = [
         np.hstack((lagged(s.outputs, range(_PAST), skip), lagged(s.inputs, range(skip), skip)))
@@ -86,14 +101,18 @@ def _unexplained(draft: Draft, stretches: Sequence[Stretch]) -> Vector:
     ]
     table = np.vstack(tables) if tables else np.zeros((0, 1))
     table = table[np.isfinite(table).all(axis=1)]
+    errors = np.full((3, sensors), np.inf)
     if len(table) < 2 * table.shape[1]:
-        return np.full(sensors, np.inf)
+        return errors
     scales = table.std(axis=0)
     table = (table - table.mean(axis=0)) / np.where(scales > 0, scales, 1.0)
-    errors = np.full(sensors, np.inf)
+    columns, first_input = np.arange(table.shape[1]), _PAST * sensors
+    inputs = columns >= first_input
+    present = inputs & (columns < first_input + len(draft.inputs))
     for j in np.flatnonzero(scales[:sensors]):
-        others = np.delete(table, j, axis=1)
-        errors[j] = scales[j] * (table[:, j] - others @ regress(others, table[:, [j]])[:, 0]).std()
+        for row, chosen in enumerate((columns >= 0, inputs | (columns % sensors == j), present)):
+            others, target = table[:, chosen & (columns != j)], table[:, [j]]
+            errors[row, j] = scales[j] * (target - others @ regress(others, target)).std()
     return errors
 
 
