@@ -20,6 +20,7 @@ from fault_detection_ros.cli.common import (
     warn,
 )
 from fault_detection_ros.commissioning.evaluation import Options, score_recording, summarise
+from fault_detection_ros.commissioning.flaws import summarise_flaws
 from fault_detection_ros.commissioning.matching import Rules
 from fault_detection_ros.commissioning.scores import Evaluation, RecordingResult, Score, Sheet
 from fault_detection_ros.commissioning.sight import Blind, Sight
@@ -72,9 +73,9 @@ def run(arguments: argparse.Namespace) -> int:
         tables = _tables(evaluation)
         if page:
             page.write_bytes(render(evaluate_page(evaluation, tables, blind)))
+    for warning in summarise_flaws((each.recording, w) for each in results for w in each.warnings):
+        warn(warning)
     for result in results:
-        for warning in result.warnings:
-            warn(f"{result.recording}: {warning}")
         if not result.complete:
             problem = result.error or f"{result.recording} could be read, and scored, only in part"
             print(f"error: {problem}", file=sys.stderr)

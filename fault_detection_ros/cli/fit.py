@@ -12,6 +12,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from fault_detection_ros.cli.common import add_recording_options, add_report_option, progress, warn
+from fault_detection_ros.commissioning.flaws import summarise_flaws
+from fault_detection_ros.commissioning.provenance import fitted_heading
 from fault_detection_ros.errors import InputError, count
 from fault_detection_ros.recordings.labels import LabelledRecording, read_labels
 from fault_detection_ros.recordings.opening import open_recording
@@ -154,8 +156,8 @@ def _read(
                 draft = drafts.complete_draft(given, origin, drafts.measure_rate(draft, recording))
             span = {"start": arguments.start, "end": arguments.end}
             records.append(read_record(recording, draft.wiring, faults, **span))
-        for warning in records[-1].warnings:
-            warn(f"{recording.name}: {warning}")
+    for warning in summarise_flaws((each.name, w) for each in records for w in each.warnings):
+        warn(warning)
     return dataclasses.replace(draft, predictor_states=arguments.predictor), records
 
 

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 
 from fault_detection_ros.cli.common import add_recording_options, progress, warn
+from fault_detection_ros.commissioning.flaws import summarise_flaws
 from fault_detection_ros.commissioning.records import Record, Wiring, read_record, simulate_record
 from fault_detection_ros.commissioning.writing import monitor_text
 from fault_detection_ros.errors import InputError, count, prefixed
@@ -187,8 +188,8 @@ def _trial(file: MonitorFile, name: str, record: Record) -> Trial:
 
     with _bar(record.name) as advance:
         trial, warnings = make_trial(file, name, record, advance)
-    for warning in (*record.warnings, *warnings):
-        warn(f"{record.name}: {warning}")
+    for warning in summarise_flaws((record.name, each) for each in (*record.warnings, *warnings)):
+        warn(warning)
     return trial
 
 

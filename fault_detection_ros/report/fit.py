@@ -10,6 +10,7 @@ import numpy as np
 
 from fault_detection_ros.arrays import Matrix, Vector
 from fault_detection_ros.commissioning.fit.fitting import Fitted
+from fault_detection_ros.commissioning.flaws import summarise_flaws
 from fault_detection_ros.commissioning.records import Record
 from fault_detection_ros.errors import count
 from fault_detection_ros.monitor.engine import Engine
@@ -53,7 +54,8 @@ def fit_page(
     file = fitted.file
     alarms = sum(each.alarms for each in fitted.detectors.values())
     minutes = 60 * min(each.hours for each in fitted.detectors.values())
-    warnings = [*fitted.warnings, *(f"{r.name}: {text}" for r in records for text in r.warnings)]
+    flaws = summarise_flaws((each.name, text) for each in records for text in each.warnings)
+    warnings = [*fitted.warnings, *flaws]
     rate = count(f"{per_hour:g}", "false alarm")
     verdict = f"Fitted to {fitted.seconds:.0f} s of healthy data, aiming at {rate} per hour" + (
         f", with {count(len(warnings), 'warning')} to read first." if warnings else "."
