@@ -30,6 +30,7 @@ from fault_detection_ros.signals.timing import Timing
 
 # A label's time went through text, and a date in seconds is exact only to 0.24 microseconds.
 _ROUNDING = 4e-7
+_DAY = 86_400
 
 
 @dataclass(frozen=True)
@@ -122,12 +123,21 @@ def read_record(
 ) -> Record:
     """Align a recording, or the part from `start` to `end` seconds into it, as replay does."""
     record = _align(recording.name, wiring, *recording.read(wiring.signals, start, end))
-    strays = [
-        f"the fault {fault.fault} at {fault.start} s falls on no sample. Labels go by the "
-        f"recording's clock, which runs from {record.times.min():.3f} to {record.times.max():.3f} s"
-        for fault in faults
-        if not record.faulty([fault]).any()
-    ]
+    first, last = record.times.min(), record.times.max()
+    clock = f"Labels go by the recording's clock, which runs from {first:.3f} to {last:.3f} s"
+    strays, began = [], first - (start or 0) - wiring.timing.max_gap
+    for fault in faults:
+        label = f"the fault {fault.fault} at {fault.start} s"
+        if not record.faulty([fault]).any():
+            strays.append(f"{label} falls on no sample")
+        # A lasting fault that was timed from the start of a dated recording would cover all of it.
+        elif fault.start and 0 < fault.start < began - _DAY:
+            raise InputError(f"{recording.name}: {label} lies outside the data. {clock}.")
+        elif fault.start and fault.start < began:
+            strays.append(f"{label} begins before the data")
+    if strays:
+        more = f", and the times of {len(strays) - 1} more fit no better" * (len(strays) > 1)
+        strays = [f"{strays[0]}{more}. {clock}"]
     return dataclasses.replace(
         record,
         faults=tuple(faults),

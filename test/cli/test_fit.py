@@ -189,3 +189,75 @@ def test_a_copy_of_a_noisy_signal_is_not_called_free_of_noise(fit, original):
     _, said = fit(doubled, machines.run(doubled, 1, seed=1), "--predictor", 2)
     assert "free of noise" not in said
     assert "z can be computed exactly from the other signals" in said
+
+
+@pytest.mark.parametrize(
+    ("first", "message"),
+    [
+        (100_000, "the fault y at 30.0 s lies outside the data. Labels go by the recording's"),
+        (500, "The labels leave out 60 s as faulty. Check that their times are on the recording's"),
+    ],
+)
+def test_a_lasting_fault_on_the_wrong_clock_is_blamed_on_the_labels(fit, tmp_path, first, message):
+    times, values = machines.run(lag, 1, seed=1)
+    (tmp_path / "labels.csv").write_text("recording,fault,start,end\nrun.csv,y,30,\n")
+    _, said = fit(lag, (times + first, values), "--labels", tmp_path / "labels.csv", status=2)
+    assert message in said
+    assert f"runs from {first}.000 to" in said
+    assert "Record a few minutes" not in said
+
+
+def test_repeated_stamps_give_one_warning_for_all_columns_and_recordings(tmp_path, capsys):
+    paths = []
+    for seed in range(4):
+        times, values = machines.run(lag, 0.5, seed)
+        times[100 : 110 + 10 * seed : 10] = times[99 : 109 + 10 * seed : 10]
+        paths.append(machines.write_csv(tmp_path / f"{seed}.csv", times, values))
+    draft = machines.write_draft(tmp_path / "a.yaml", lag)
+    assert main(["fit", *map(str, (draft, *paths, "--predictor", 2, "-o", tmp_path / "b"))]) == 0
+    (line,) = (line for line in capsys.readouterr().err.splitlines() if "repeated" in line)
+    assert line.endswith("repeated stamp ignored (the first of 8 like it, in 4 recordings)")
+
+
+def shuttle(before):
+    """Returns a run that is always told to drive or to turn, after 15 s with no command."""
+    random = np.random.default_rng(1)
+    drive = np.append(np.full(300, before), np.repeat(random.choice([0.0, 1.0], 30), 40))
+    turn = np.append(np.zeros(300), 1 - drive[300:])
+    left, right = (
+        lfilter([0, 0.3], [1, -0.7], 0.2 * drive + side * turn) + random.normal(0, 0.002, 1500)
+        for side in (0.05, -0.05)
+    )
+    drive[:300] = turn[:300] = np.nan
+    return np.arange(1500) / 20, {"drive": drive, "turn": turn, "left": left, "right": right}
+
+
+@pytest.mark.parametrize(("before", "seconds"), [(0, 75), (1, 60)])
+def test_the_wait_for_the_first_command_is_used_only_at_rest(fit, tmp_path, before, seconds):
+    times, values = shuttle(before)
+    model = {"inputs": ["drive", "turn"], "outputs": ["left", "right"]}
+    draft = tmp_path / "a.yaml"
+    draft.write_text(yaml.safe_dump({"signals": {name: {} for name in values}, "model": model}))
+    _, said = fit(draft, (times, values), "--predictor", 2)
+    assert f"fitted to {seconds} s" in said
+    assert ("15 s before the first command are left out" in said) == bool(before)
+
+
+@pytest.mark.parametrize("options", [("turtlebot3", "--end", "24"), ("turtlebot3_second",)])
+def test_a_real_robots_standstill_sets_its_offsets(data, tmp_path, options):
+    draft, path = tmp_path / "a.yaml", tmp_path / "b.yaml"
+    draft.write_text("""
+signals:
+  forward: {topic: /cmd_vel, field: linear.x}
+  turn: {topic: /cmd_vel, field: angular.z}
+  left: {topic: /joint_states, field: "velocity[0]"}
+  right: {topic: /joint_states, field: "velocity[1]"}
+  gyro: {topic: /imu, field: angular_velocity.z}
+model: {inputs: [forward, turn], outputs: [left, right, gyro]}
+""")
+    assert main(["fit", str(draft), str(data / options[0]), *options[1:], "-o", str(path)]) == 0
+    signals = content(path)["signals"]
+    for wheel in ("left", "right"):  # a hundredth of its speed
+        assert signals[wheel].get("offset", 0) == pytest.approx(0, abs=0.002)
+    parked = dict.fromkeys(signals, np.zeros(400))
+    assert load_monitor(path).run(np.arange(400) / 20, parked) == []

@@ -8,6 +8,7 @@ import numpy as np
 
 from fault_detection_ros.commissioning.fit.draft import Draft
 from fault_detection_ros.commissioning.fit.stretches import FOLDS, Stretch
+from fault_detection_ros.commissioning.records import Record
 from fault_detection_ros.errors import InputError, apart, count
 
 _MOSTLY_MISSING = 0.3
@@ -15,16 +16,23 @@ _PURE = 0.999
 _COLLINEAR = 0.995
 
 
-def check_data(draft: Draft, stretches: Sequence[Stretch]) -> list[str]:
+def check_data(draft: Draft, stretches: Sequence[Stretch], records: Sequence[Record]) -> list[str]:
     """Refuse data from which nothing can be learnt, and return warnings about the rest."""
     needed = FOLDS * max(2 * draft.window, 25 * len(draft.inputs + draft.outputs))
     total = sum(len(each) for each in stretches if len(each) > 1.5 * draft.window)
     if total < needed:
         has, needs = apart(total * draft.timing.period, needed * draft.timing.period)
+        faulty = sum(int(each.faulty().sum()) for each in records)
+        mend = "Record a few minutes."
+        if total + faulty >= needed:
+            mend = (
+                f"The labels leave out {faulty * draft.timing.period:.3g} s as faulty. Check that "
+                "their times are on the recording's clock, or add a healthy recording."
+            )
         raise InputError(
             f"the data is too short: it has {count(total, 'sample')} ({has} s) in "
             f"stretches that are healthy, unbroken and active, and fit needs {needed} "
-            f"({needs} s) at the very least. Record a few minutes."
+            f"({needs} s) at the very least. {mend}"
         )
     inputs = np.vstack([each.inputs for each in stretches])
     outputs = np.vstack([each.outputs for each in stretches])

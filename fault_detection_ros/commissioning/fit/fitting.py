@@ -17,12 +17,8 @@ from fault_detection_ros.commissioning.fit.excitation import check_data
 from fault_detection_ros.commissioning.fit.identifier import Identifier, ModelFit
 from fault_detection_ros.commissioning.fit.linear import LinearIdentifier
 from fault_detection_ros.commissioning.fit.physical import PhysicalIdentifier, declared_guesses
-from fault_detection_ros.commissioning.fit.stretches import (
-    Stretch,
-    folds,
-    healthy_stretches,
-    thinned,
-)
+from fault_detection_ros.commissioning.fit.standstill import with_standstills
+from fault_detection_ros.commissioning.fit.stretches import Stretch, folds, thinned
 from fault_detection_ros.commissioning.records import Record
 from fault_detection_ros.commissioning.writing import rounded
 from fault_detection_ros.detectors.zonotope_bank.detector import ZonotopeBank
@@ -74,8 +70,8 @@ def fit_monitor(
     For the thresholds, the model is fitted again without each fold in turn and run on that fold.
     So every sample counts, and none is judged by a model that has seen it.
     """
-    stretches = [each for record in records for each in healthy_stretches(draft, record)]
-    warnings = check_data(draft, stretches)
+    stretches, warnings = with_standstills(draft, records)
+    warnings += check_data(draft, stretches, records)
     for condition in (without_outliers, with_least_noise):
         stretches, changes = condition(draft, stretches)
         warnings += changes
