@@ -100,11 +100,9 @@ def run(arguments: argparse.Namespace) -> int:
             fitted = fit_monitor(
                 draft, records, rate, keep_model=arguments.keep_model, on_progress=advance
             )
-        aim = count(f"{rate:g}", "false alarm")
-        heading = (
-            f"Made by `fault-detection fit` from {fitted.seconds:.0f} s of healthy data in "
-            f"{count(len(records), 'recording')},\nfor {aim} per hour."
-        )
+        source = f"{fitted.seconds:.0f} s of healthy data in {count(len(records), 'recording')}"
+        calibrated = [name for name, each in fitted.detectors.items() if each.factor <= 1]
+        heading = fitted_heading(source, rate, fitted.data, calibrated)
         learnt = fitted.data["model"].get("bounds") != draft.data["model"].get("bounds")
         comments = {"model.bounds": "learnt from data, so no guarantee"} if learnt else {}
         lines = list(_describe(fitted))

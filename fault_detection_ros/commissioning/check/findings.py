@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,6 +14,7 @@ from fault_detection_ros.commissioning.check.point import Point, operating_point
 from fault_detection_ros.commissioning.check.sizing import PROBABILITY, Fault, Sight, measure
 from fault_detection_ros.commissioning.check.structure import Lookalikes, Structure
 from fault_detection_ros.commissioning.check.trials import PATIENCE, Machine, Trials
+from fault_detection_ros.commissioning.provenance import Aim, read_aims
 from fault_detection_ros.errors import InputError, count, describe_error, exact, prefixed
 from fault_detection_ros.monitor.engine import Engine
 from fault_detection_ros.monitor.file import MonitorFile, parse_monitor
@@ -22,6 +23,8 @@ from fault_detection_ros.yaml_file import read_yaml
 # Of 59, 39 or 19 runs, the most that keep one pass over all faults within this many samples.
 _EFFORT = 60_000
 _LONGEST = 100_000
+# The shares of the model's noise that are tried for a calibrated detector, down to a hundredth.
+_NOISE_SHARES = 0.8 ** np.arange(1, 22)
 
 
 @dataclass(frozen=True)
@@ -75,13 +78,16 @@ def check_monitor(
     ]
     assert isinstance(data, dict)
     with np.errstate(all="ignore"):  # the search tries sizes that may overflow a model
-        findings = _simulate(file, within, on_progress)
+        findings = _simulate(file, read_aims(path, data), within, on_progress)
     warnings = [*_unwatched(file, data["signals"]), *findings.warnings, *caveats]
     return dataclasses.replace(findings, warnings=warnings)
 
 
 def _simulate(
-    file: MonitorFile, within: float | None, on_progress: Callable[[float], None]
+    file: MonitorFile,
+    aims: Mapping[str, Aim],
+    within: float | None,
+    on_progress: Callable[[float], None],
 ) -> Findings:
     period = file.timing.period
     try:
@@ -102,15 +108,22 @@ def _simulate(
     sights: dict[str, dict[str, Sight]] = {fault.signal: {} for fault in faults}
     detectors: dict[str, DetectorFindings] = {}
     warnings: list[str] = []
-    for name, each in trials.items():
+    notes = list(_notes(file, point))
+    for name, nominal in trials.items():
+        each, aim = nominal, aims.get(name)
         judging = range(0 if each.first_verdict is None else runs)
         alarms = [each.false_alarms(run, samples) for run in judging]
-        quiet = [run for run in judging if not alarms[run]]
         seconds = round(len(judging) * samples * period, 9)
+        if aim and _noise_is_overstated(file, name, aim, alarms, seconds):
+            due = aim.per_hour * seconds / 3600
+            if found := _with_less_noise(file, name, point, due, runs, samples):
+                each, alarms = found
+                notes.append(_less_noise_note(name, aim, each.machine.noise))
+        quiet = [run for run in judging if not alarms[run]]
         rate = 3600 * sum(alarms) / seconds if any(alarms) else None
         detectors[name] = DetectorFindings(file.detectors[name].family, seconds, sum(alarms), rate)
         measurable = 2 * len(quiet) > runs
-        warnings += _troubles(name, each, detectors[name], measurable=measurable)
+        warnings += _troubles(name, each, detectors[name], aim, measurable=measurable)
         for fault in faults:
             if fault.scale == math.inf:
                 sight = Sight("no")
@@ -129,12 +142,52 @@ def _simulate(
         signals=signals,
         detectors=detectors,
         lookalikes=structure.lookalikes(),
-        notes=list(_notes(file, point)),
+        notes=notes,
         warnings=[*_blind_spots(faults, signals, allowed), *warnings],
     )
 
 
 _UNKNOWN = Sight("unknown")
+
+
+def _noise_is_overstated(
+    file: MonitorFile, name: str, aim: Aim, alarms: Sequence[int], seconds: float
+) -> bool:
+    """Whether the simulation, and not the threshold, is to blame for more alarms than fit allowed.
+
+    Q and R describe white noise, averaged over all the recorded motion. The threshold was set on
+    the real residuals, whose slow part may be smaller, and most of all at rest, where `manoeuvres`
+    add nothing to it. A file that may have been edited gets the benefit of the doubt only for that
+    last cause, and only while most runs are quiet.
+    """
+    plausible = file.detectors[name].manoeuvres is not None and 2 * alarms.count(0) > len(alarms)
+    return 3600 * sum(alarms) > aim.per_hour * seconds and (aim.verified or plausible)
+
+
+def _with_less_noise(
+    file: MonitorFile, name: str, point: Point, due: float, runs: int, samples: int
+) -> tuple[Trials, list[int]] | None:
+    """Return the noisiest trials that raise no more alarms than are due, and each run's alarms."""
+    for share in _NOISE_SHARES.tolist():
+        trials = Trials(file, name, Machine(point, share))
+        alarms: list[int] = []
+        while len(alarms) < runs and sum(alarms) <= due:
+            alarms.append(trials.false_alarms(len(alarms), samples))
+        if sum(alarms) <= due:
+            return trials, alarms
+    return None
+
+
+def _less_noise_note(name: str, aim: Aim, share: float) -> str:
+    return (
+        f"fit set {name} for {_per_hour(aim.per_hour)} on recordings. The noise of Q and R would "
+        f"raise more, so it is simulated with {share:.0%} of their standard deviations. Only "
+        "evaluate, on new recordings, can test that rate."
+    ) + ("" if aim.verified else " This assumes that the file has not been edited since.")
+
+
+def _per_hour(rate: float) -> str:
+    return f"{count(f'{rate:g}', 'false alarm')} per hour"
 
 
 def _samples_allowed(file: MonitorFile, trials: Collection[Trials], within: float | None) -> int:
@@ -200,7 +253,7 @@ def _blind_spots(
 
 
 def _troubles(
-    name: str, trials: Trials, healthy: DetectorFindings, *, measurable: bool
+    name: str, trials: Trials, healthy: DetectorFindings, aim: Aim | None, *, measurable: bool
 ) -> Iterator[str]:
     if trials.failure:
         yield f"{name} failed on healthy data: {trials.failure}"
@@ -208,9 +261,14 @@ def _troubles(
         yield f"{name} gave no verdict in {PATIENCE} healthy samples"
     if healthy.false_alarms_per_hour is not None:
         rate = float(f"{healthy.false_alarms_per_hour:.2g}")
+        doubt = ""
+        if aim and not aim.verified:
+            doubt = (
+                f"fit set {name} for {_per_hour(aim.per_hour)} on recordings, and that stands if "
+                "the file is unedited, which fitting it again would confirm. Otherwise "
+            )
         yield (
-            f"{name} will cry wolf: about {count(f'{rate:g}', 'false alarm')} per hour even if "
-            "the model is "
+            f"{doubt}{name} will cry wolf: about {_per_hour(rate)} even if the model is "
             f"right ({count(healthy.false_alarms, 'alarm')} in {healthy.healthy_seconds:.4g} s)"
             f"{'' if measurable else ', too many to measure what it sees'}. "
             "Raise its threshold or alarm.confirm."

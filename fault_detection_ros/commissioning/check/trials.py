@@ -24,12 +24,15 @@ PATIENCE = 20_000
 
 
 class Machine:
-    """The model, driven by its own noise. If it is unstable, a regulator holds it at the point."""
+    """The model, driven by its own noise. If it is unstable, a regulator holds it at the point.
 
-    def __init__(self, point: Point) -> None:
-        self.point = point
+    `noise` multiplies the standard deviations.
+    """
+
+    def __init__(self, point: Point, noise: float = 1.0) -> None:
+        self.point, self.noise = point, noise
         self.gain = _regulator(point)
-        self._roots = [_root(point.tangent.Q), _root(point.tangent.R)]
+        self._roots = [noise * _root(point.tangent.Q), noise * _root(point.tangent.R)]
 
     def samples(
         self, run: int, state: Vector, start: int, fault: Vector
@@ -73,7 +76,7 @@ class Trials:
     """Runs of one detector. Each is warmed up once, and can then be continued with any fault."""
 
     def __init__(self, file: MonitorFile, name: str, machine: Machine) -> None:
-        self._machine, self._name = machine, name
+        self.machine, self._name = machine, name
         self._file = dataclasses.replace(file, model=machine.point.model)
         self._signals = file.model.outputs + file.model.inputs
         self._healthy = np.zeros(len(self._signals))
@@ -118,7 +121,7 @@ class Trials:
             watch = copy.deepcopy(watch, self._shared(watch))
         except (TypeError, copy.Error):  # a plugin may hold a lock or a generator
             watch, state = self._warm(run)
-        stream = self._machine.samples(run, state, self._warm_up, fault)
+        stream = self.machine.samples(run, state, self._warm_up, fault)
         try:
             for sample, _ in itertools.islice(stream, samples):
                 watch.step(sample)
@@ -137,8 +140,8 @@ class Trials:
         return {id(part): part for part in parts}
 
     def _warm(self, run: int) -> tuple[Watch, Vector]:
-        watch, state = self._watch(self._warm_up), self._machine.point.state
-        stream = self._machine.samples(run, state, 0, self._healthy)
+        watch, state = self._watch(self._warm_up), self.machine.point.state
+        stream = self.machine.samples(run, state, 0, self._healthy)
         for sample, after in itertools.islice(stream, self._warm_up):
             watch.step(sample)
             state = after
@@ -146,7 +149,7 @@ class Trials:
 
     def _find_first_verdict(self) -> int | None:
         watch = self._watch(0)
-        stream = self._machine.samples(0, self._machine.point.state, 0, self._healthy)
+        stream = self.machine.samples(0, self.machine.point.state, 0, self._healthy)
         for sample, _ in itertools.islice(stream, PATIENCE):
             watch.step(sample)
             self.failure = watch.failure
