@@ -237,8 +237,9 @@ def test_the_wait_for_the_first_command_is_used_only_at_rest(fit, tmp_path, befo
     times, values = shuttle(before)
     model = {"inputs": ["drive", "turn"], "outputs": ["left", "right"]}
     draft = tmp_path / "a.yaml"
-    draft.write_text(yaml.safe_dump({"signals": {name: {} for name in values}, "model": model}))
-    _, said = fit(draft, (times, values), "--predictor", 2)
+    signals = {name: {} for name in values} | {"turn": {"timeout": 0.5}}
+    draft.write_text(yaml.safe_dump({"signals": signals, "model": model}))
+    _, said = fit(draft, (times, values))
     assert f"fitted to {seconds} s" in said
     assert ("15 s before the first command are left out" in said) == bool(before)
 

@@ -24,7 +24,7 @@ from fault_detection_ros.yaml_file import read_yaml, require_version
 
 _ORDER = ("version", "name", "rate", "time_column", "signals", "active", "model", "detectors")
 _RATE_READINGS = 20_000
-# A steady stream's gaps are within this many periods of a whole number, on average. Chance gives 0.25.
+# A steady stream's gaps average this close to a whole number of periods. Chance gives 0.25.
 _JITTER = 0.15
 
 

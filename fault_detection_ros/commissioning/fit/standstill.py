@@ -13,7 +13,7 @@ from fault_detection_ros.commissioning.fit.stretches import Stretch, healthy_str
 from fault_detection_ros.commissioning.fit.subspace import regress
 from fault_detection_ros.commissioning.records import Record
 
-# At rest a sensor's mean, and nine in ten of its readings, are within these shares of its usual size.
+# At rest a sensor's mean, and nine in ten readings, are within these shares of its usual size.
 _MEAN, _SCATTER = 0.05, 0.25
 # A sensor follows the commands if they explain this share of its variance.
 _FOLLOWS = 0.5
@@ -39,9 +39,8 @@ def with_standstills(draft: Draft, records: Sequence[Record]) -> tuple[list[Stre
             continue
         values = record.values.copy()
         for name, column, first in zip(draft.inputs, columns, firsts, strict=True):
-            if first:
-                signal = draft.stand_in.signals[name]
-                values[0, column] = -signal.offset / signal.scale
+            signal = draft.stand_in.signals[name]
+            values[:first, column] = -signal.offset / signal.scale
         parts[index] = list(healthy_stretches(draft, dataclasses.replace(record, values=values)))
     warning = (
         f"{unknown:.3g} s before the first command are left out, as the sensors do not read zero "
