@@ -169,7 +169,7 @@ def _describe(fitted: Fitted) -> Iterator[str]:
             "that its model had not seen"
         )
         at_rest = ", and more in manoeuvres" if "manoeuvres" in calibrated.entry else ""
-        for signal, size in detector.smallest_faults().items():
+        for signal, size in fitted.smallest_faults[name].items():
             amount = f"{size:.3g} {signals[signal].unit}".rstrip()
             yield f"  [{name}] smallest fault on {signal}: {amount}{at_rest}"
         yield from (f"  [{name}] {caveat}" for caveat in detector.caveats)

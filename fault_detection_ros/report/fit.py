@@ -106,7 +106,7 @@ def _smallest_faults(fitted: Fitted) -> Iterator[Part]:
     for name, calibrated in fitted.detectors.items():
         detector = fitted.file.build_detector(name)
         more = ", and more in manoeuvres" if "manoeuvres" in calibrated.entry else ""
-        sizes = detector.smallest_faults()
+        sizes = fitted.smallest_faults[name]
         for signal, size in sizes.items():
             amount = f"{size:.3g} {fitted.file.signals[signal].unit}".rstrip() + more
             rows.append((name, signal, amount if math.isfinite(size) else "none is detected"))

@@ -10,6 +10,7 @@ from scipy.signal import lfilter
 
 from fault_detection_ros import load_monitor
 from fault_detection_ros.cli.main import main
+from fault_detection_ros.detectors.kalman_window.detector import KalmanWindow
 from support import machines
 from support.contract import FAMILIES, drive, write_monitor
 
@@ -186,7 +187,7 @@ def test_a_copy_of_a_noisy_signal_is_not_called_free_of_noise(fit, original):
         inputs, outputs = lag(random, length)
         return inputs, outputs | {"z": (inputs | outputs)[original]}
 
-    _, said = fit(doubled, machines.run(doubled, 1, seed=1), "--predictor", 2)
+    _, said = fit(doubled, machines.run(doubled, 1, seed=1))
     assert "free of noise" not in said
     assert "z can be computed exactly from the other signals" in said
 
@@ -262,3 +263,18 @@ model: {inputs: [forward, turn], outputs: [left, right, gyro]}
         assert signals[wheel].get("offset", 0) == pytest.approx(0, abs=0.002)
     parked = dict.fromkeys(signals, np.zeros(400))
     assert load_monitor(path).run(np.arange(400) / 20, parked) == []
+
+
+@pytest.mark.parametrize(
+    ("sizes", "error"),
+    [(lambda _: 1 / 0, "ZeroDivisionError"), (lambda _: {"y": None}, "TypeError")],
+)
+def test_a_detector_that_fails_to_give_its_smallest_faults_is_still_fitted_and_checked(
+    fit, tmp_path, monkeypatch, sizes, error
+):
+    monkeypatch.setattr(KalmanWindow, "smallest_faults", sizes)
+    report = tmp_path / "fit.html"
+    path, said = fit(lag, machines.run(lag, 1, seed=1), "--predictor", 2, "--report", report)
+    for text in (said, report.read_text()):
+        assert f"bias cannot give its smallest faults: {error}" in text
+    assert main(["check", str(path), "--within", "0.2"]) == 0

@@ -22,7 +22,7 @@ from fault_detection_ros.commissioning.fit.stretches import Stretch, folds, thin
 from fault_detection_ros.commissioning.records import Record
 from fault_detection_ros.commissioning.writing import rounded
 from fault_detection_ros.detectors.zonotope_bank.detector import ZonotopeBank
-from fault_detection_ros.errors import apart, count, exact
+from fault_detection_ros.errors import apart, count, describe_error, exact
 from fault_detection_ros.models.linear import LinearModel
 from fault_detection_ros.monitor.file import MonitorFile, parse_monitor
 
@@ -41,6 +41,7 @@ class Fitted:
     seconds: float
     model: ModelFit
     detectors: Mapping[str, Calibrated]
+    smallest_faults: Mapping[str, Mapping[str, float]]
     warnings: Sequence[str]
 
 
@@ -121,9 +122,16 @@ def fit_monitor(
         )
     file = parse_monitor(final, draft.origin)
     warnings += _dropped_keys(draft.data["model"], final["model"])
-    warnings += _blind_spots(draft, file, stretches)
+    smallest: dict[str, dict[str, float]] = {name: {} for name in names}
+    for name in names:
+        try:
+            sizes = file.build_detector(name).smallest_faults()
+            smallest[name] = {key: float(sizes[key]) for key in sizes if key in file.signals}
+        except Exception as error:  # noqa: BLE001 (a plugin's figures are not worth the whole fit)
+            warnings.append(f"{name} cannot give its smallest faults: {describe_error(error)}")
+    warnings += _blind_spots(draft, smallest, stretches)
     seconds = sum(map(len, stretches)) * draft.timing.period
-    return Fitted(final, file, seconds, model, calibrated, [*model.warnings, *warnings])
+    return Fitted(final, file, seconds, model, calibrated, smallest, [*model.warnings, *warnings])
 
 
 def _dropped_keys(before: Mapping[str, Any], after: Mapping[str, Any]) -> list[str]:
@@ -144,15 +152,17 @@ def _dropped_keys(before: Mapping[str, Any], after: Mapping[str, Any]) -> list[s
     return [warning] if dropped else []
 
 
-def _blind_spots(draft: Draft, file: MonitorFile, stretches: Sequence[Stretch]) -> list[str]:
+def _blind_spots(
+    draft: Draft, smallest: Mapping[str, Mapping[str, float]], stretches: Sequence[Stretch]
+) -> list[str]:
     values = np.vstack([np.hstack((each.inputs, each.filled)) for each in stretches])
     ranges = dict(zip(draft.inputs + draft.outputs, np.ptp(values, axis=0), strict=True))
     return [
         f"{name} is nearly blind to a lasting fault on {signal}: the smallest, {size:.3g}, far "
         f"exceeds the recorded range of {ranges[signal]:.3g}. Leave out any faults in the data "
         "with --labels. If the machine integrates, only a second sensor can show such a fault."
-        for name in file.detectors
-        for signal, size in file.build_detector(name).smallest_faults().items()
+        for name, sizes in smallest.items()
+        for signal, size in sizes.items()
         if 0 < _BLIND * ranges.get(signal, 0.0) < size
     ]
 
