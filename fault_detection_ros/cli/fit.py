@@ -12,6 +12,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from fault_detection_ros.cli.common import add_recording_options, add_report_option, progress, warn
+from fault_detection_ros.commissioning.flaws import summarise_flaws
+from fault_detection_ros.commissioning.provenance import fitted_heading
 from fault_detection_ros.errors import InputError, count
 from fault_detection_ros.recordings.labels import LabelledRecording, read_labels
 from fault_detection_ros.recordings.opening import open_recording
@@ -98,11 +100,9 @@ def run(arguments: argparse.Namespace) -> int:
             fitted = fit_monitor(
                 draft, records, rate, keep_model=arguments.keep_model, on_progress=advance
             )
-        aim = count(f"{rate:g}", "false alarm")
-        heading = (
-            f"Made by `fault-detection fit` from {fitted.seconds:.0f} s of healthy data in "
-            f"{count(len(records), 'recording')},\nfor {aim} per hour."
-        )
+        source = f"{fitted.seconds:.0f} s of healthy data in {count(len(records), 'recording')}"
+        calibrated = [name for name, each in fitted.detectors.items() if each.factor <= 1]
+        heading = fitted_heading(source, rate, fitted.data, calibrated)
         learnt = fitted.data["model"].get("bounds") != draft.data["model"].get("bounds")
         comments = {"model.bounds": "learnt from data, so no guarantee"} if learnt else {}
         lines = list(_describe(fitted))
@@ -154,8 +154,8 @@ def _read(
                 draft = drafts.complete_draft(given, origin, drafts.measure_rate(draft, recording))
             span = {"start": arguments.start, "end": arguments.end}
             records.append(read_record(recording, draft.wiring, faults, **span))
-        for warning in records[-1].warnings:
-            warn(f"{recording.name}: {warning}")
+    for warning in summarise_flaws((each.name, w) for each in records for w in each.warnings):
+        warn(warning)
     return dataclasses.replace(draft, predictor_states=arguments.predictor), records
 
 
@@ -169,7 +169,7 @@ def _describe(fitted: Fitted) -> Iterator[str]:
             "that its model had not seen"
         )
         at_rest = ", and more in manoeuvres" if "manoeuvres" in calibrated.entry else ""
-        for signal, size in detector.smallest_faults().items():
+        for signal, size in fitted.smallest_faults[name].items():
             amount = f"{size:.3g} {signals[signal].unit}".rstrip()
             yield f"  [{name}] smallest fault on {signal}: {amount}{at_rest}"
         yield from (f"  [{name}] {caveat}" for caveat in detector.caveats)

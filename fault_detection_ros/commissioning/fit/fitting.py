@@ -17,16 +17,12 @@ from fault_detection_ros.commissioning.fit.excitation import check_data
 from fault_detection_ros.commissioning.fit.identifier import Identifier, ModelFit
 from fault_detection_ros.commissioning.fit.linear import LinearIdentifier
 from fault_detection_ros.commissioning.fit.physical import PhysicalIdentifier, declared_guesses
-from fault_detection_ros.commissioning.fit.stretches import (
-    Stretch,
-    folds,
-    healthy_stretches,
-    thinned,
-)
+from fault_detection_ros.commissioning.fit.standstill import with_standstills
+from fault_detection_ros.commissioning.fit.stretches import Stretch, folds, thinned
 from fault_detection_ros.commissioning.records import Record
 from fault_detection_ros.commissioning.writing import rounded
 from fault_detection_ros.detectors.zonotope_bank.detector import ZonotopeBank
-from fault_detection_ros.errors import count
+from fault_detection_ros.errors import apart, count, describe_error, exact
 from fault_detection_ros.models.linear import LinearModel
 from fault_detection_ros.monitor.file import MonitorFile, parse_monitor
 
@@ -45,6 +41,7 @@ class Fitted:
     seconds: float
     model: ModelFit
     detectors: Mapping[str, Calibrated]
+    smallest_faults: Mapping[str, Mapping[str, float]]
     warnings: Sequence[str]
 
 
@@ -74,8 +71,8 @@ def fit_monitor(
     For the thresholds, the model is fitted again without each fold in turn and run on that fold.
     So every sample counts, and none is judged by a model that has seen it.
     """
-    stretches = [each for record in records for each in healthy_stretches(draft, record)]
-    warnings = check_data(draft, stretches)
+    stretches, warnings = with_standstills(draft, records)
+    warnings += check_data(draft, stretches, records)
     for condition in (without_outliers, with_least_noise):
         stretches, changes = condition(draft, stretches)
         warnings += changes
@@ -111,22 +108,30 @@ def fit_monitor(
         elif result.factor != 1:
             warnings.append(
                 f"{name} has no threshold that fit can set. For the rate asked, its ratio would "
-                f"have to be divided by {result.factor:.3g}."
+                f"have to be divided by {apart(result.factor, 1)[0]}."
             )
     hours = min(each.hours for each in calibrated.values())
     if share * hours < _SUPPORTED:
-        rate = count(f"{per_hour:g}", "false alarm")
+        rate = count(exact(per_hour), "false alarm")
+        needed, judged = apart(_SUPPORTED / share * 60, hours * 60)
+        supported, _ = apart(_SUPPORTED * len(names) / hours, per_hour)
         warnings.append(
-            f"the data is too short to support {rate} per hour: that takes "
-            f"{_SUPPORTED / share * 60:.3g} min, and {hours * 60:.3g} min could be judged, "
-            f"which supports {_SUPPORTED * len(names) / hours:.3g} per hour or more. The "
+            f"the data is too short to support {rate} per hour: that takes {needed} min, and "
+            f"{judged} min could be judged, which supports {supported} per hour or more. The "
             "thresholds are extrapolated, and the true rate may be several times higher or lower."
         )
     file = parse_monitor(final, draft.origin)
     warnings += _dropped_keys(draft.data["model"], final["model"])
-    warnings += _blind_spots(draft, file, stretches)
+    smallest: dict[str, dict[str, float]] = {name: {} for name in names}
+    for name in names:
+        try:
+            sizes = file.build_detector(name).smallest_faults()
+            smallest[name] = {key: float(sizes[key]) for key in sizes if key in file.signals}
+        except Exception as error:  # noqa: BLE001 (a plugin's figures are not worth the whole fit)
+            warnings.append(f"{name} cannot give its smallest faults: {describe_error(error)}")
+    warnings += _blind_spots(draft, smallest, stretches)
     seconds = sum(map(len, stretches)) * draft.timing.period
-    return Fitted(final, file, seconds, model, calibrated, [*model.warnings, *warnings])
+    return Fitted(final, file, seconds, model, calibrated, smallest, [*model.warnings, *warnings])
 
 
 def _dropped_keys(before: Mapping[str, Any], after: Mapping[str, Any]) -> list[str]:
@@ -147,15 +152,17 @@ def _dropped_keys(before: Mapping[str, Any], after: Mapping[str, Any]) -> list[s
     return [warning] if dropped else []
 
 
-def _blind_spots(draft: Draft, file: MonitorFile, stretches: Sequence[Stretch]) -> list[str]:
+def _blind_spots(
+    draft: Draft, smallest: Mapping[str, Mapping[str, float]], stretches: Sequence[Stretch]
+) -> list[str]:
     values = np.vstack([np.hstack((each.inputs, each.filled)) for each in stretches])
     ranges = dict(zip(draft.inputs + draft.outputs, np.ptp(values, axis=0), strict=True))
     return [
         f"{name} is nearly blind to a lasting fault on {signal}: the smallest, {size:.3g}, far "
         f"exceeds the recorded range of {ranges[signal]:.3g}. Leave out any faults in the data "
         "with --labels. If the machine integrates, only a second sensor can show such a fault."
-        for name in file.detectors
-        for signal, size in file.build_detector(name).smallest_faults().items()
+        for name, sizes in smallest.items()
+        for signal, size in sizes.items()
         if 0 < _BLIND * ranges.get(signal, 0.0) < size
     ]
 
@@ -205,9 +212,8 @@ def _with_bounds(
 def _widen_bounds(data: dict[str, Any], name: str, factor: float, *, given: bool) -> list[str]:
     """Give a bank its rate through the bounds, to which its ratio is inversely proportional."""
     if given:
-        return [f"{name} needs model.bounds {factor:.3g} times as wide for that rate"] * (
-            factor > 1
-        )
+        wider = f"{name} needs model.bounds {apart(factor, 1)[0]} times as wide for that rate"
+        return [wider] if factor > 1 else []
     limits = data["model"]["bounds"]
     limits |= {key: rounded(np.array(limits[key]) * max(1.0, factor), 3) for key in limits}
     return [
