@@ -158,5 +158,7 @@ def test_too_little_data_is_not_called_healthy():
 
 def test_the_inputs_status_names_a_sensor_that_has_become_too_slow():
     pipeline, _ = watch(deliver(z=stream(1, [*range(100), *range(100, 200, 9)])))
-    status = Watchdog(pipeline).diagnostic({}, {})
+    watchdog = Watchdog(pipeline)
+    watchdog.advance(0.1)
+    status = watchdog.diagnostic({}, {})
     assert (status.level, status.message) == (Level.WARN, "too few readings from z")

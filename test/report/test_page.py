@@ -132,7 +132,7 @@ def test_an_hour_at_1_khz_is_small_and_shows_a_one_sample_spike(browser, show, t
         for block in zip(np.array_split(x, 20), np.array_split(y, 20), strict=True):
             trace.extend(*block)
     collector.end = 3600.0
-    result = Replay("hour", 3_600_000, 0.0, True, ("limit",), [], [])
+    result = Replay("hour", 3_600_000, 0.0, True, ("limit",), [], [], 3600.0, 1.0, 0.0)
     _, ratio, *_ = show(replay_page([Run(result, collector)]))
     assert (tmp_path / "page.html").stat().st_size < 10e6
     assert np.mean(browser.run(BLUE, ratio, 0.3)) == pytest.approx(0.75, abs=0.003)
