@@ -20,22 +20,26 @@
   <exec_depend>launch</exec_depend>
   <exec_depend>launch_ros</exec_depend>
   <exec_depend>nav_msgs</exec_depend>
+  <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
-  <exec_depend>python3-pywt</exec_depend>
   <exec_depend>python3-rich</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
   <exec_depend>python3-yaml</exec_depend>
-  <exec_depend>python_qt_binding</exec_depend>
   <exec_depend>rcl_interfaces</exec_depend>
   <exec_depend>rclpy</exec_depend>
   <exec_depend>ros2bag</exec_depend>
   <exec_depend>ros2launch</exec_depend>
+  <exec_depend>rosbag2_interfaces</exec_depend>
   <exec_depend>rosbag2_storage_default_plugins</exec_depend>
+  <exec_depend>rosbag2_storage_mcap</exec_depend>
   <exec_depend>rosidl_default_runtime</exec_depend>
-  <exec_depend>rqt_gui</exec_depend>
-  <exec_depend>rqt_gui_py</exec_depend>
   <exec_depend>sensor_msgs</exec_depend>
   <exec_depend>std_srvs</exec_depend>
+  <!-- rosdep has no apt key for PyWavelets, rosbags or mcap: see docs/install.md. -->
+
+  <exec_depend condition="$FAULT_DETECTION_HEADLESS != 1">python_qt_binding</exec_depend>
+  <exec_depend condition="$FAULT_DETECTION_HEADLESS != 1">rqt_gui</exec_depend>
+  <exec_depend condition="$FAULT_DETECTION_HEADLESS != 1">rqt_gui_py</exec_depend>
 
   <member_of_group>rosidl_interface_packages</member_of_group>
 
