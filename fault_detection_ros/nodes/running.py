@@ -66,7 +66,8 @@ def run_node(build: Callable[[], ProcessNode], ros_arguments: Sequence[str]) -> 
         try:
             # Without a timeout, the EventsExecutor of the wheels busy-waits and calls nothing.
             while not (stops or node.finished.done()):
-                executor.spin_until_future_complete(node.finished, 0.2)
+                # A new future each time, because rclpy leaves callbacks on the one it waits for.
+                executor.spin_until_future_complete(Future(), 0.2)
             node.finished.result()
         finally:
             executor.shutdown()
