@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import signal
 import subprocess
 import sys
 import time
@@ -32,9 +33,12 @@ class _Child:
     def __init__(self, role: str, module: list[str], *ros_arguments: str) -> None:
         self.role = role
         quiet = ["--ros-args", "--log-level", "fatal", *ros_arguments]
+        # The child inherits this, so Ctrl-C reaches only the demo, even during the imports.
+        mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
         self.process = subprocess.Popen(
             [sys.executable, "-m", *module, *quiet], stdin=subprocess.DEVNULL
         )
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
 
     def stop(self) -> None:
         """End the process, and wait for it."""
@@ -49,8 +53,9 @@ class _Child:
 class Narrator(ProcessNode):
     """Prints what the plant does and what /diagnostics says of it, until the plant ends."""
 
-    def __init__(self, scenario: Path, children: list[_Child]) -> None:
+    def __init__(self, scenario: Path, monitor: Path, children: list[_Child]) -> None:
         super().__init__("demo")
+        children.append(_Child("detector", ["fault_detection_ros", "run", str(monitor)]))
         self._scenario = scenario
         self._children = children
         self._plant: _Child | None = None
@@ -136,9 +141,9 @@ class Narrator(ProcessNode):
 
 def run_demo(scenario: Path, monitor: Path) -> None:
     """Run the demo. ROS must already be confined to this machine."""
-    children = [_Child("detector", ["fault_detection_ros", "run", str(monitor)])]
+    children: list[_Child] = []  # started inside `run_node`, where no signal can lose one
     try:
-        run_node(lambda: Narrator(scenario, children), [])
+        run_node(lambda: Narrator(scenario, monitor, children), [])
     finally:
         for child in children:
             child.stop()

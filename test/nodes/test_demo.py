@@ -4,6 +4,9 @@ import os
 import signal
 import subprocess
 import sys
+import time
+from contextlib import suppress
+from pathlib import Path
 
 import pytest
 
@@ -11,17 +14,38 @@ from fault_detection_ros.cli.main import main
 from fault_detection_ros.plants.scenario import read_scenario
 
 
-@pytest.mark.parametrize("send", [os.kill, os.killpg])
-def test_an_interrupted_demo_is_quiet_and_leaves_no_process(send):
+def is_healthy(demo):
+    return any("healthy" in line for line in demo.stdout)
+
+
+def a_node_is_importing(demo):
+    for folder in Path("/proc").glob("[0-9]*"):
+        with suppress(OSError):
+            ours = os.getpgid(int(folder.name)) == demo.pid
+            is_node = ours and b"--ros-args" in (folder / "cmdline").read_bytes()
+            if is_node and b"numpy" in (folder / "maps").read_bytes():
+                return True
+    return False
+
+
+@pytest.mark.parametrize(
+    ("send", "moment"),
+    [(os.kill, is_healthy), (os.killpg, is_healthy), (os.killpg, a_node_is_importing)],
+)
+def test_an_interrupted_demo_is_quiet_and_leaves_no_process(send, moment):
     demo = subprocess.Popen(
         [sys.executable, "-m", "fault_detection_ros", "demo"],
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         text=True,
         start_new_session=True,
+        # A shell has the jobs that it runs in the background ignore Ctrl-C.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # noqa: PLW1509
     )
     with demo:
-        assert any("healthy" in line for line in demo.stdout)
+        while not moment(demo):
+            assert demo.poll() is None
+            time.sleep(0.01)
         send(demo.pid, signal.SIGTERM if send is os.kill else signal.SIGINT)
         _, errors = demo.communicate(timeout=60)
     assert errors == ""
