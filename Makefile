@@ -32,8 +32,7 @@ test-oldest: SELECTION := $(LEFT_OUT:%=--ignore test/%)
 test-jazzy: SELECTION := -m nodes
 test-oldest test-jazzy: export WITH_VERSIONS = $(@:test-%=%)
 test-oldest test-jazzy:
-	@if scripts/find-python >/dev/null; then $(IN_ENV) $(PYTEST) $(SELECTION); \
-	else echo "Skipping $@: none of its tests has run."; fi
+	$(IN_ENV) $(PYTEST) $(SELECTION)
 
 benchmark:
 	$(IN_ENV) python benchmarks/speed.py

@@ -38,7 +38,7 @@ def test_a_sourced_ros_1_is_refused(repository):
 @pytest.fixture
 def bare(repository, tmp_path):
     """Runs a command on a machine with no Python, neither on PATH nor in its home folder."""
-    for name in ("bash", "dirname", "make"):
+    for name in ("bash", "dirname", "false", "flock", "make", "mkdir", "rm", "true"):
         (tmp_path / name).symlink_to(shutil.which(name))
 
     def run(*command, **variables):
@@ -58,11 +58,30 @@ def write_python(path, status):
 
 
 @pytest.mark.parametrize(("target", "version"), [("test-oldest", "3.10"), ("test-jazzy", "3.12")])
-def test_older_versions_are_skipped_aloud_where_no_python_suits(bare, target, version):
-    result = bare("make", target)
-    assert result.returncode == 0
+@pytest.mark.parametrize("ci", ["", "true"])
+def test_older_versions_fail_where_no_python_suits(bare, target, version, ci):
+    result = bare("make", target, CI=ci)
+    assert result.returncode != 0
     assert f"No suitable Python {version}" in result.stderr
-    assert f"Skipping {target}" in result.stdout
+
+
+@pytest.mark.parametrize(("ci", "works"), [("true", True), ("true", False), ("", True)])
+def test_only_ci_gets_a_missing_python_from_conda_forge(bare, repository, tmp_path, ci, works):
+    python = repository / ".build/python-3.10/bin/python3.10"
+    package = write_python(tmp_path / "package/bin/python3.10", status=0).parents[1]
+    install = f"{shutil.which('cp')} -r '{package}' '{python.parents[1]}'" if works else "exit 1"
+    calls = tmp_path / "calls"
+    calls.touch()
+    (tmp_path / "micromamba").write_text(f"#!/bin/sh\necho \"$*\" >>'{calls}'\n{install}\n")
+    (tmp_path / "micromamba").chmod(0o755)
+    python.parents[2].mkdir(exist_ok=True)
+    try:
+        result = bare("scripts/find-python", WITH_VERSIONS="oldest", CI=ci)
+    finally:
+        shutil.rmtree(python.parents[1], ignore_errors=True)
+    assert (result.returncode, result.stdout) == ((0, f"{python}\n") if ci and works else (1, ""))
+    asked = [line.split()[-2:] for line in calls.read_text().splitlines()]
+    assert asked == ([["conda-forge", "python=3.10"]] if ci else [])
 
 
 def test_a_python_of_pyenv_is_found_behind_a_shim_that_does_not_start(bare, tmp_path):
