@@ -6,6 +6,7 @@ Every file is validated here, so that a mistake is reported once rather than by 
 from __future__ import annotations
 
 import json
+import os
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -68,6 +69,8 @@ class Plan:
     player: tuple[str, ...] = ()
     #: What only shows the results, and so is not waited for.
     viewers: tuple[PlannedNode, ...] = ()
+    #: The node name of a player that starts paused, and is to be resumed after `BEFORE_BAG`.
+    paused_player: str = ""
 
 
 _VIEWER_ARGUMENTS = (
@@ -135,8 +138,16 @@ def _plan_watching(values: Mapping[str, str], nodes: list[PlannedNode]) -> Plan:
     timed = tuple(
         replace(node, parameters={**node.parameters, "use_sim_time": simulated}) for node in nodes
     )
-    player = _player(_path(values["bag"]), clock=simulated) if values["bag"] else ()
-    return Plan(timed, _namespace(values), player, _viewers(values))
+    plan = Plan(timed, _namespace(values), viewers=_viewers(values))
+    if not values["bag"]:
+        return plan
+    player = _player(_path(values["bag"]))
+    if not simulated:
+        return replace(plan, player=(*player, "--delay", f"{BEFORE_BAG:g}"))
+    # During a --delay, rosbag2's clock runs on, and then jumps back to the start of the bag.
+    name = f"fault_detection_player_{os.getpid()}"  # so that no other player is resumed
+    paused = ("--clock", "--start-paused", "--remap", f"__node:={name}")
+    return replace(plan, player=(*player, *paused), paused_player=f"/{name}")
 
 
 def _viewers(values: Mapping[str, str]) -> tuple[PlannedNode, ...]:
@@ -184,13 +195,12 @@ def _bank_nodes(file: MonitorFile) -> list[PlannedNode]:
     return nodes
 
 
-def _player(bag: Path, *, clock: bool) -> tuple[str, ...]:
+def _player(bag: Path) -> tuple[str, ...]:
     if not bag.exists():
         raise InputError(f"{bag} does not exist. Name a rosbag2 folder, or leave bag out.")
     if bag.suffix.lower() in {".bag", ".csv"} and bag.is_file():
         raise InputError(f"{bag} is not a ROS 2 bag. Use fault-detection replay to watch it.")
-    command = ("ros2", "bag", "play", str(bag), "--disable-keyboard-controls")
-    return (*command, "--delay", f"{BEFORE_BAG:g}", *(["--clock"] if clock else []))
+    return ("ros2", "bag", "play", str(bag), "--disable-keyboard-controls")
 
 
 def _path(text: str) -> Path:

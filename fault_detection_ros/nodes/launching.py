@@ -67,12 +67,24 @@ def _actions(plan: Plan) -> list[Action]:
     )
     if plan.player:
         end = TimerAction(period=launch_plan.AFTER_BAG, actions=[Shutdown(reason="the bag ended")])
-        play = ExecuteProcess(
-            cmd=plan.player,
-            name="bag",
-            output="screen",
-            on_exit=_then(end, "the bag could not be played"),
-        )
+        play = [
+            ExecuteProcess(
+                cmd=plan.player,
+                name="bag",
+                output="screen",
+                on_exit=_then([end], "the bag could not be played"),
+            )
+        ]
+        if plan.paused_player:
+            # No timeout: a large bag may take long to open, and a player that dies ends the launch.
+            options = ["--timeout", "inf", "--resume-after", f"{launch_plan.BEFORE_BAG:g}"]
+            resume = Node(
+                executable="wait_for_nodes",
+                arguments=[plan.paused_player, *options],
+                on_exit=_then([], "the bag's player could not be resumed"),
+                **shared,
+            )
+            play.append(resume)
         wait = Node(
             executable="wait_for_nodes",
             arguments=[node.name for node in plan.nodes],
@@ -83,8 +95,10 @@ def _actions(plan: Plan) -> list[Action]:
     return actions
 
 
-def _then(action: Action, failure: str) -> Callable[[ProcessExited, LaunchContext], list[Action]]:
-    """Return a handler that goes on to `action` if a process ended well."""
+def _then(
+    actions: list[Action], failure: str
+) -> Callable[[ProcessExited, LaunchContext], list[Action]]:
+    """Return a handler that goes on to `actions` if a process ended well."""
 
     def on_exit(event: ProcessExited, context: LaunchContext) -> list[Action]:
         if context.is_shutdown:
@@ -92,6 +106,6 @@ def _then(action: Action, failure: str) -> Callable[[ProcessExited, LaunchContex
         if event.returncode:
             # Only an exception makes `ros2 launch` end with a status other than 0.
             raise RuntimeError(failure)
-        return [action]
+        return actions
 
     return on_exit

@@ -97,6 +97,16 @@ def test_a_bag_gives_the_clock_only_to_nodes_that_follow_it(monitor_file, tmp_pa
     assert ("--clock" in player) == use_sim_time
 
 
+def test_a_player_with_a_clock_waits_paused_as_its_clock_would_run_in_a_delay(monitor_file):
+    plan = monitor(monitor_file, bag=monitor_file.parent, use_sim_time=True)
+    assert "--delay" not in plan.player
+    assert plan.player[-3:] == ("--start-paused", "--remap", f"__node:={plan.paused_player[1:]}")
+
+    plan = monitor(monitor_file, bag=monitor_file.parent)
+    assert (plan.player[-2:], plan.paused_player) == (("--delay", "3"), "")
+    assert "--start-paused" not in plan.player
+
+
 @pytest.mark.parametrize(
     ("values", "message"),
     [

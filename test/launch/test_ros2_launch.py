@@ -8,8 +8,12 @@ import rclpy
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
+from rclpy.qos import qos_profile_sensor_data
+from rosgraph_msgs.msg import Clock
 
+from fault_detection_ros.cli.main import main
 from fault_detection_ros.yaml_file import config_folder
+from support.live import seconds
 
 pytestmark = pytest.mark.skipif(
     not (shutil.which("ros2") and find_spec("ros2launch")),
@@ -131,6 +135,22 @@ def test_a_bags_fault_is_found_and_the_launch_ends(launch, diagnostics, data, us
     status = diagnostics.wait_for(job, "fault_detection: yaw_rate", DiagnosticStatus.ERROR)
     assert {each.key: each.value for each in status.values}["suspects"] == "odometry_yaw_rate"
     assert job.wait() == 0
+
+
+@pytest.mark.skipif(not find_spec("ros2bag"), reason="needs `ros2 bag`")
+def test_a_bag_on_simulated_time_starts_with_no_jump_back(launch, diagnostics, tmp_path):
+    """The steering has no stamp, so it goes by /clock."""
+    assert main(["simulate", "vehicle", "-o", str(tmp_path / "drive")]) == 0
+    ticks = []
+    diagnostics.node.create_subscription(Clock, "/clock", ticks.append, qos_profile_sensor_data)
+    monitor = config_folder() / "vehicle.yaml"
+    job = launch("monitor", f"monitor:={monitor}", "bag:=drive", "use_sim_time:=true")
+    diagnostics.wait_for(job, "fault_detection: bias", DiagnosticStatus.OK)
+    times = [seconds(tick.clock) for tick in ticks]
+    assert times[0] < times[-1]
+    assert times == sorted(times)
+    inputs = diagnostics.wait_for(job, "fault_detection: inputs", DiagnosticStatus.OK)
+    assert {pair.key: pair.value for pair in inputs.values}["restarts"] == "0"
 
 
 def suspects(status):
