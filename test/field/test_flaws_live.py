@@ -48,14 +48,15 @@ def test_a_flaw_is_shown_raises_no_alarm_and_hides_no_fault(name, watched):
     flaw = FLAWS[name] if stamped else dataclasses.replace(FLAWS[name], commands=swaying)
     rover, messages = watched(stamped), flaw.messages(start=next(STARTS), stamped=stamped)
     inputs = rover.graph.history("inputs")
-    rover.graph.spin(0.05)
     rover.forget()
     rover.play(messages)
     rover.assert_only_the_fault_is_found(onset_time(messages))
     for family in FAMILIES:
         assert "ok" in rover.states(family)
         assert "failed" not in rover.states(family)
-    assert any(flaw.shown in f"{each.message} {each.values.get('notes')}" for each in inputs)
+    rover.graph.until(
+        lambda: any(flaw.shown in f"{each.message} {each.values.get('notes')}" for each in inputs)
+    )
     if AFRESH in flaw.warnings:
         first = int(inputs[0].values["restarts"]) + (inputs[0].values["samples"] != "0")
-        assert int(inputs[-1].values["restarts"]) > first
+        rover.graph.until(lambda: int(inputs[-1].values["restarts"]) > first)

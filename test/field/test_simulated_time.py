@@ -14,6 +14,7 @@ def test_every_status_stays_ok_and_keeps_coming_and_a_fault_is_still_found(graph
     rover = LiveRover(graph, messages[:3])
     assert {status.level for family in FAMILIES for status in graph.history(family)} == {WARN}
     clock = graph.publisher("/clock", "rosgraph_msgs/msg/Clock", 10)
+    graph.wait_until_known()
 
     def tick(message):
         if message.topic == "command":
@@ -29,7 +30,7 @@ def test_every_status_stays_ok_and_keeps_coming_and_a_fault_is_still_found(graph
     simulate(range(70, 80), speed=0.1)
     graph.status("inputs", OK, "simulated time stands still")
     for name in ("inputs", *FAMILIES):
-        assert len(graph.history(name)) >= 4
+        graph.until(lambda name=name: len(graph.history(name)) >= 4)
         assert {status.level for status in graph.history(name)} == {OK}
     simulate(range(80, 130), speed=1)
     rover.assert_only_the_fault_is_found(onset_time(messages, 100))

@@ -9,7 +9,7 @@ from fault_detection_ros.cli.main import main
 from fault_detection_ros.monitor.file import read_monitor_file
 from fault_detection_ros.yaml_file import config_folder
 from support.graph import ERROR, KEPT, OK, WARN
-from support.live import assert_same_events, play, replayed
+from support.live import assert_same_as_replay, play, replayed
 
 MONITOR = config_folder() / "vtol.yaml"
 TOPICS = {signal.topic for signal in read_monitor_file(MONITOR).signals.values()}
@@ -42,12 +42,9 @@ def test_it_gives_the_verdict_of_the_bank_in_one_process(
     assert main(["simulate", scenario, "-o", str(bag)]) == 0
     expected = replayed(capsys, MONITOR, bag)
     events = graph.collect("fault_detection/events", "fault_detection_ros/msg/FaultEvent", KEPT)
-    play(graph, bag, TOPICS, speed=2, subscribers=2)
-    inputs = graph.history("inputs")
-    graph.until(lambda: int(inputs[-1].values["samples"]) >= expected["samples"])
-    graph.spin(0.6)
+    play(graph, bag, TOPICS, speed=2, nodes=[f"bank_filter_{name}" for name in ACTUATORS])
     assert [event["suspects"] for event in expected["events"]] == [[faulty]]
-    assert_same_events(events, expected["events"])
+    assert_same_as_replay(graph, events, expected)
     assert graph.status("bank", ERROR).values["suspects"] == faulty
 
     graph.call("fault_detection/reset", Trigger)

@@ -62,6 +62,15 @@ class Sensor:
             self.publish({"header": {"stamp": stamp_fields(self.stamp)}, "point": {"x": self.x}})
 
 
+def take_samples(graph, number, sensor):
+    """Feed the node until it has taken `number` samples more than its next status counts."""
+    inputs = graph.history("inputs")
+    seen = len(inputs)
+    graph.until(lambda: len(inputs) > seen, sensor)
+    enough = int(inputs[-1].values["samples"]) + number
+    graph.until(lambda: int(inputs[-1].values["samples"]) >= enough, sensor)
+
+
 def test_it_is_ok_only_while_usable_data_comes(graph, monitor):
     graph.start_monitor(monitor())
     absent = graph.status("inputs", WARN, f"nothing publishes /{graph.namespace}/point")
@@ -95,7 +104,7 @@ def test_a_latched_alarm_lasts_until_reset_and_a_pause_checks_nothing(graph, mon
 
     assert graph.call("fault_detection/pause", SetBool, data=True).success
     sensor.x = 1.0
-    graph.spin(1.2, sensor)
+    take_samples(graph, RATE, sensor)
     assert graph.status("bias", WARN, "paused", each=sensor).values["ratio"] == ""
     assert {event.id for event in events} == {1}
     graph.call("fault_detection/pause", SetBool, data=False)
@@ -190,7 +199,7 @@ def test_a_stalled_node_drops_its_backlog_and_raises_no_false_alarm(graph, monit
     graph.spin(2.5, sensor)
     process.popen.send_signal(signal.SIGCONT)
     graph.status("inputs", WARN, "dropped to catch up", each=sensor)
-    graph.spin(1.5, sensor)
+    take_samples(graph, 1.5 * RATE, sensor)
     graph.status("bias", OK, each=sensor)
     assert ERROR not in {status.level for status in graph.history("bias")}
 

@@ -4,7 +4,7 @@ from fault_detection_ros.monitor.messages import stamp_fields
 from fault_detection_ros.recordings.bag_writer import BagWriter
 from support.contract import FAMILIES, drive, write_monitor
 from support.graph import KEPT
-from support.live import assert_same_events, play, replayed
+from support.live import assert_same_as_replay, play, replayed
 
 
 def test_all_families_in_one_node_equal_replay(graph, tmp_path, capsys):
@@ -21,9 +21,6 @@ def test_all_families_in_one_node_equal_replay(graph, tmp_path, capsys):
 
     graph.start_monitor(monitor)
     events = graph.collect("fault_detection/events", "fault_detection_ros/msg/FaultEvent", KEPT)
-    inputs = graph.history("inputs")
-    graph.until(lambda: inputs)
+    graph.until(lambda: graph.history("inputs"))
     play(graph, bag, ("joints",), speed=2)
-    graph.until(lambda: int(inputs[-1].values["samples"]) >= expected["samples"])
-    graph.spin(0.6)
-    assert_same_events(events, expected["events"])
+    assert_same_as_replay(graph, events, expected)

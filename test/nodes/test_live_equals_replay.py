@@ -3,16 +3,9 @@
 from fault_detection_ros.cli.main import main
 from fault_detection_ros.yaml_file import config_folder
 from support.graph import ERROR, KEPT
-from support.live import assert_same_events, play, replayed
+from support.live import assert_same_as_replay, play, replayed
 
 EVENT = "fault_detection_ros/msg/FaultEvent"
-
-
-def all_samples_seen(graph, result):
-    inputs = graph.history("inputs")
-    graph.until(lambda: inputs and int(inputs[-1].values["samples"]) >= result["samples"])
-    graph.spin(0.6)
-    assert int(inputs[-1].values["samples"]) == result["samples"]
 
 
 def test_a_real_robots_glitch(graph, data, capsys):
@@ -21,12 +14,11 @@ def test_a_real_robots_glitch(graph, data, capsys):
     graph.start_monitor(monitor)
     graph.until(lambda: graph.history("yaw_rate"))
     play(graph, bag, ("imu", "odom"), speed=8)
-    all_samples_seen(graph, expected)
 
     events = graph.collect("fault_detection/events", EVENT, KEPT)  # a late subscriber
     graph.until(lambda: events and not events[-1].active)
     assert [event["suspects"] for event in expected["events"]] == [["odometry_yaw_rate"]]
-    assert_same_events(events, expected["events"])
+    assert_same_as_replay(graph, events, expected)
     error = next(status for status in graph.history("yaw_rate") if status.level == ERROR)
     assert error.values["suspects"] == "odometry_yaw_rate"
     assert float(error.values["ratio"]) > 1
@@ -42,6 +34,5 @@ def test_a_vehicle_with_an_unstamped_command(graph, tmp_path, capsys):
     events = graph.collect("fault_detection/events", EVENT, KEPT)
     graph.until(lambda: graph.history("bias"))
     play(graph, bag, ("steering", "imu"), speed=2)
-    all_samples_seen(graph, expected)
     assert [event["suspects"] for event in expected["events"]] == [["yaw_rate"]]
-    assert_same_events(events, expected["events"])
+    assert_same_as_replay(graph, events, expected)

@@ -23,7 +23,7 @@ def test_it_publishes_the_scenario_with_its_scheduled_fault_and_ends(graph, tmp_
     truth = graph.collect("plant/faults", "std_msgs/msg/String", KEPT)
     plant = graph.start_plant(scenario=path, once="true")
     graph.until(lambda: plant.popen.poll() is not None)
-    graph.spin(0.2)
+    graph.until(lambda: len(imu) >= 15 and len(truth) >= 3)
     assert plant.popen.returncode == 0
     healthy = Simulation(dataclasses.replace(read_scenario(str(path)), faults=()))
     added = [round(m.angular_velocity.z - healthy.step()["yaw_rate"], 9) for m in imu]

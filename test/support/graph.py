@@ -5,9 +5,10 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections import deque
 
 from diagnostic_msgs.msg import DiagnosticArray
-from rcl_interfaces.srv import SetParameters
+from rcl_interfaces.srv import ListParameters, SetParameters
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.parameter import Parameter
@@ -55,6 +56,23 @@ class Process:
             self._log.close()
 
 
+class Pacer:
+    """Holds a publisher back while a busy machine slows a node, so that nothing is dropped."""
+
+    def __init__(self, graph, node="fault_detection"):
+        self._graph = graph
+        self._client = graph.node.create_client(ListParameters, f"{node}/list_parameters")
+        self._replies = deque(maxlen=2)
+        graph.until(self._client.service_is_ready)
+        graph.wait_until_known(node)
+
+    def keep_in_step(self):
+        """The node answers a request when it has worked off the messages that came before it."""
+        if len(self._replies) == self._replies.maxlen:
+            self._graph.until(self._replies[0].done)
+        self._replies.append(self._client.call_async(ListParameters.Request()))
+
+
 class Graph:
     """Everything that one test starts lives in a namespace of its own."""
 
@@ -74,9 +92,10 @@ class Graph:
     def history(self, name, node="fault_detection"):
         return self._histories.setdefault(f"{self.namespace}/{node}: {name}", [])
 
-    def start(self, *command, node=None, **parameters):
+    def start(self, *command, node=None, remap=(), **parameters):
         arguments = ["--ros-args", "-r", f"__ns:=/{self.namespace}"]
         arguments += ["-r", f"__node:={node}"] if node else []
+        arguments += [word for rule in remap for word in ("-r", rule)]
         for name, value in parameters.items():
             arguments += ["-p", f"{name}:={value}"]
         self._processes.append(Process("-m", *command, *arguments))
@@ -128,10 +147,28 @@ class Graph:
         publish.publisher = publisher
         return publish
 
+    def wait_until_known(self, node="fault_detection"):
+        """Wait until a node has discovered all that this one has made so far.
+
+        Discovery is in order, and the node can only answer a new client that it has discovered.
+        """
+        client = self.node.create_client(ListParameters, f"{node}/list_parameters")
+        self.until(client.service_is_ready)
+        replies, asked = [], 0.0
+
+        def ask():  # again and again, since a reply is lost if it overtakes discovery
+            nonlocal asked
+            if time.monotonic() > asked + 0.5:
+                asked = time.monotonic()
+                replies.append(client.call_async(ListParameters.Request()))
+
+        self.until(lambda: any(reply.done() for reply in replies), ask)
+        self.node.destroy_client(client)
+
     def call(self, name, service, **request):
         client = self.node.create_client(service, name)
         self.until(client.service_is_ready)
-        self.spin(0.2)  # a reply is lost if it overtakes discovery
+        self.wait_until_known(name.rpartition("/")[0])
         reply = client.call_async(service.Request(**request))
         self.until(reply.done)
         self.node.destroy_client(client)

@@ -2,6 +2,7 @@
 
 import json
 import time
+from contextlib import suppress
 
 import pytest
 from rclpy.qos import QoSProfile, ReliabilityPolicy
@@ -10,11 +11,12 @@ from rosbags.typesys import Stores, get_typestore
 
 from fault_detection_ros.cli.main import main
 from fault_detection_ros.nodes.conversion import message_class
+from support.graph import PATIENCE, Pacer
 
 BEST_EFFORT = QoSProfile(depth=1000, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 
-def play(graph, bag, topics, speed, subscribers=1):
+def play(graph, bag, topics, speed, nodes=("fault_detection",)):
     """Publish the stored bytes at `speed` times the recorded pace, as best-effort sensors would."""
     with AnyReader([bag], default_typestore=get_typestore(Stores.ROS2_HUMBLE)) as reader:
         connections = [c for c in reader.connections if c.topic.lstrip("/") in topics]
@@ -23,11 +25,14 @@ def play(graph, bag, topics, speed, subscribers=1):
         c.topic: graph.node.create_publisher(message_class(c.msgtype), c.topic[1:], BEST_EFFORT)
         for c in connections
     }
-    graph.until(lambda: all(p.get_subscription_count() >= subscribers for p in publishers.values()))
-    graph.spin(0.5)  # best effort has no handshake that says when the other side is ready too
+    graph.until(lambda: all(p.get_subscription_count() >= len(nodes) for p in publishers.values()))
+    pacers = [Pacer(graph, node) for node in nodes]
     start = time.monotonic()
-    for topic, at, raw in stored:
+    for index, (topic, at, raw) in enumerate(stored):
         graph.spin(start + (at - stored[0][1]) / 1e9 / speed - time.monotonic())
+        if index % 16 == 0:
+            for pacer in pacers:
+                pacer.keep_in_step()
         publishers[topic].publish(raw)
 
 
@@ -39,6 +44,21 @@ def replayed(capsys, monitor, bag):
 
 def seconds(stamp):
     return stamp.sec + stamp.nanosec / 1e9
+
+
+def assert_same_as_replay(graph, messages, result):
+    """Wait for the node to take every sample of replay's `result`, and for its last revisions."""
+    inputs = graph.history("inputs")
+    graph.until(lambda: inputs and int(inputs[-1].values["samples"]) >= result["samples"])
+    seen = len(inputs)
+    graph.until(lambda: len(inputs) > seen)
+    assert int(inputs[-1].values["samples"]) == result["samples"]
+    end = time.monotonic() + PATIENCE
+    while time.monotonic() < end:
+        with suppress(AssertionError):
+            return assert_same_events(messages, result["events"])
+        graph.spin(0.05)
+    return assert_same_events(messages, result["events"])
 
 
 def assert_same_events(messages, expected):

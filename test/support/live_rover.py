@@ -1,14 +1,12 @@
 """Publishing the rover's messages to a node in another process."""
 
 import time
-from collections import deque
 
-from rcl_interfaces.srv import GetParameters
 from rclpy.serialization import serialize_message
 
 from fault_detection_ros.nodes.conversion import build_message
 from support.contract import FAMILIES
-from support.graph import KEPT
+from support.graph import KEPT, Pacer
 from support.live import seconds
 from support.rover import SECOND, assert_only_the_fault_is_found
 
@@ -31,9 +29,7 @@ class LiveRover:
                 graph.history("inputs") and graph.node.count_publishers("fault_detection/events")
             )
         )
-        self._client = graph.node.create_client(GetParameters, "fault_detection/get_parameters")
-        graph.until(self._client.service_is_ready)
-        graph.spin(0.3)  # the other side may find a publisher a little after it was found itself
+        self._pacer = Pacer(graph)
 
     def play(self, messages, speed=2, *, before=lambda message: None, patient=True):
         """Publish in order. After a delay it does not hurry, so no gap is shorter than planned.
@@ -41,26 +37,21 @@ class LiveRover:
         If `patient`, it waits for a node that a busy machine has slowed, so nothing is dropped.
         """
         planned = [(m, serialize_message(build_message(m.type, m.fields))) for m in messages]
-        last, sent, replies = messages[0].arrival, time.monotonic(), deque(maxlen=2)
+        last, sent = messages[0].arrival, time.monotonic()
         for message, data in planned:
             due = sent + (message.arrival - last) / SECOND / speed
             if due - time.monotonic() > 0.002:
                 self.graph.spin(0.0005)
                 if patient and message.k % 8 == 0:
-                    self._keep_in_step(replies)
+                    self._pacer.keep_in_step()
             time.sleep(max(0, due - time.monotonic()))
             last, sent = message.arrival, time.monotonic()
             before(message)
             self._publishers[message.topic].publish(data)
 
-    def _keep_in_step(self, replies):
-        """The node answers a request when it has worked off the messages that came before it."""
-        if len(replies) == replies.maxlen:
-            self.graph.until(replies[0].done)
-        replies.append(self._client.call_async(GetParameters.Request()))
-
     def forget(self):
         """Disregard what the node has said so far."""
+        self.graph.wait_until_known()  # its answer follows what it has published
         self._known = max((event.id for event in self._events), default=0)
         for name in ("inputs", *FAMILIES):
             del self.graph.history(name)[:-1]
