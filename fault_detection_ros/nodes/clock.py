@@ -11,6 +11,9 @@ from fault_detection_ros.signals.signal import NANOSECONDS
 # Messages that still come this many seconds after /clock stopped show that nothing was paused.
 _CLOCK_OVERDUE = 2.0
 
+# When a pause ends, the first messages may be this many seconds ahead of the first tick of /clock.
+_CLOCK_LAG = 0.5
+
 # While the node itself stands still it hears nothing, which says nothing about its inputs.
 _LONGEST_STEP = 0.3
 
@@ -28,6 +31,9 @@ class NodeClock:
         self._simulated = 0
         self._messages = 0
         self._following = False
+        self._unclocked: float | None = None
+        #: The name of /clock after remapping, which `count_publishers` does not apply.
+        self.topic: str = node.resolve_topic_name("/clock")
         #: Whether simulated time is asked for, but has no publisher or data comes without it.
         self.missing = False
         #: Whether simulated time has stood still for a while.
@@ -49,11 +55,15 @@ class NodeClock:
             return passed
         before, self._simulated = self._simulated, self._clock.now().nanoseconds
         if self._simulated != before:
-            self._moved, self.missing = wall, False
+            self._moved, self._unclocked = wall, None
         overdue = wall - self._moved > _CLOCK_OVERDUE
-        if overdue and (heard or not self._node.count_publishers("/clock")):
-            self.missing = True
-        self._following = bool(self._simulated) and not self.missing
+        if overdue and heard and self._unclocked is None:
+            self._unclocked = wall
+        dead = self._unclocked is not None and wall - self._unclocked > _CLOCK_LAG
+        published = self._node.count_publishers(self.topic) > 0
+        self.missing = dead or (overdue and not published)
+        # Zero is both the time before the first tick, and that of a simulator that starts paused.
+        self._following = (published or bool(self._simulated)) and not self.missing
         self.standing = overdue and self._following
         if not self._following:
             return passed

@@ -52,7 +52,7 @@ class TopicInputs:
     def diagnostic(self) -> Diagnostic:
         inputs = self._watchdog.diagnostic(self._topics.errors, self._topics.hints)
         if self._clock.missing:
-            message = f"use_sim_time is set, but /clock is silent; {inputs.message}"
+            message = f"use_sim_time is set, but {self._clock.topic} is silent; {inputs.message}"
             return dataclasses.replace(inputs, level=max(inputs.level, Level.WARN), message=message)
         if self._clock.standing and inputs.level is Level.OK:
             return dataclasses.replace(inputs, message="simulated time stands still")

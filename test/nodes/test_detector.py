@@ -51,8 +51,8 @@ def monitor(tmp_path):
 class Sensor:
     """Publishes `x` at the model's rate for as long as it is called."""
 
-    def __init__(self, graph, x=0.0, **options):
-        self.publish = graph.publisher("point", POINT, **options)
+    def __init__(self, graph, x=0.0, topic="point", **options):
+        self.publish = graph.publisher(topic, POINT, **options)
         self.x, self.stamp, self.step, self._due = x, 100.0, 1 / RATE, 0.0
 
     def __call__(self):
@@ -153,19 +153,26 @@ def test_it_follows_a_publisher_from_reliable_to_best_effort(graph, monitor):
     graph.status("bias", ERROR, each=Sensor(graph, x=1.0))
 
 
+def test_a_remapped_topic_is_found(graph, monitor):
+    graph.start_monitor(monitor(), remap=["point:=elsewhere"])
+    graph.status("inputs", WARN, f"nothing publishes /{graph.namespace}/elsewhere")
+    graph.status("bias", OK, each=Sensor(graph, topic="elsewhere"))
+
+
 def test_a_command_latched_before_the_node_started_holds(graph, monitor):
     graph.publisher("command", "std_msgs/msg/Float64", KEPT, subscribers=0)({"data": 2.0})
     graph.start_monitor(monitor(command=True))
     graph.status("bias", OK, each=Sensor(graph, x=2.0))
 
 
-def test_paused_simulated_time_is_no_timeout_but_a_missing_clock_is_reported(graph, monitor):
-    graph.start_monitor(monitor(), use_sim_time="true")
+@pytest.mark.parametrize("topic", ["/clock", "/sim/clock"])
+def test_paused_simulated_time_is_no_timeout_but_a_missing_clock_is_reported(graph, monitor, topic):
+    graph.start_monitor(monitor(), use_sim_time="true", remap=[f"/clock:={topic}"])
     sensor = Sensor(graph)
-    graph.status("inputs", WARN, "/clock is silent", each=sensor)
+    graph.status("inputs", WARN, f"but {topic} is silent", each=sensor)
     graph.status("bias", WARN, "no data")
 
-    clock = graph.publisher("/clock", "rosgraph_msgs/msg/Clock", 10)
+    clock = graph.publisher(topic, "rosgraph_msgs/msg/Clock", 10)
 
     def simulate():
         clock({"clock": stamp_fields(sensor.stamp)})
@@ -176,7 +183,7 @@ def test_paused_simulated_time_is_no_timeout_but_a_missing_clock_is_reported(gra
     history = graph.history("bias")
     history.clear()
     graph.status("inputs", OK, "simulated time stands still")
-    assert len(history) >= 2
+    graph.until(lambda: len(history) >= 2)
     assert {status.level for status in history} == {OK}
 
     graph.node.destroy_publisher(clock.publisher)  # not paused after all, but gone
