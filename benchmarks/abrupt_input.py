@@ -16,9 +16,9 @@ from fault_detection_ros import Event, load_monitor
 from fault_detection_ros.arrays import Array
 from fault_detection_ros.detectors.abrupt_input.detector import AbruptInput, AbruptInputSettings
 from fault_detection_ros.models.linear import ConstantLinearModel, LinearModel
-from fault_detection_ros.models.model import Sample
 from fault_detection_ros.papers.abrupt_input_runs import simulate
 from fault_detection_ros.plants.three_state import PAPER_PLANT
+from fault_detection_ros.signals.sample import Sample
 from fault_detection_ros.yaml_file import config_folder
 
 RUNS, ONSET = 200, 40

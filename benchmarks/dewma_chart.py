@@ -12,10 +12,10 @@ from fault_detection_ros.arrays import Matrix
 from fault_detection_ros.detectors.dewma_chart.charts import SumOfSquaresChart, channel_scores
 from fault_detection_ros.detectors.dewma_chart.detector import DewmaChart
 from fault_detection_ros.detectors.dewma_chart.settings import DewmaChartSettings
-from fault_detection_ros.models.model import Sample
 from fault_detection_ros.monitor.file import read_monitor_file
 from fault_detection_ros.plants.mold import SENSOR_NOISE, MoldPlant
 from fault_detection_ros.settings import NoSettings
+from fault_detection_ros.signals.sample import Sample
 from fault_detection_ros.yaml_file import config_folder
 
 MODEL = read_monitor_file(config_folder() / "mold.yaml").model

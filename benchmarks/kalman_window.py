@@ -11,8 +11,8 @@ import numpy as np
 
 from fault_detection_ros.arrays import Array
 from fault_detection_ros.detectors.kalman_window.detector import KalmanWindow, KalmanWindowSettings
-from fault_detection_ros.models.model import Sample
 from fault_detection_ros.plants.vehicle import VehiclePlant, VehicleSettings, paper_model
+from fault_detection_ros.signals.sample import Sample
 
 RUNS, ONSET, LENGTH = 100, 100, 400
 TESTS = ("window", "cusum", "glr")

@@ -13,9 +13,10 @@ import numpy as np
 from filterpy.kalman import CubatureKalmanFilter, KalmanFilter
 
 from fault_detection_ros.arrays import Vector
-from fault_detection_ros.models.model import Noise, Sample
+from fault_detection_ros.models.model import Noise
 from fault_detection_ros.models.mold import RPM
 from fault_detection_ros.plants import mold, vehicle
+from fault_detection_ros.signals.sample import Sample
 
 KALMAN = "FilterPy `KalmanFilter`, vehicle"
 CUBATURE = "FilterPy `CubatureKalmanFilter`, mold"

@@ -14,11 +14,12 @@ import numpy as np
 import peers
 from measuring import Row, cpu_seconds, print_table
 
-from fault_detection_ros.models.model import Model, Sample
+from fault_detection_ros.models.model import Model
 from fault_detection_ros.monitor.file import MonitorFile, read_monitor_file
 from fault_detection_ros.plants.faults import Fault
 from fault_detection_ros.plants.scenario import read_scenario
 from fault_detection_ros.plants.simulation import Simulation
+from fault_detection_ros.signals.sample import Sample
 
 SETTLING, TIMED, ROUNDS = 400, 500, 15
 TARGETS = {"vehicle": 0.5, "mold": 0.6, "vtol": 8, "three_state": 8, "varying": 8}

@@ -13,10 +13,10 @@ import numpy as np
 from fault_detection_ros.arrays import Array, Matrix
 from fault_detection_ros.detectors.wavelet_parity.parity import Parity
 from fault_detection_ros.detectors.wavelet_parity.settings import WaveletParitySettings
-from fault_detection_ros.models.model import Sample
 from fault_detection_ros.papers import many_runs
 from fault_detection_ros.papers import wavelet_parity_runs as runs
 from fault_detection_ros.plants import vehicle
+from fault_detection_ros.signals.sample import Sample
 
 DEFAULT = WaveletParitySettings()
 CAR, RUNS = vehicle.paper_model(), 1000

@@ -9,8 +9,8 @@ import numpy as np
 
 from fault_detection_ros.detectors.zonotope_bank.detector import ZonotopeBank
 from fault_detection_ros.detectors.zonotope_bank.settings import ZonotopeBankSettings
-from fault_detection_ros.models.model import Sample
 from fault_detection_ros.plants.vtol import VtolPlant, VtolSettings, paper_model
+from fault_detection_ros.signals.sample import Sample
 
 RUNS, ONSET, LENGTH = 20, 100, 200
 SIZES = (0.5, 1.0, 2.0)

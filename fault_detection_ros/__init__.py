@@ -10,12 +10,13 @@ from fault_detection_ros.arrays import Covariance, Matrix, Vector
 from fault_detection_ros.detectors.detector import Detector, Diagnosis, Verdict
 from fault_detection_ros.errors import InputError
 from fault_detection_ros.models.linear import LinearModel, StateSpace
-from fault_detection_ros.models.model import Model, Noise, Sample
+from fault_detection_ros.models.model import Model, Noise
 from fault_detection_ros.monitor.events import Event
 from fault_detection_ros.monitor.monitor import Monitor, load_monitor
 from fault_detection_ros.monitor.status import State, Status
 from fault_detection_ros.plants.plant import Plant, Topic
 from fault_detection_ros.settings import setting
+from fault_detection_ros.signals.sample import Sample
 
 # In a checkout this folder comes first on the path, and would hide the `msg` module that colcon
 # generates into the installed copy of the package.

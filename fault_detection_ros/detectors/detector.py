@@ -5,13 +5,14 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
-from fault_detection_ros.arrays import Vector
+from fault_detection_ros.arrays import Matrix, Vector
 from fault_detection_ros.errors import InputError, suggest
 from fault_detection_ros.models.linear import LinearModel
-from fault_detection_ros.models.model import Model, Sample
+from fault_detection_ros.models.model import Model
 from fault_detection_ros.settings import NoSettings
+from fault_detection_ros.signals.sample import Sample, SampleBlock
 
 
 @dataclass(frozen=True)
@@ -62,6 +63,14 @@ class Verdict:
         return self.statistic / self.threshold
 
 
+class Passes(NamedTuple):
+    """The verdicts on consecutive samples that all pass, with a row of residuals for each."""
+
+    statistics: Vector
+    threshold: float
+    residuals: Matrix
+
+
 class Detector(ABC):
     """Compares samples with a model. It must be causal, with bounded time and memory per sample.
 
@@ -102,6 +111,15 @@ class Detector(ABC):
 
     def release(self) -> None:  # noqa: B027 (optional)
         """Forget the fault, as its alarm has ended. For evidence that should outlast `reset`."""
+
+    def step_block(self, block: SampleBlock) -> Passes | None:
+        """Take the leading samples that surely pass, if any, as `step` would but for rounding.
+
+        Every other sample goes through `step`, so alarms and diagnoses have one implementation.
+
+        Internal: it follows how the monitor takes recordings, and may change with that.
+        """
+        return None
 
     def cost_share(self) -> float:
         """Return the share that it expects to take of a monitor's limits on memory and time.

@@ -13,7 +13,8 @@ from fault_detection_ros.arrays import Array, Matrix, Vector
 from fault_detection_ros.filters.kalman import require_sensor_noise, vague_covariance
 from fault_detection_ros.models.linear import LinearModel, StateSpace
 from fault_detection_ros.models.linearise import linearise, starting_state, with_input_moved
-from fault_detection_ros.models.model import Model, Sample
+from fault_detection_ros.models.model import Model
+from fault_detection_ros.signals.sample import Sample
 
 #: The embedded rule has 2^(n+1) + 1 points. Above this many states the 2n-point rule is used.
 MOST_EMBEDDED_STATES = 6

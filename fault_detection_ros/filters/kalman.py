@@ -13,7 +13,7 @@ from fault_detection_ros.errors import InputError
 from fault_detection_ros.filters.settled import SettledFilter, clearly_below
 from fault_detection_ros.filters.small_matrices import inverse
 from fault_detection_ros.models.linear import LinearModel, StateSpace
-from fault_detection_ros.models.model import Sample
+from fault_detection_ros.signals.sample import Sample
 
 # How much vaguer than a measurement or a disturbance "unknown" is.
 _VAGUENESS = 1e8

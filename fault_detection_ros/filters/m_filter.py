@@ -16,7 +16,7 @@ from fault_detection_ros.filters.kalman import (
     predict_covariance,
 )
 from fault_detection_ros.models.linear import LinearModel
-from fault_detection_ros.models.model import Sample
+from fault_detection_ros.signals.sample import Sample
 
 # The share of healthy samples that lie beyond each corner of the weight function.
 _TAILS = (1e-2, 1e-3, 1e-6)

@@ -24,7 +24,8 @@ from fault_detection_ros.filters.state_set import (
 )
 from fault_detection_ros.filters.zonotope import least_norm, membership_ratio, radius
 from fault_detection_ros.models.linear import LinearModel
-from fault_detection_ros.models.model import Bounds, Sample
+from fault_detection_ros.models.model import Bounds
+from fault_detection_ros.signals.sample import Sample
 
 # A bound this many times the readings and one sample's noise would pass anything.
 _VACUOUS = 1e3

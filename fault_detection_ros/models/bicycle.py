@@ -13,8 +13,9 @@ from fault_detection_ros.arrays import Covariance, Vector
 from fault_detection_ros.errors import InputError, suggest
 from fault_detection_ros.models.discretise import zero_order_hold
 from fault_detection_ros.models.linear import LinearModel, StateSpace
-from fault_detection_ros.models.model import Guess, ModelSettings, Sample, check_shape, signal_count
+from fault_detection_ros.models.model import Guess, ModelSettings, check_shape, signal_count
 from fault_detection_ros.settings import setting
+from fault_detection_ros.signals.sample import Sample
 
 _QUANTITIES = ("lateral_accel", "yaw_rate", "sideslip")
 

@@ -10,15 +10,9 @@ import numpy as np
 from fault_detection_ros.arrays import Covariance, Matrix
 from fault_detection_ros.errors import InputError, count
 from fault_detection_ros.models.discretise import integrate_noise, zero_order_hold
-from fault_detection_ros.models.model import (
-    Model,
-    ModelSettings,
-    Noise,
-    Sample,
-    check_shape,
-    signal_count,
-)
+from fault_detection_ros.models.model import Model, ModelSettings, Noise, check_shape, signal_count
 from fault_detection_ros.settings import setting
+from fault_detection_ros.signals.sample import Sample
 
 
 class StateSpace(NamedTuple):

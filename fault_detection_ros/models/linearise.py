@@ -9,7 +9,8 @@ import numpy as np
 
 from fault_detection_ros.arrays import Vector
 from fault_detection_ros.models.linear import LinearModel, StateSpace
-from fault_detection_ros.models.model import Model, Sample
+from fault_detection_ros.models.model import Model
+from fault_detection_ros.signals.sample import Sample
 
 
 def starting_state(model: Model) -> Vector:

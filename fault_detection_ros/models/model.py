@@ -1,4 +1,4 @@
-"""The model interface, and the sample that models and detectors are given."""
+"""The model interface."""
 
 from __future__ import annotations
 
@@ -10,30 +10,7 @@ from typing import Any, Literal, NamedTuple
 from fault_detection_ros.arrays import Array, Covariance, Matrix, Vector
 from fault_detection_ros.errors import InputError, count
 from fault_detection_ros.settings import setting
-
-
-@dataclass(slots=True)
-class Sample:
-    """The signals at one instant: u(k) and y(k). Its arrays are shared, so never alter them.
-
-    Attributes:
-        time: Seconds on the data's clock.
-        index: k, which counts every period since the monitor last started afresh.
-        inputs: u(k), in the order of `Model.inputs`. Always finite, since commands are held.
-        outputs: y(k), in the order of `Model.outputs`. NaN where no new reading came.
-        schedule: The signals named by `Model.schedule`. Always finite.
-        complete: No output is missing.
-        input_doubt: None while the inputs are as they were sent. If a command that was due did
-            not come, the likely error of each held value: a standard deviation, not a bound.
-    """
-
-    time: float
-    index: int
-    inputs: Vector
-    outputs: Vector
-    schedule: Vector
-    complete: bool = True
-    input_doubt: Vector | None = None
+from fault_detection_ros.signals.sample import Sample
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,9 @@ import numpy as np
 
 from fault_detection_ros.arrays import Covariance, Matrix
 from fault_detection_ros.errors import InputError
-from fault_detection_ros.models.model import Model, ModelSettings, Noise, Sample, check_shape
+from fault_detection_ros.models.model import Model, ModelSettings, Noise, check_shape
 from fault_detection_ros.settings import setting
+from fault_detection_ros.signals.sample import Sample
 
 #: One r/min in rad/s.
 RPM = math.pi / 30

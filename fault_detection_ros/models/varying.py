@@ -11,8 +11,9 @@ import numpy as np
 from fault_detection_ros.arrays import Matrix
 from fault_detection_ros.errors import InputError
 from fault_detection_ros.models.linear import LinearModel, StateSpace
-from fault_detection_ros.models.model import ModelSettings, Sample
+from fault_detection_ros.models.model import ModelSettings
 from fault_detection_ros.settings import setting
+from fault_detection_ros.signals.sample import Sample
 
 #: The paper's fault f acts on the state and on the output. It is a second input, commanded zero,
 #: whose columns here are Bf and Df.

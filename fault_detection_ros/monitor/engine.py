@@ -5,11 +5,11 @@ from __future__ import annotations
 import itertools
 from collections.abc import Sequence
 
-from fault_detection_ros.models.model import Sample
 from fault_detection_ros.monitor.events import Event
 from fault_detection_ros.monitor.file import MonitorFile
 from fault_detection_ros.monitor.status import State, Status
 from fault_detection_ros.monitor.watch import Watch
+from fault_detection_ros.signals.sample import Sample
 
 
 def slow_remark(sensors: Sequence[str]) -> str:

@@ -9,10 +9,10 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from fault_detection_ros.arrays import Array, Matrix, Vector
-from fault_detection_ros.detectors.skimming import SampleBlock
-from fault_detection_ros.models.model import Model, Sample
+from fault_detection_ros.models.model import Model
 from fault_detection_ros.monitor.channel import Channel
 from fault_detection_ros.monitor.condition import Condition
+from fault_detection_ros.signals.sample import Sample, SampleBlock
 from fault_detection_ros.signals.signal import Signal
 from fault_detection_ros.signals.timing import Timing
 

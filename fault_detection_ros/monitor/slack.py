@@ -13,7 +13,8 @@ from fault_detection_ros.detectors.detector import Verdict
 from fault_detection_ros.errors import InputError
 from fault_detection_ros.filters.kalman import steady_correction
 from fault_detection_ros.models.linear import LinearModel
-from fault_detection_ros.models.model import Model, Sample
+from fault_detection_ros.models.model import Model
+from fault_detection_ros.signals.sample import Sample
 
 # Only every seventh verdict is looked at. A prime seldom keeps step with a slower sensor.
 _STRIDE = 7

@@ -8,14 +8,13 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from fault_detection_ros.detectors.detector import Diagnosis, Verdict
-from fault_detection_ros.detectors.skimming import SampleBlock, Skimming
 from fault_detection_ros.errors import describe_error
-from fault_detection_ros.models.model import Sample
 from fault_detection_ros.monitor.alarm import Alarm
 from fault_detection_ros.monitor.events import Event, describe_fault
 from fault_detection_ros.monitor.file import MonitorFile
 from fault_detection_ros.monitor.slack import Slack
 from fault_detection_ros.monitor.status import State, Status
+from fault_detection_ros.signals.sample import Sample, SampleBlock
 
 # A failure shows for this long, so that a detector which recovers at once is still noticed.
 _FAILURE_SHOWN = 5.0
@@ -50,7 +49,6 @@ class Watch:
         self._unjudged = 0
         self._failure_countdown = 0
         self._max_gap = file.timing.max_gap / file.timing.period
-        self._skimmer = self.detector if isinstance(self.detector, Skimming) else None
         self._skimming_pause = 0
 
     @property
@@ -116,10 +114,14 @@ class Watch:
         """Pass over healthy samples from row `start` on, if the detector can. Return how many."""
         self._skimming_pause = max(0, self._skimming_pause - 1)
         busy = self._settling or self._failure_countdown or self._skimming_pause
-        if self._skimmer is None or busy or self.alarm.event or self.alarm.confirming:
+        if busy or self.alarm.event or self.alarm.confirming:
             return 0
         with np.errstate(all="ignore"):  # what follows a wild reading is computed, and not used
-            ratios, residuals = self._skimmer.skim(block.part(start, len(block)))
+            passes = self.detector.step_block(block.part(start, len(block)))
+        if passes is None:
+            self._skimming_pause = _SKIMMING_PAUSE
+            return 0
+        ratios, residuals = passes.statistics / passes.threshold, passes.residuals
         passed = len(ratios)
         if start + passed < len(block):
             self._skimming_pause = _SKIMMING_PAUSE

@@ -10,8 +10,9 @@ import numpy as np
 from fault_detection_ros.detectors.abrupt_input.faults import PULSE, STEP, FaultyModel
 from fault_detection_ros.detectors.abrupt_input.look_ahead import Amplitude
 from fault_detection_ros.models.linear import LinearModel, StateSpace
-from fault_detection_ros.models.model import ModelSettings, Sample
+from fault_detection_ros.models.model import ModelSettings
 from fault_detection_ros.papers.abrupt_input_runs import Belief, Runs, simulate
+from fault_detection_ros.signals.sample import Sample
 
 SIZE, RUNS = 0.5, 20_000
 _ONSET, _END = 99, 121

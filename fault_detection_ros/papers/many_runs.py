@@ -13,7 +13,7 @@ import numpy as np
 from fault_detection_ros.arrays import Array, Matrix
 from fault_detection_ros.filters.kalman import Correction, KalmanFilter
 from fault_detection_ros.models.linear import LinearModel
-from fault_detection_ros.models.model import Sample
+from fault_detection_ros.signals.sample import Sample
 
 
 def simulate(model: LinearModel, inputs: Matrix, runs: int, random: np.random.Generator) -> Array:

@@ -14,9 +14,9 @@ import numpy as np
 from fault_detection_ros.arrays import Array, Matrix, Vector
 from fault_detection_ros.detectors.wavelet_parity.parity import Parity
 from fault_detection_ros.detectors.wavelet_parity.settings import WaveletParitySettings
-from fault_detection_ros.models.model import Sample
 from fault_detection_ros.models.varying import DISTURBANCE, VaryingModel, VaryingSettings
 from fault_detection_ros.plants.varying import VaryingPlant, advance
+from fault_detection_ros.signals.sample import Sample
 
 LENGTH, CALIBRATION_RUNS = 1200, 20
 SEGMENTS = (slice(200, 501), slice(700, 1001))

@@ -10,10 +10,10 @@ import numpy as np
 from fault_detection_ros.arrays import Matrix, Vector
 from fault_detection_ros.detectors.zonotope_bank.settings import ZonotopeBankSettings
 from fault_detection_ros.errors import count
-from fault_detection_ros.models.model import Sample
 from fault_detection_ros.papers import zonotope_bank_gaussian as gaussian
 from fault_detection_ros.papers import zonotope_bank_runs as runs
 from fault_detection_ros.papers.results import Cell, Figure, Number, Panel, Reproduction, Section
+from fault_detection_ros.signals.sample import Sample
 
 _PAPER = (
     '"Fault diagnosis for uncertain systems based on unknown input set-membership filters", '

@@ -12,8 +12,8 @@ from fault_detection_ros.arrays import Matrix
 from fault_detection_ros.detectors.zonotope_bank.design import BankDesign
 from fault_detection_ros.detectors.zonotope_bank.settings import ZonotopeBankSettings
 from fault_detection_ros.filters.unknown_input import Check, UnknownInputFilter
-from fault_detection_ros.models.model import Sample
 from fault_detection_ros.plants.vtol import VtolPlant, VtolSettings, paper_model
+from fault_detection_ros.signals.sample import Sample
 
 #: The first faulty command. It first shows in the outputs of the next sample.
 ONSET = 101

@@ -25,7 +25,7 @@ def folder(tmp_path_factory):
 
 
 def random_monitor(folder, rng):
-    """Two touchy detectors that skim and one that does not, with any of the file's options."""
+    """Two touchy detectors that take blocks and one that does not, with any of the file's options."""
     path = write_monitor(folder / "machine.yaml", [])
     content = yaml.safe_load(path.read_text())
     touchy = {"type": "kalman_window", "false_alarm_probability": 1e-3}
@@ -105,7 +105,7 @@ def test_a_clock_that_runs_slow_skips_the_same_periods(tmp_path):
     assert compare_with_steps(path, 1.07 * times, values)
 
 
-def test_healthy_arrays_are_mostly_skimmed(tmp_path, monkeypatch):
+def test_healthy_arrays_are_mostly_taken_in_blocks(tmp_path, monkeypatch):
     stepped, step = [], KalmanWindow.step
     monkeypatch.setattr(KalmanWindow, "step", lambda *both: stepped.append(1) or step(*both))
     monitor = load_monitor(write_monitor(tmp_path / "machine.yaml", ["kalman_window"]))

@@ -3,8 +3,8 @@
 import numpy as np
 
 from fault_detection_ros.models.linear import ConstantLinearModel, LinearSettings
-from fault_detection_ros.models.model import Sample
 from fault_detection_ros.settings import read_settings
+from fault_detection_ros.signals.sample import Sample
 
 PERIOD = 0.1
 

@@ -12,9 +12,10 @@ import numpy as np
 from fault_detection_ros.arrays import Matrix, Vector
 from fault_detection_ros.models.linear import LinearModel, StateSpace
 from fault_detection_ros.models.linearise import linearise, starting_state
-from fault_detection_ros.models.model import Model, Sample
+from fault_detection_ros.models.model import Model
 from fault_detection_ros.monitor.condition import Condition
 from fault_detection_ros.monitor.file import MonitorFile
+from fault_detection_ros.signals.sample import Sample
 
 
 @dataclass(frozen=True)

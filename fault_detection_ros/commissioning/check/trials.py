@@ -13,9 +13,9 @@ from scipy.linalg import solve_discrete_are
 from fault_detection_ros.arrays import Matrix, Vector
 from fault_detection_ros.commissioning.check.point import Point
 from fault_detection_ros.models.linear import LinearModel
-from fault_detection_ros.models.model import Sample
 from fault_detection_ros.monitor.file import MonitorFile
 from fault_detection_ros.monitor.watch import Watch
+from fault_detection_ros.signals.sample import Sample
 
 _SEED = 20_220_501
 _BLOCK = 64

@@ -14,7 +14,8 @@ from fault_detection_ros.commissioning.fit.unknowns import Unknowns
 from fault_detection_ros.errors import InputError
 from fault_detection_ros.filters.kalman import steady_correction
 from fault_detection_ros.models.linear import LinearModel, StateSpace
-from fault_detection_ros.models.model import Guess, Model, Sample
+from fault_detection_ros.models.model import Guess, Model
+from fault_detection_ros.signals.sample import Sample
 
 # Degrees of freedom of the Student's t that keeps a few wild readings from setting the noise.
 _TAILS = 8.0

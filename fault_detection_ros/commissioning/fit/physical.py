@@ -18,10 +18,11 @@ from fault_detection_ros.commissioning.fit.stretches import Stretch, thinned
 from fault_detection_ros.commissioning.fit.unknowns import Unknowns
 from fault_detection_ros.commissioning.writing import rounded
 from fault_detection_ros.errors import InputError
-from fault_detection_ros.models.model import Guess, Model, Sample
+from fault_detection_ros.models.model import Guess, Model
 from fault_detection_ros.monitor.file import parse_monitor
 from fault_detection_ros.plugins import available, build_plugin, read_plugin
 from fault_detection_ros.settings import read_settings
+from fault_detection_ros.signals.sample import Sample
 
 # The samples used if the model can be tabulated, and if it must be stepped.
 _MOST_SAMPLES, _MOST_STEPS = 12_000, 1500

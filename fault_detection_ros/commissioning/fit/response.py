@@ -8,7 +8,8 @@ from scipy.linalg.lapack import dtbtrs
 
 from fault_detection_ros.arrays import Array, Matrix, Vector
 from fault_detection_ros.models.linear import LinearModel
-from fault_detection_ros.models.model import Model, Sample
+from fault_detection_ros.models.model import Model
+from fault_detection_ros.signals.sample import Sample
 
 _NODES = 12
 _PROBES = 7

@@ -31,8 +31,9 @@ from fault_detection_ros.detectors.abrupt_input.onsets import EARLIER, Onsets
 from fault_detection_ros.detectors.abrupt_input.tracker import Tracker
 from fault_detection_ros.detectors.abrupt_input.window import View, Window
 from fault_detection_ros.detectors.detector import Detector, Verdict, require_linear, require_names
-from fault_detection_ros.models.model import Model, Sample
+from fault_detection_ros.models.model import Model
 from fault_detection_ros.settings import setting
+from fault_detection_ros.signals.sample import Sample
 
 # Of faults that fit alike, a passing one is assumed, and an input's before a sensor's.
 _HANDICAPS = {PULSE: 0.0, OUTLIER: 1.0, STEP: 4.0, BIAS: 6.0}

@@ -9,7 +9,8 @@ import numpy as np
 
 from fault_detection_ros.arrays import Matrix
 from fault_detection_ros.models.linear import LinearModel, StateSpace
-from fault_detection_ros.models.model import ModelSettings, Sample
+from fault_detection_ros.models.model import ModelSettings
+from fault_detection_ros.signals.sample import Sample
 
 PULSE, STEP, OUTLIER, BIAS = "pulse", "step", "outlier", "bias"
 

@@ -13,7 +13,7 @@ from fault_detection_ros.arrays import Array, Matrix, Vector
 from fault_detection_ros.detectors.abrupt_input.look_ahead import Stack, stack, whitener
 from fault_detection_ros.filters.m_filter import MFilter
 from fault_detection_ros.models.linear import LinearModel, StateSpace
-from fault_detection_ros.models.model import Sample
+from fault_detection_ros.signals.sample import Sample
 
 # A lost command's doubt is a guess from its recent changes, and must not become a pulse.
 _CAUTION = 3.0

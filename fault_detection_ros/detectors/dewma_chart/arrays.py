@@ -22,7 +22,7 @@ from fault_detection_ros.detectors.dewma_chart.charts import (
 from fault_detection_ros.detectors.dewma_chart.denoiser import WINDOW, denoise_whole
 from fault_detection_ros.detectors.dewma_chart.detector import DewmaChart
 from fault_detection_ros.detectors.dewma_chart.settings import DewmaChartSettings
-from fault_detection_ros.models.model import Sample
+from fault_detection_ros.signals.sample import Sample
 
 # After this many times 1 / smoothing samples, an average's variance has settled to the last bit.
 _SETTLED = 30

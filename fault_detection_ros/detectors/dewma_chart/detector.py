@@ -31,7 +31,8 @@ from fault_detection_ros.filters.kalman import (
 )
 from fault_detection_ros.models.linear import LinearModel
 from fault_detection_ros.models.linearise import linearise, starting_state
-from fault_detection_ros.models.model import Model, Sample
+from fault_detection_ros.models.model import Model
+from fault_detection_ros.signals.sample import Sample
 
 # A diagnosis costs many filter steps, so a lasting alarm renews it this many samples apart.
 _RENEWAL = 50

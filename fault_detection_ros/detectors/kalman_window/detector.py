@@ -9,8 +9,14 @@ from typing import Any, Literal
 
 import numpy as np
 
-from fault_detection_ros.arrays import Matrix, Vector
-from fault_detection_ros.detectors.detector import Detector, Verdict, require_linear, require_names
+from fault_detection_ros.arrays import Vector
+from fault_detection_ros.detectors.detector import (
+    Detector,
+    Passes,
+    Verdict,
+    require_linear,
+    require_names,
+)
 from fault_detection_ros.detectors.kalman_window import cost, design
 from fault_detection_ros.detectors.kalman_window.isolation import BiasIsolator
 from fault_detection_ros.detectors.kalman_window.statistics import (
@@ -19,11 +25,11 @@ from fault_detection_ros.detectors.kalman_window.statistics import (
     Statistic,
     WindowStatistic,
 )
-from fault_detection_ros.detectors.skimming import SampleBlock, Skimming
 from fault_detection_ros.errors import InputError
 from fault_detection_ros.filters.kalman import KalmanFilter, steady_correction
-from fault_detection_ros.models.model import Model, Sample
+from fault_detection_ros.models.model import Model
 from fault_detection_ros.settings import setting
+from fault_detection_ros.signals.sample import Sample, SampleBlock
 
 _LONGEST_WINDOW = 100_000
 _DEFAULT_WINDOWS = {"window": 50, "cusum": 50, "glr": 100}
@@ -77,7 +83,7 @@ class KalmanWindowSettings:
             raise InputError("window follows from smallest_bias. Remove one of the two.")
 
 
-class KalmanWindow(Detector, Skimming):
+class KalmanWindow(Detector):
     """Tests the innovations of a Kalman filter for a lasting bias on one sensor."""
 
     Settings: Any = KalmanWindowSettings
@@ -118,16 +124,16 @@ class KalmanWindow(Detector, Skimming):
         diagnosis = self._isolator.diagnose() if statistic > self.threshold else None
         return Verdict(statistic, self.threshold, residuals, diagnosis)
 
-    def skim(self, block: SampleBlock) -> tuple[Vector, Matrix]:
+    def step_block(self, block: SampleBlock) -> Passes | None:
         steady, test = self._filter.steady, self._statistic
         if not (steady and isinstance(test, WindowStatistic) and test.is_filled_by(steady)):
-            return np.zeros(0), block.outputs[:0]
+            return None
         states, residuals = self._filter.foresee(block.outputs, block.inputs)
-        ratios = test.skim(residuals, steady, self.threshold) / self.threshold
-        passed = len(ratios)
+        statistics = test.update_block(residuals, steady, self.threshold)
+        passed = len(statistics)
         self._filter.state = states[passed].copy()
         self._isolator.record_steady(block.times[:passed], residuals[:passed], steady)
-        return ratios, residuals[:passed]
+        return Passes(statistics, self.threshold, residuals[:passed])
 
     def smallest_faults(self) -> Mapping[str, float]:
         if self.settings.test == "cusum":

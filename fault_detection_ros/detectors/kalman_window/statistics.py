@@ -67,7 +67,7 @@ class WindowStatistic:
         """Whether every sample in the window had this correction."""
         return correction.precision is self._precision and self._unchanged >= self._window
 
-    def skim(self, residuals: Matrix, correction: Correction, threshold: float) -> Vector:
+    def update_block(self, residuals: Matrix, correction: Correction, threshold: float) -> Vector:
         """Take the leading residuals that pass, in a window filled by their correction.
 
         Return their statistics. None is wild, so here a running sum loses nothing.

@@ -14,7 +14,8 @@ from fault_detection_ros.detectors.detector import Detector, Verdict, require_li
 from fault_detection_ros.detectors.wavelet_parity.isolation import Isolator
 from fault_detection_ros.detectors.wavelet_parity.parity import Outcome, Parity
 from fault_detection_ros.detectors.wavelet_parity.settings import WaveletParitySettings
-from fault_detection_ros.models.model import Model, Sample
+from fault_detection_ros.models.model import Model
+from fault_detection_ros.signals.sample import Sample
 
 # The state cancels only to this fraction of the readings.
 _ROUNDING = 1e-13

@@ -28,7 +28,7 @@ from fault_detection_ros.detectors.wavelet_parity.settings import WaveletParityS
 from fault_detection_ros.detectors.wavelet_parity.wavelets import scale_taps
 from fault_detection_ros.errors import InputError, count
 from fault_detection_ros.models.linear import LinearModel
-from fault_detection_ros.models.model import Sample
+from fault_detection_ros.signals.sample import Sample
 
 
 class Outcome(NamedTuple):

@@ -13,7 +13,8 @@ from fault_detection_ros.detectors.zonotope_bank.design import BankDesign
 from fault_detection_ros.detectors.zonotope_bank.isolation import Isolator
 from fault_detection_ros.detectors.zonotope_bank.settings import ZonotopeBankSettings
 from fault_detection_ros.filters.unknown_input import Check
-from fault_detection_ros.models.model import Model, Sample
+from fault_detection_ros.models.model import Model
+from fault_detection_ros.signals.sample import Sample
 
 
 class ZonotopeBank(Detector):

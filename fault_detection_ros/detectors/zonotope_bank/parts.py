@@ -11,7 +11,8 @@ from fault_detection_ros.detectors.zonotope_bank.detector import ZonotopeBank
 from fault_detection_ros.detectors.zonotope_bank.settings import ZonotopeBankSettings
 from fault_detection_ros.errors import InputError, suggest
 from fault_detection_ros.filters.unknown_input import Check
-from fault_detection_ros.models.model import Model, Sample
+from fault_detection_ros.models.model import Model
+from fault_detection_ros.signals.sample import Sample
 
 
 class LoneFilter(Detector):

@@ -7,7 +7,8 @@ import numpy as np
 from fault_detection_ros.arrays import Vector
 from fault_detection_ros.filters.unknown_input import UnknownInputFilter
 from fault_detection_ros.filters.zonotope import radius
-from fault_detection_ros.models.model import Model, Sample
+from fault_detection_ros.models.model import Model
+from fault_detection_ros.signals.sample import Sample
 
 # The trial runs in stages, each twice as long as the last, and compares their largest sizes.
 _STAGES = 7

@@ -1,12 +1,34 @@
-"""Passing over a healthy stretch at once, which replay does for the detectors that can."""
+"""What models and detectors are given: one sample, or a block of them."""
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 from fault_detection_ros.arrays import Matrix, Vector
-from fault_detection_ros.models.model import Sample
+
+
+@dataclass(slots=True)
+class Sample:
+    """The signals at one instant: u(k) and y(k). Its arrays are shared, so never alter them.
+
+    Attributes:
+        time: Seconds on the data's clock.
+        index: k, which counts every period since the monitor last started afresh.
+        inputs: u(k), in the order of `Model.inputs`. Always finite, since commands are held.
+        outputs: y(k), in the order of `Model.outputs`. NaN where no new reading came.
+        schedule: The signals named by `Model.schedule`. Always finite.
+        complete: No output is missing.
+        input_doubt: None while the inputs are as they were sent. If a command that was due did
+            not come, the likely error of each held value: a standard deviation, not a bound.
+    """
+
+    time: float
+    index: int
+    inputs: Vector
+    outputs: Vector
+    schedule: Vector
+    complete: bool = True
+    input_doubt: Vector | None = None
 
 
 @dataclass(frozen=True)
@@ -37,15 +59,3 @@ class SampleBlock:
         rows = slice(start, stop)
         arrays = self.inputs[rows], self.outputs[rows], self.schedule[rows]
         return SampleBlock(self.times[rows], self.first_index + start, *arrays)
-
-
-class Skimming(ABC):
-    """A detector that can take many samples in one call, as long as they all pass."""
-
-    @abstractmethod
-    def skim(self, block: SampleBlock) -> tuple[Vector, Matrix]:
-        """Take the leading samples that surely pass, perhaps none. Return ratios and residuals.
-
-        The detector is left as `step` would have left it, but for rounding. Every sample that
-        matters goes through `step`, so there is one implementation of alarms and diagnoses.
-        """
