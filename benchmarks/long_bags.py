@@ -13,8 +13,8 @@ from rosbags.typesys import Stores, get_typestore
 from fault_detection_ros.arrays import Array, Vector
 from fault_detection_ros.filters.settled import iterate
 from fault_detection_ros.plants.vehicle import paper_model
-from fault_detection_ros.recordings.cdr_layout import CdrLayout
-from fault_detection_ros.recordings.message_builder import MessageBuilder
+from fault_detection_ros.recordings.bags.cdr_layout import CdrLayout
+from fault_detection_ros.recordings.bags.message_builder import MessageBuilder
 
 CONFIG = Path(__file__).parent.parent / "config"
 IMU, FLOAT = "sensor_msgs/msg/Imu", "std_msgs/msg/Float64"

@@ -7,8 +7,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from fault_detection_ros.commissioning.chart_scores import Bench, Trial
-from fault_detection_ros.commissioning.tuning import tune
+from fault_detection_ros.commissioning.tune.chart_scores import Bench, Trial
+from fault_detection_ros.commissioning.tune.tuning import tune
 from fault_detection_ros.detectors.dewma_chart.arrays import chart_record
 from fault_detection_ros.detectors.dewma_chart.settings import DewmaChartSettings
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import configparser
 import functools
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from importlib import metadata
 from pathlib import Path
@@ -38,13 +38,9 @@ def available(group: Group) -> dict[str, metadata.EntryPoint]:
     return found
 
 
-def read_plugin(group: Group, base: Any, data: object, where: str) -> tuple[Any, Any]:
-    """Return the class and the settings described by a map with a `type` key.
-
-    The class must derive from `base`. The other keys of the map are its settings.
-    """
-    given = read_mapping(data, where)
-    name, known = given.pop("type", None), available(group)
+def load_plugin(group: Group, base: Any, name: object, where: str) -> Any:
+    """Return the class that a `type` key names, which must derive from `base`."""
+    known = available(group)
     if not isinstance(name, str):
         raise InputError(f"{where}.type is missing, or is not a name. {suggest('', known)}")
     if name not in known:
@@ -54,8 +50,25 @@ def read_plugin(group: Group, base: Any, data: object, where: str) -> tuple[Any,
         plugin = known[name].load()
     if base not in getattr(plugin, "__mro__", ()):
         raise InputError(f"{installed} does not derive from {base.__name__}")
+    return plugin
+
+
+def read_plugin(group: Group, base: Any, data: object, where: str) -> tuple[Any, Any]:
+    """Return the class that a map's `type` names, and the settings that its other keys give."""
+    given = read_mapping(data, where)
+    plugin = load_plugin(group, base, name := given.pop("type", None), where)
+    installed = f"{where}.type {name} is installed, but {available(group)[name].value}"
     with _blamed(f"{installed} cannot read its settings"):
         return plugin, read_settings(plugin.Settings, given, where)
+
+
+def take_keys(plugin: Any, given: dict[str, Any], keys: Iterable[str]) -> dict[str, Any]:
+    """Remove some of the monitor's own keys from a plugin's section, and return them.
+
+    A key that the plugin declares stays, as it may have done so before the monitor had that key.
+    """
+    declared = getattr(plugin.Settings, "__dataclass_fields__", ())
+    return {key: given.pop(key) for key in keys if key in given and key not in declared}
 
 
 def build_plugin(plugin: Callable[..., T], prefix: str, *arguments: object) -> T:

@@ -14,7 +14,7 @@ import pytest
 
 from fault_detection_ros import limits
 from fault_detection_ros.detectors.zonotope_bank.design import MOST_FILTERS
-from fault_detection_ros.monitor.file import MonitorKeys
+from fault_detection_ros.monitor.keys import MonitorKeys
 from fault_detection_ros.plugins import available
 
 ROOT = Path(__file__).parents[1]

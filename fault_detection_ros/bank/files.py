@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import re
 
 from fault_detection_ros.detectors.zonotope_bank.design import BankDesign
@@ -30,7 +29,7 @@ def choose_bank(file: MonitorFile, name: str) -> str:
 def filter_nodes(file: MonitorFile, bank: str) -> dict[str, str]:
     """Return, by the name of each of a bank's hypotheses, a ROS name for its filter's node."""
     with prefixed(f"{file.origin}: detectors.{bank}: "):
-        hypotheses = BankDesign(file.model, file.detectors[bank].settings).hypotheses
+        hypotheses = BankDesign(file.model_of(bank).model, file.detectors[bank].settings).hypotheses
     words = [re.sub(r"\W+", "_", each.name, flags=re.ASCII) for each in hypotheses]
     if len(set(words)) < len(words):
         words = [str(number) for number in range(1, len(words) + 1)]
@@ -40,12 +39,10 @@ def filter_nodes(file: MonitorFile, bank: str) -> dict[str, str]:
 
 def filter_file(file: MonitorFile, bank: str, hypothesis: str) -> MonitorFile:
     """Return a monitor whose only detector is one filter of a bank."""
-    entry = file.detectors[bank]
-    entry = dataclasses.replace(entry, plugin=LoneFilter, settings=(entry.settings, hypothesis))
-    return dataclasses.replace(file, detectors={bank: entry})
+    settings = file.detectors[bank].settings, hypothesis
+    return file.with_only(bank, plugin=LoneFilter, settings=settings)
 
 
 def isolator_file(file: MonitorFile, bank: str) -> MonitorFile:
     """Return a monitor whose only detector is a bank that is handed its filters' checks."""
-    entry = dataclasses.replace(file.detectors[bank], plugin=JoinedBank)
-    return dataclasses.replace(file, detectors={bank: entry})
+    return file.with_only(bank, plugin=JoinedBank)

@@ -10,8 +10,9 @@ import numpy as np
 
 from fault_detection_ros.errors import InputError
 from fault_detection_ros.filters.unknown_input import Check
-from fault_detection_ros.monitor.file import MonitorFile
 from fault_detection_ros.monitor.messages import stamp_fields
+from fault_detection_ros.monitor.results import Results
+from fault_detection_ros.signals.sampling import Sampling
 
 CHECKS_TYPE = "fault_detection_ros/msg/FilterChecks"
 
@@ -24,32 +25,26 @@ class Report(NamedTuple):
     check: Check | None
 
 
-def report_fields(
-    reports: Sequence[Report], file: MonitorFile, blind: Sequence[str]
-) -> dict[str, Any]:
-    """Return reports as the fields of a message."""
-    nothing = np.full(len(file.model.outputs), math.nan)
-    absent = Check(math.nan, nothing, nothing, np.full(len(blind), math.nan))
-    checks = [report.check or absent for report in reports]
+def report_fields(results: Results, blind: Sequence[str]) -> dict[str, Any]:
+    """Return the results of a `LoneFilter` as the fields of a message."""
+    (evidence,) = map(results.evidence, results.layout.detectors)
+    bounds, faults = np.hsplit(evidence.details, [evidence.outputs])
+    tables = {"times": results.times, "values": results.raw, "ratio": evidence.statistics}
+    tables |= {"residual": evidence.residuals, "bound": bounds, "fault": faults}
     return {
-        "header": {"stamp": stamp_fields(reports[-1].time)},
+        "header": {"stamp": stamp_fields(float(results.times[-1]))},
         "blind_to": list(blind),
-        "signals": list(file.signals),
-        "times": [report.time for report in reports],
-        "values": [float(value) for report in reports for value in report.values],
-        "ratio": [check.ratio for check in checks],
-        "residual": [value for check in checks for value in check.residual.tolist()],
-        "bound": [value for check in checks for value in check.bound.tolist()],
-        "fault": [value for check in checks for value in check.fault.tolist()],
+        "signals": list(results.layout.signals),
+        **{key: table.ravel().tolist() for key, table in tables.items()},
     }
 
 
-def read_reports(message: Any, file: MonitorFile, blind: Sequence[str]) -> list[Report]:
+def read_reports(message: Any, model: Sampling, blind: Sequence[str]) -> list[Report]:
     """Return the reports in a message, or refuse one that was made for another bank."""
-    rows, outputs = len(message.times), len(file.model.outputs)
-    widths = {"values": len(file.signals), "ratio": 1, "residual": outputs, "bound": outputs}
+    rows, outputs = len(message.times), len(model.outputs)
+    widths = {"values": len(model.signals), "ratio": 1, "residual": outputs, "bound": outputs}
     widths["fault"] = len(blind)
-    fits = list(message.blind_to) == list(blind) and list(message.signals) == list(file.signals)
+    fits = list(message.blind_to) == list(blind) and list(message.signals) == list(model.signals)
     if not fits or any(len(getattr(message, key)) != rows * n for key, n in widths.items()):
         raise InputError("it runs another filter or monitor file than the isolator expects")
     values, ratios, *tables = (

@@ -11,8 +11,8 @@ import yaml
 
 from fault_detection_ros.cli.common import add_report_option, require_ros, warn
 from fault_detection_ros.errors import InputError, prefixed
-from fault_detection_ros.monitor.engine import Engine
 from fault_detection_ros.monitor.file import read_monitor_file
+from fault_detection_ros.monitor.runner import Runner
 from fault_detection_ros.nodes.conversion import NO_TYPED_TOPICS, has_typed_messages
 from fault_detection_ros.nodes.isolation import isolate
 from fault_detection_ros.plants.faults import Fault, parse_fault
@@ -54,7 +54,7 @@ def run(arguments: argparse.Namespace) -> int:
         faults = [parse_fault(text, scenario.duration / 2) for text in arguments.fault]
         for fault in faults:
             simulation.add_fault(fault)
-    engine = Engine(read_monitor_file(scenario.monitor))
+    runner = Runner(read_monitor_file(scenario.monitor))
     inputs = [scenario.path, scenario.monitor]
     if arguments.report:
         check_writable(arguments.report, inputs=inputs)
@@ -73,7 +73,7 @@ def run(arguments: argparse.Namespace) -> int:
         path = _with_faults(scenario, faults, Path(folder)) if faults else scenario.path.resolve()
         run_demo(path, scenario.monitor)
         if arguments.report:
-            write_page(arguments.report, demo_page(read_scenario(str(path)), engine), inputs=inputs)
+            write_page(arguments.report, demo_page(read_scenario(str(path)), runner), inputs=inputs)
             print(f"\n{arguments.report} shows a replay of the same scenario with the same seed.")
     return 0
 

@@ -19,18 +19,27 @@ from fault_detection_ros.cli.common import (
     seconds,
     warn,
 )
-from fault_detection_ros.commissioning.evaluation import Options, score_recording, summarise
+from fault_detection_ros.commissioning.evaluate.coverage import Blind
+from fault_detection_ros.commissioning.evaluate.evaluation import (
+    Options,
+    score_recording,
+    summarise,
+)
+from fault_detection_ros.commissioning.evaluate.matching import Rules
+from fault_detection_ros.commissioning.evaluate.scores import (
+    Evaluation,
+    RecordingResult,
+    Score,
+    Sheet,
+)
+from fault_detection_ros.commissioning.evaluate.workers import in_parallel
 from fault_detection_ros.commissioning.flaws import summarise_flaws
-from fault_detection_ros.commissioning.matching import Rules
-from fault_detection_ros.commissioning.scores import Evaluation, RecordingResult, Score, Sheet
-from fault_detection_ros.commissioning.sight import Blind, Sight
-from fault_detection_ros.commissioning.workers import in_parallel
 from fault_detection_ros.errors import InputError, count, printable
-from fault_detection_ros.monitor.engine import Engine
 from fault_detection_ros.monitor.file import MonitorFile, read_monitor_file
+from fault_detection_ros.monitor.runner import Runner
 from fault_detection_ros.papers.results import Cell, Number, Reproduction, Section
 from fault_detection_ros.papers.text import as_text
-from fault_detection_ros.recordings.labels import LabelledRecording, read_labels
+from fault_detection_ros.recordings.labels.labels import LabelledRecording, read_labels
 from fault_detection_ros.recordings.output import whole_file
 from fault_detection_ros.report.evaluate import evaluate_page
 from fault_detection_ros.report.page import REPORT, render
@@ -61,7 +70,7 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.end is not None and arguments.end < (arguments.start or 0):
         raise InputError("--end is before --start. Both count from the start of the recording.")
     file = read_monitor_file(arguments.monitor)
-    Engine(file)  # A detector that refuses the model is no fault of any recording.
+    Runner(file)  # A detector that refuses the model is no fault of any recording.
     rules = Rules(arguments.early, arguments.late)
     options = Options(rules, arguments.start, arguments.end, arguments.msg_path)
     tasks = [(_name(each.path, arguments.labels), each) for each in read_labels(arguments.labels)]
@@ -93,7 +102,6 @@ def _score_all(
     file: MonitorFile, tasks: Sequence[_Task], options: Options, arguments: argparse.Namespace
 ) -> list[_Scored]:
     results: list[_Scored] = []
-    report = arguments.report is not None
     shared = 0.0
     present: Callable[[], float] = float
 
@@ -106,33 +114,19 @@ def _score_all(
         present = fraction
 
     if min(arguments.jobs, len(tasks)) > 1:
-        work = partial(_score_apart, arguments.monitor, options, report)
+        work = partial(_score_apart, arguments.monitor, options)
         with progress(file.name, lambda: shared):
             return in_parallel(work, tasks, arguments.jobs, on_death=_died, on_progress=advance)
     with progress(file.name, lambda: (len(results) + present()) / len(tasks)):
         for task in tasks:
-            results.append(_score(file, options, report, task, follow))
+            results.append(score_recording(file, *task, options, follow))
             present = float
     return results
 
 
-def _score(
-    file: MonitorFile,
-    options: Options,
-    report: bool,
-    task: _Task,
-    on_open: Callable[[Callable[[], float]], None] = lambda _: None,
-) -> _Scored:
-    sight = Sight(file)
-    result = score_recording(file, *task, options, on_open, [sight] if report else [])
-    if not report or result.start is None or result.end is None:
-        return result, {}
-    return result, sight.blind(result.start, result.end)
-
-
-def _score_apart(monitor: Path, options: Options, report: bool, task: _Task) -> _Scored:
+def _score_apart(monitor: Path, options: Options, task: _Task) -> _Scored:
     # A plugin's model need not survive pickling, so each process reads the file itself.
-    return _score(read_monitor_file(monitor), options, report, task)
+    return score_recording(read_monitor_file(monitor), *task, options)
 
 
 def _died(task: _Task) -> _Scored:

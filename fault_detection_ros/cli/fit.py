@@ -15,7 +15,7 @@ from fault_detection_ros.cli.common import add_recording_options, add_report_opt
 from fault_detection_ros.commissioning.flaws import summarise_flaws
 from fault_detection_ros.commissioning.provenance import fitted_heading
 from fault_detection_ros.errors import InputError, count
-from fault_detection_ros.recordings.labels import LabelledRecording, read_labels
+from fault_detection_ros.recordings.labels.labels import LabelledRecording, read_labels
 from fault_detection_ros.recordings.opening import open_recording
 from fault_detection_ros.recordings.output import made_by, whole_file
 

@@ -11,19 +11,19 @@ from pathlib import Path
 from typing import get_args, get_type_hints
 
 from fault_detection_ros.cli.common import add_msg_path_option, progress, seconds, warn
-from fault_detection_ros.commissioning.injection import Injection
+from fault_detection_ros.commissioning.inject.injection import Injection
 from fault_detection_ros.errors import InputError, count, prefixed, suggest
 from fault_detection_ros.monitor.file import MonitorFile, read_monitor_file
 from fault_detection_ros.plants.faults import Fault
-from fault_detection_ros.recordings.csv_copy import CsvCopier
-from fault_detection_ros.recordings.csv_recording import CsvRecording
+from fault_detection_ros.recordings.bags.libraries import bag_libraries
 from fault_detection_ros.recordings.editing import Edited
-from fault_detection_ros.recordings.label_rows import listed, with_rows
-from fault_detection_ros.recordings.label_table import COLUMNS, read_label_text
-from fault_detection_ros.recordings.labels import Label, read_labels, write_labels
-from fault_detection_ros.recordings.libraries import bag_libraries
+from fault_detection_ros.recordings.labels.labels import Label, read_labels, write_labels
+from fault_detection_ros.recordings.labels.rows import listed, with_rows
+from fault_detection_ros.recordings.labels.table import COLUMNS, read_label_text
 from fault_detection_ros.recordings.opening import open_recording
 from fault_detection_ros.recordings.output import Kind, whole_file, whole_folder
+from fault_detection_ros.recordings.tables.copy import CsvCopier
+from fault_detection_ros.recordings.tables.recording import CsvRecording
 from fault_detection_ros.settings import read_mapping, read_settings
 from fault_detection_ros.signals.signal import NANOSECONDS, Signal
 from fault_detection_ros.yaml_file import read_yaml, require_version
@@ -196,7 +196,7 @@ def _copy(
                 edited = table.copy(draft, fault.signal, signal, edit)
         else:
             with bag_libraries():
-                from fault_detection_ros.recordings.bag_copy import BagCopier, Clock
+                from fault_detection_ros.recordings.bags.copy import BagCopier, Clock
 
             if signal.topic is None:
                 raise InputError(

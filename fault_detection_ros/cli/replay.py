@@ -5,22 +5,21 @@ from __future__ import annotations
 import argparse
 import json
 import sys
-from collections.abc import Callable
 from contextlib import ExitStack
 from itertools import combinations
 from pathlib import Path
 
 from fault_detection_ros.cli.common import add_recording_options, add_report_option, progress, warn
 from fault_detection_ros.errors import InputError, count
-from fault_detection_ros.monitor.engine import Engine
 from fault_detection_ros.monitor.events import describe_fault, event_json
 from fault_detection_ros.monitor.file import MonitorFile, read_monitor_file
-from fault_detection_ros.recordings.bag_writer import BagWriter
+from fault_detection_ros.monitor.runner import Runner
+from fault_detection_ros.recordings.bags.writer import BagWriter
 from fault_detection_ros.recordings.opening import open_recording
 from fault_detection_ros.recordings.output import rehearse, whole_file, whole_folder
-from fault_detection_ros.recordings.replay import Replay, replay
-from fault_detection_ros.recordings.results_bag import ResultsBag
-from fault_detection_ros.recordings.samples_csv import SAMPLES, SamplesWriter
+from fault_detection_ros.replay.replay import Replay, replay
+from fault_detection_ros.replay.results_bag import ResultsBag
+from fault_detection_ros.replay.samples_csv import SAMPLES, SamplesWriter
 from fault_detection_ros.report.collector import Collector
 from fault_detection_ros.report.page import check_writable, write_page
 from fault_detection_ros.report.replay import replay_page
@@ -66,10 +65,10 @@ def run(arguments: argparse.Namespace) -> int:
     unread: list[tuple[str, str]] = []
     status = 0
     for path in arguments.recordings:
-        engine = Engine(file)
-        collector = Collector(engine, len(arguments.recordings)) if arguments.report else None
+        runner = Runner(file)
+        collector = Collector(runner, len(arguments.recordings)) if arguments.report else None
         try:
-            result = _replay_one(engine, path, arguments, collector)
+            result = _replay_one(runner, path, arguments, collector)
         except InputError as error:
             print(f"error: {error}", file=sys.stderr)
             unread.append((str(path), str(error)))
@@ -106,29 +105,35 @@ def _check_outputs(arguments: argparse.Namespace, inputs: list[Path]) -> None:
 
 
 def _replay_one(
-    engine: Engine, path: Path, arguments: argparse.Namespace, collector: Collector | None
+    runner: Runner, path: Path, arguments: argparse.Namespace, collector: Collector | None
 ) -> Replay:
     with ExitStack() as stack:
         recording = stack.enter_context(
-            open_recording(path, time_column=engine.file.time_column, msg_paths=arguments.msg_path)
+            open_recording(path, time_column=runner.file.time_column, msg_paths=arguments.msg_path)
         )
-        observers: list[Callable[[Engine], None]] = [collector] if collector else []
+        samples = results = None
         if arguments.samples:
             draft = stack.enter_context(
                 whole_file(arguments.samples, SAMPLES, inputs=[arguments.monitor, path])
             )
             table = stack.enter_context(draft.open("w", encoding="utf-8", newline=""))
-            observers.append(SamplesWriter(table, engine))
-        results = None
+            samples = SamplesWriter(table, runner)
         if arguments.output_bag:
             folder = stack.enter_context(whole_folder(arguments.output_bag, inputs=[path]))
             bag = stack.enter_context(BagWriter(folder, arguments.output_bag.resolve().name))
-            results = ResultsBag(bag, engine)
+            results = ResultsBag(bag, runner)
         stack.enter_context(progress(recording.name, lambda: recording.progress))
-        span = {"start": arguments.start, "end": arguments.end}
-        result = replay(engine, recording, **span, observers=observers, publisher=results)
-        if results:
-            results.finish()
+        result = replay(
+            runner,
+            recording,
+            start=arguments.start,
+            end=arguments.end,
+            consumers=[each for each in (collector, samples, results) if each],
+            on_arrival=results.on_arrival if results else None,
+        )
+        for output in (samples, results):
+            if output:
+                output.finish()
         return result
 
 

@@ -10,9 +10,9 @@ from fault_detection_ros.cli.common import progress, seconds, warn
 from fault_detection_ros.errors import InputError, count
 from fault_detection_ros.plants.scenario import built_in_scenarios, read_scenario
 from fault_detection_ros.plants.simulation import Simulation
-from fault_detection_ros.recordings.labels import Label, write_labels
+from fault_detection_ros.recordings.bags.simulated import record_simulation
+from fault_detection_ros.recordings.labels.labels import Label, write_labels
 from fault_detection_ros.recordings.output import whole_folder
-from fault_detection_ros.recordings.simulated import record_simulation
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -14,7 +14,7 @@ import numpy as np
 
 from fault_detection_ros.cli.common import add_recording_options, progress, warn
 from fault_detection_ros.commissioning.flaws import summarise_flaws
-from fault_detection_ros.commissioning.records import Record, Wiring, read_record, simulate_record
+from fault_detection_ros.commissioning.records import Record, read_record, simulate_record
 from fault_detection_ros.commissioning.writing import monitor_text
 from fault_detection_ros.errors import InputError, count, prefixed
 from fault_detection_ros.limits import SIMULATED_SAMPLES
@@ -23,13 +23,13 @@ from fault_detection_ros.papers.results import Cell, Number, Reproduction, Secti
 from fault_detection_ros.papers.text import as_text
 from fault_detection_ros.plants.scenario import Scenario, read_scenario
 from fault_detection_ros.plants.simulation import Simulation
-from fault_detection_ros.recordings.labels import Label, LabelledRecording, read_labels
+from fault_detection_ros.recordings.labels.labels import Label, LabelledRecording, read_labels
 from fault_detection_ros.recordings.opening import open_recording
 from fault_detection_ros.recordings.output import made_by, whole_file
 from fault_detection_ros.yaml_file import read_yaml
 
 if TYPE_CHECKING:
-    from fault_detection_ros.commissioning.chart_scores import Bench, Score, Trial
+    from fault_detection_ros.commissioning.tune.chart_scores import Bench, Score, Trial
 
 _RUNS = 3
 _ROUGH = (
@@ -64,9 +64,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     """Write the tuned monitor file and the plot, and print the scores."""
     # These bring in SciPy's signal package, for which no other command should wait.
-    from fault_detection_ros.commissioning.chart_scores import Bench
-    from fault_detection_ros.commissioning.front_plot import PLOT, check_plot, plot_front
-    from fault_detection_ros.commissioning.tuning import tunable_detector, tune
+    from fault_detection_ros.commissioning.tune.chart_scores import Bench
+    from fault_detection_ros.commissioning.tune.front_plot import PLOT, check_plot, plot_front
+    from fault_detection_ros.commissioning.tune.tuning import tunable_detector, tune
     from fault_detection_ros.detectors.dewma_chart.charts import CHARTS
 
     scenario = None if arguments.scenario is None else read_scenario(arguments.scenario)
@@ -154,7 +154,7 @@ def _simulate(
             progress(label, lambda: simulation.index / max(1, simulation.length)),
             prefixed(f"{file.origin}: "),
         ):
-            record = simulate_record(label, simulation, Wiring.of(file))
+            record = simulate_record(label, simulation, file.models["model"])
         return _trial(file, name, record)
 
     trials = [trial(first + i) for i in range(2 * runs)]
@@ -164,7 +164,7 @@ def _simulate(
 def _read(
     file: MonitorFile, name: str, labelled: list[LabelledRecording], arguments: argparse.Namespace
 ) -> tuple[list[Trial], list[Trial], str]:
-    from fault_detection_ros.commissioning.tuning import hold_back
+    from fault_detection_ros.commissioning.tune.tuning import hold_back
 
     def trial(path: Path, faults: tuple[Label, ...]) -> Trial:
         with (
@@ -174,7 +174,7 @@ def _read(
             progress(data.name, lambda: data.progress),
         ):
             record = read_record(
-                data, Wiring.of(file), faults, start=arguments.start, end=arguments.end
+                data, file.models["model"], faults, start=arguments.start, end=arguments.end
             )
         return _trial(file, name, record)
 
@@ -184,7 +184,7 @@ def _read(
 
 
 def _trial(file: MonitorFile, name: str, record: Record) -> Trial:
-    from fault_detection_ros.commissioning.tuning import make_trial
+    from fault_detection_ros.commissioning.tune.tuning import make_trial
 
     with _bar(record.name) as advance:
         trial, warnings = make_trial(file, name, record, advance)

@@ -4,9 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from array import array
-from collections import Counter
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,42 +12,30 @@ import numpy as np
 from fault_detection_ros.arrays import Array
 from fault_detection_ros.detectors.detector import Verdict
 from fault_detection_ros.errors import InputError, count, suggest
-from fault_detection_ros.monitor.engine import Engine
 from fault_detection_ros.monitor.events import Event
 from fault_detection_ros.monitor.file import MonitorFile
-from fault_detection_ros.monitor.pipeline import describe_counts
+from fault_detection_ros.monitor.results import Evidence, Results
+from fault_detection_ros.monitor.runner import Runner
 from fault_detection_ros.plants.plant import Plant
 from fault_detection_ros.plants.simulation import Simulation
-from fault_detection_ros.recordings.labels import Label
+from fault_detection_ros.recordings.labels.labels import Label
 from fault_detection_ros.recordings.recording import Recording
-from fault_detection_ros.signals.aligner import Aligner
+from fault_detection_ros.signals.block_grid import RowBlock
+from fault_detection_ros.signals.blocks import ReadingBlock, in_blocks
 from fault_detection_ros.signals.fields import parse_field
-from fault_detection_ros.signals.grid import Row
+from fault_detection_ros.signals.model_aligner import ModelAligner
+from fault_detection_ros.signals.sampling import Sampling
 from fault_detection_ros.signals.signal import NANOSECONDS, Reading, Signal, Source, topic_sources
-from fault_detection_ros.signals.timing import Timing
 
 # A label's time went through text, and a date in seconds is exact only to 0.24 microseconds.
 _ROUNDING = 4e-7
 _DAY = 86_400
-
-
-@dataclass(frozen=True)
-class Wiring:
-    """All that alignment needs of a monitor file, so a model may be still unknown."""
-
-    signals: Mapping[str, Signal]
-    sensors: Collection[str]
-    timing: Timing
-
-    @classmethod
-    def of(cls, file: MonitorFile) -> Wiring:
-        """Return the wiring of a complete monitor file."""
-        return cls(file.signals, file.model.outputs, file.timing)
+_ROWS_AT_ONCE = 2048
 
 
 @dataclass(frozen=True)
 class Record:
-    """Rows one period apart, as the engine takes them.
+    """Rows one period apart, as the runner takes them.
 
     Attributes:
         name: Names the record to people.
@@ -81,6 +67,10 @@ class Record:
             self, times=self.times[rows], values=self.values[rows], afresh=self.afresh[rows]
         )
 
+    def columns(self, signals: Iterable[str]) -> Array:
+        """Return the values of some signals."""
+        return self.values[:, [self.signals.index(name) for name in signals]]
+
     def faulty(self, faults: Iterable[Label] | None = None) -> Array:
         """Mark the rows within these faults, or else within any of the record's own."""
         marked = np.zeros(len(self), dtype=bool)
@@ -96,36 +86,31 @@ class Judgement:
     """What one detector made of a record.
 
     Attributes:
-        verdicts: One per row, or None where the detector gave none.
-        restarted: Marks the rows that the detector took with no memory, or did not take.
+        results: A row for each of the record's.
+        evidence: The detector's part of them.
         events: In their final state.
-        warnings: Silent signals, and the detector's caveats and failures.
+        warnings: Flaws of the samples, and the detector's caveats and failures.
     """
 
-    verdicts: Sequence[Verdict | None]
-    restarted: Array
+    results: Results
+    evidence: Evidence
     events: Sequence[Event]
     warnings: tuple[str, ...]
-
-    @property
-    def ratios(self) -> Array:
-        """Each row's statistic over its threshold, and NaN where there is no verdict."""
-        return np.array([math.nan if each is None else each.ratio for each in self.verdicts])
 
 
 def read_record(
     recording: Recording,
-    wiring: Wiring,
+    sampling: Sampling,
     faults: Sequence[Label] = (),
     *,
     start: float | None = None,
     end: float | None = None,
 ) -> Record:
     """Align a recording, or the part from `start` to `end` seconds into it, as replay does."""
-    record = _align(recording.name, wiring, *recording.read(wiring.signals, start, end))
+    record = _align(recording.name, sampling, *recording.read_blocks(sampling.signals, start, end))
     first, last = record.times.min(), record.times.max()
     clock = f"Labels go by the recording's clock, which runs from {first:.3f} to {last:.3f} s"
-    strays, began = [], first - (start or 0) - wiring.timing.max_gap
+    strays, began = [], first - (start or 0) - sampling.timing.max_gap
     for fault in faults:
         label = f"the fault {fault.fault} at {fault.start} s"
         if not record.faulty([fault]).any():
@@ -146,10 +131,11 @@ def read_record(
     )
 
 
-def simulate_record(name: str, simulation: Simulation, wiring: Wiring) -> Record:
+def simulate_record(name: str, simulation: Simulation, sampling: Sampling) -> Record:
     """Run a new simulation to its end, and align what its plant publishes."""
-    sources = topic_sources(wiring.signals)
-    record = _align(name, wiring, sources, _published(simulation, wiring.signals, sources))
+    sources = topic_sources(sampling.signals)
+    readings = _published(simulation, sampling.signals, sources)
+    record = _align(name, sampling, sources, in_blocks(readings, sources))
     faults = (
         Label(name, injector.fault.signal, injector.began, injector.ended)
         for injector in simulation.injectors
@@ -165,72 +151,42 @@ def judge(
     on_progress: Callable[[float], None] = lambda _: None,
 ) -> Judgement:
     """Run one of a monitor's detectors over a record, which must hold the monitor's signals."""
-    engine = Engine(file.only([detector]))
-    (watch,) = engine.watches
-    values = record.values[:, [record.signals.index(name) for name in file.signals]]
-    verdicts, restarted = [], np.zeros(len(record), dtype=bool)
-    events: dict[int, Event] = {}
-    silent: Counter[str] = Counter()
-    failures, forgotten = 0, True
-    for k, (time, afresh) in enumerate(zip(record.times.tolist(), record.afresh, strict=True)):
-        for event in engine.advance(time, values[k].tolist(), afresh=bool(afresh)):
-            events[event.id] = event
-        verdicts.append(watch.verdict)
-        skipped = engine.sample is None or watch.failures > failures
-        restarted[k] = afresh or forgotten or skipped
-        failures, forgotten = watch.failures, skipped
-        if engine.sample is None or not engine.sample.complete:
-            silent.update(engine.sampler.silent())
-        if not k % 256:
-            on_progress(k / len(record))
-    events.update({event.id: event for event in engine.active_events()})
-    warnings = [
-        f"{name} was silent for {seconds:.4g} s in all"
-        for name, rows in silent.items()
-        if (seconds := rows * file.timing.period) > file.timing.max_gap
-    ]
-    warnings += [f"{detector} {caveat}" for caveat in watch.detector.caveats]
-    if failures:
-        warnings.append(
-            f"{detector} failed {count(failures, 'time')} and was restarted: {watch.failure}"
-        )
-    if not watch.verdicts:
-        warnings.append(f"{detector} gave no verdict: it never had enough data")
-    return Judgement(verdicts, restarted, [events[key] for key in sorted(events)], tuple(warnings))
+    runner = Runner(file.only([detector]))
+    model, parts = runner.model_of(detector), []
+    values = record.columns(model.entry.signals)
+    for start in range(0, len(record), _ROWS_AT_ONCE):
+        rows = slice(start, start + _ROWS_AT_ONCE)
+        parts.append(model.run(record.times[rows], values[rows], record.afresh[rows]))
+        on_progress(start / len(record))
+    results = Results.join(parts)
+    events = runner.latest(event for _, event in results.changes)
+    warnings = (*model.warnings(), *runner.supervisors[detector].warnings())
+    return Judgement(results, results.evidence(detector), events, warnings)
+
+
+def own_verdicts(file: MonitorFile, detector: str, record: Record) -> Iterator[Verdict]:
+    """Yield a detector's verdicts as it made them, with all that its family keeps in them."""
+    model = Runner(file.only([detector])).model_of(detector)
+    values = record.columns(model.entry.signals).tolist()
+    for row in zip(record.times.tolist(), values, record.afresh.tolist(), strict=True):
+        model.step(*row)
+        yield from (each.verdict for each in model.supervisors if each.verdict)
 
 
 def _align(
-    name: str, wiring: Wiring, sources: Sequence[Source], readings: Iterable[Reading]
+    name: str, sampling: Sampling, sources: Sequence[Source], blocks: Iterable[ReadingBlock]
 ) -> Record:
-    aligner = Aligner(list(wiring.signals), wiring.sensors, sources, wiring.timing)
-    times, values, afresh = array("d"), array("d"), array("b")
-
-    def keep(rows: Iterable[Row]) -> None:
-        for row in rows:
-            times.append(row.time / NANOSECONDS)
-            values.extend(row.values)
-            afresh.append(row.afresh)
-
-    for reading in readings:
-        keep(aligner.push(reading))
-    keep(aligner.flush())
+    aligner = ModelAligner(sampling, sources)
+    parts = [aligner.push_block(block) for block in blocks]
+    last = RowBlock.of(aligner.flush(), len(sampling.signals))
+    times, values, afresh = RowBlock.join(*parts, last)
     if not times:
         raise InputError(f"{name} has no sensor data")
-    warnings = [
-        flaw
-        for source, counts in zip(sources, aligner.counts, strict=True)
-        for flaw in describe_counts(source.name, counts)
-    ]
-    if restarts := sum(afresh):
+    warnings = aligner.flaws()
+    if restarts := int(afresh.sum()):
         warnings.append(f"started afresh {count(restarts, 'time')} after a gap or a jump in time")
-    return Record(
-        name,
-        tuple(wiring.signals),
-        np.array(times),
-        np.array(values).reshape(len(times), -1),
-        np.array(afresh, dtype=bool),
-        warnings=tuple(warnings),
-    )
+    seconds = np.array([time / NANOSECONDS for time in times])
+    return Record(name, tuple(sampling.signals), seconds, values, afresh, warnings=tuple(warnings))
 
 
 def _published(

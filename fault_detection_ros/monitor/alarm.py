@@ -6,7 +6,11 @@ import dataclasses
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
+import numpy as np
+
+from fault_detection_ros.arrays import Array, Vector
 from fault_detection_ros.detectors.detector import Diagnosis, Verdict
 from fault_detection_ros.monitor.events import Event
 from fault_detection_ros.settings import setting
@@ -23,7 +27,7 @@ class AlarmSettings:
         "Seconds that the ratio must stay at or below 1 before the alarm clears.", 1.0, at_least=0
     )
     settle: float = setting(
-        "Seconds after each fresh start in which a detector runs but is not heard.", 0.0, at_least=0
+        "Seconds after each fresh start in which a detector runs but is ignored.", 0.0, at_least=0
     )
     latch: bool = setting(
         "Keep an alarm until the monitor is reset. `zonotope_bank` does so unless its own `alarm` "
@@ -31,20 +35,42 @@ class AlarmSettings:
         False,
     )
 
+    def rule(self, period: float) -> AlarmRule:
+        """Return the durations in samples, which keeps them exact under any jitter in stamps."""
+        return AlarmRule(*(math.ceil(t / period - 1e-9) for t in (self.confirm, self.clear)))
+
+
+class AlarmRule(NamedTuple):
+    """The samples for which verdicts must agree, after the first, to raise and clear an alarm."""
+
+    confirm: int
+    clear: int
+
+    def sustained(self, ratios: Vector, checking: Array) -> Vector:
+        """Return, for each sample, the level below which a threshold would confirm an alarm there.
+
+        It is `Alarm` for all thresholds at once. A ratio is NaN where there is no verdict, and the
+        last verdict stands for as long as the detector is `checking`.
+        """
+        from scipy.ndimage import minimum_filter1d  # a live node need not load it
+
+        judged = ~np.isnan(ratios)
+        latest = np.maximum.accumulate(np.where(judged, np.arange(len(ratios)), 0))
+        standing = np.where(checking & judged[latest], ratios[latest], 0.0)
+        span = min(self.confirm, len(ratios)) + 1
+        least = minimum_filter1d(standing, span, mode="constant", origin=(span - 1) // 2)
+        return np.where(judged, least, np.nan)
+
 
 class Alarm:
-    """The alarm of one detector. Only verdicts move it, so lack of data never clears an alarm.
-
-    Durations are counted in samples, which keeps them exact under any jitter in the stamps.
-    """
+    """The alarm of one detector. Only verdicts move it, so lack of data never clears an alarm."""
 
     def __init__(
         self, detector: str, settings: AlarmSettings, period: float, ids: Iterator[int]
     ) -> None:
         self._detector = detector
         self._ids = ids
-        self._confirm = math.ceil(settings.confirm / period - 1e-9)
-        self._clear = math.ceil(settings.clear / period - 1e-9)
+        self._confirm, self._clear = settings.rule(period)
         self.latches = settings.latch
         self.event: Event | None = None
         self._last_raised = -math.inf

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import enum
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from fault_detection_ros.monitor.engine import Engine
+from fault_detection_ros.monitor.runner import Runner, Silent
 from fault_detection_ros.monitor.status import State, Status
-from fault_detection_ros.monitor.watch import Watch
+from fault_detection_ros.monitor.supervisor import Supervisor
 
 
 class Level(enum.IntEnum):
@@ -55,28 +55,28 @@ class Diagnostic:
         }
 
 
-def detector_diagnostics(engine: Engine, silent: Sequence[str]) -> list[Diagnostic]:
+def detector_diagnostics(runner: Runner, silent: Silent) -> list[Diagnostic]:
     """Return the status of each detector, given what is silent."""
-    statuses, entries = engine.statuses(silent), engine.file.detectors
-    return [
-        _diagnostic(each, entries[each.name].family, statuses[each.name]) for each in engine.watches
-    ]
+    statuses = runner.statuses(silent)
+    return [_diagnostic(each, statuses[name]) for name, each in runner.supervisors.items()]
 
 
-def _diagnostic(watch: Watch, family: str, status: Status) -> Diagnostic:
-    event, verdict = watch.alarm.event, watch.last_verdict
+def _diagnostic(supervisor: Supervisor, status: Status) -> Diagnostic:
+    event, verdict = supervisor.alarm.event, supervisor.last_verdict
     judging = status.state not in (State.NO_DATA, State.INACTIVE, State.PAUSED)
     values = {
         "state": status.state.value,
         "suspects": ",".join(event.suspects) if event else "",
         "ratio": f"{verdict.ratio:.4g}" if verdict and judging else "",
-        "type": family,
+        "type": supervisor.family,
     }
     if event:
         values["raised"] = f"{event.time:.3f}"
         values |= {f"size {name}": f"{size:.4g}" for name, size in event.size.items()}
-    smallest = watch.smallest_faults().items()
+    smallest = supervisor.smallest_faults().items()
     values |= {f"smallest fault {name}": f"{size:.3g}" for name, size in smallest}
-    if watch.caveats:
-        values["caveats"] = "; ".join(watch.caveats)
-    return Diagnostic(watch.name, _LEVELS.get(status.state, Level.WARN), status.message, values)
+    if supervisor.caveats:
+        values["caveats"] = "; ".join(supervisor.caveats)
+    return Diagnostic(
+        supervisor.name, _LEVELS.get(status.state, Level.WARN), status.message, values
+    )

@@ -1,4 +1,4 @@
-"""The monitor file: one machine's signals, model, detectors and alarm rules."""
+"""The monitor file: one machine's signals, models, detectors and alarm rules."""
 
 from __future__ import annotations
 
@@ -16,80 +16,95 @@ from fault_detection_ros.detectors.detector import Detector
 from fault_detection_ros.errors import InputError, prefixed, suggest
 from fault_detection_ros.models.model import Model
 from fault_detection_ros.monitor.alarm import AlarmSettings
-from fault_detection_ros.monitor.condition import Condition
+from fault_detection_ros.monitor.keys import (
+    ModelSection,
+    check_size,
+    read_keys,
+    sensors_first,
+    signals_used,
+)
 from fault_detection_ros.monitor.manoeuvres import Manoeuvres, ManoeuvreSettings
-from fault_detection_ros.monitor.sampler import Sampler
-from fault_detection_ros.plugins import build_plugin, read_plugin
-from fault_detection_ros.settings import read_mapping, read_settings, setting
+from fault_detection_ros.plugins import build_plugin, load_plugin, read_plugin, take_keys
+from fault_detection_ros.settings import read_mapping, read_settings
+from fault_detection_ros.signals.sampling import Sampling
 from fault_detection_ros.signals.signal import Signal
-from fault_detection_ros.signals.timing import Timing, TimingSettings
-from fault_detection_ros.yaml_file import read_yaml, require_version
-
-_NAME = re.compile(r"[A-Za-z_]\w*", re.ASCII)
+from fault_detection_ros.yaml_file import read_yaml
 
 
-@dataclass(frozen=True, kw_only=True)
-class MonitorKeys:
-    """The top level of a monitor file."""
+@dataclass(frozen=True)
+class ModelEntry(Sampling):
+    """One model of a monitor file, and how it takes its signals."""
 
-    version: int = setting("The format's version: 1.")
-    name: str | None = setting(
-        "The machine: `hardware_id` in diagnostics. Unset, the file's name.", None
-    )
-    rate: float = setting("Samples per second of the model.", at_least=1e-5, at_most=1e6)
-    signals: dict[str, Signal] = setting("Where each signal comes from, by name.")
-    active: dict[str, Condition] | None = setting(
-        "By signal, the range in which the detectors judge. Unset, they always do.", None
-    )
-    model: dict[str, Any] = setting("How the machine should behave: a `type` and its keys.")
-    detectors: dict[str, Any] = setting(
-        "By name: a `type` and its keys, and optionally `manoeuvres` and an `alarm` of its own."
-    )
-    alarm: AlarmSettings = setting("When alarms are raised and cleared.", AlarmSettings())
-    timing: TimingSettings = setting("How long to wait for data.", TimingSettings())
-    time_column: str | None = setting("The time in a CSV file, if not the column `time`.", None)
+    model: Model
 
 
 @dataclass(frozen=True)
 class DetectorEntry:
-    """One detector of a monitor file."""
+    """One detector of a monitor file. `model` is the name of its model."""
 
     family: str
     plugin: type[Detector]
     settings: Any
+    model: str
     alarm: AlarmSettings
     manoeuvres: ManoeuvreSettings | None
 
 
 @dataclass(frozen=True)
 class MonitorFile:
-    """A validated monitor file. `signals` holds those that the model uses, sensors first."""
+    """A validated monitor file. `signals` holds those that the models use, sensors first."""
 
     origin: str
     name: str
-    timing: Timing
     signals: Mapping[str, Signal]
-    active: Mapping[str, Condition]
-    model: Model
+    models: Mapping[str, ModelEntry]
     detectors: Mapping[str, DetectorEntry]
     time_column: str | None
 
+    # TEMPORARY: these three serve code that still assumes one model.
+    @property
+    def model(self) -> Model:
+        (entry,) = self.models.values()
+        return entry.model
+
+    @property
+    def timing(self) -> Any:
+        (entry,) = self.models.values()
+        return entry.timing
+
+    @property
+    def active(self) -> Any:
+        (entry,) = self.models.values()
+        return entry.active
+
+    def model_of(self, detector: str) -> ModelEntry:
+        """Return the model that a detector checks."""
+        return self.models[self.detectors[detector].model]
+
+    def detectors_of(self, model: str) -> list[str]:
+        """Return the names of the detectors that check a model."""
+        return [name for name, entry in self.detectors.items() if entry.model == model]
+
     def only(self, names: Iterable[str]) -> MonitorFile:
-        """Return the same monitor with only the named detectors."""
+        """Return the same monitor with only the named detectors, and what those need."""
         for name in (names := list(names)):
             if name not in self.detectors:
                 raise InputError(
                     f"{self.origin} has no detector {name}. {suggest(name, self.detectors)}"
                 )
-        return dataclasses.replace(self, detectors={name: self.detectors[name] for name in names})
+        detectors = {name: self.detectors[name] for name in names}
+        models = {entry.model: self.models[entry.model] for entry in detectors.values()}
+        signals = sensors_first(self.signals, models.values())
+        return dataclasses.replace(self, signals=signals, models=models, detectors=detectors)
 
-    def sampler(self) -> Sampler:
-        """Return a new sampler for these signals."""
-        return Sampler(self.signals, self.model, self.timing, self.active)
+    def with_only(self, name: str, **changes: Any) -> MonitorFile:
+        """Return the monitor with one detector only, and some fields of its entry replaced."""
+        entry = dataclasses.replace(self.detectors[name], **changes)
+        return dataclasses.replace(self.only([name]), detectors={name: entry})
 
     def build_manoeuvres(self, name: str) -> Manoeuvres | None:
         """Return what raises a detector's threshold in manoeuvres, if anything does."""
-        settings, model = self.detectors[name].manoeuvres, self.model
+        settings, model = self.detectors[name].manoeuvres, self.model_of(name).model
         with prefixed(f"{self.origin}: detectors.{name}."):
             names = model.inputs + model.schedule
             return Manoeuvres(settings, names, model.period) if settings else None
@@ -99,7 +114,7 @@ class MonitorFile:
         entry = self.detectors[name]
         prefix = f"{self.origin}: detectors.{name}: "
         try:
-            detector = build_plugin(entry.plugin, prefix, self.model, entry.settings)
+            detector = build_plugin(entry.plugin, prefix, self.model_of(name).model, entry.settings)
         except InputError as error:
             if not isinstance(error.__cause__, LinAlgError):
                 raise
@@ -125,41 +140,25 @@ def read_monitor_file(path: Path) -> MonitorFile:
 def parse_monitor(data: object, origin: str) -> MonitorFile:
     """Validate the content of a monitor file. `origin` names the file in errors."""
     with prefixed(f"{origin}: "):
-        require_version(data, "monitor")
-        keys = read_settings(MonitorKeys, data)
-        _check_size(len(keys.signals), limits.SIGNALS, "signals has {} entries")
-        _check_size(len(keys.detectors), limits.DETECTORS, "detectors has {} entries")
-        _check_names(keys)
+        keys = read_keys(data)
+        if not keys.detectors:
+            raise InputError("detectors is empty. Add one, such as bias: {type: kalman_window}")
         _check_alarm(keys.alarm, "alarm")
-        timing = Timing.at_rate(keys.rate, keys.timing)
-        if (waiting := round(timing.max_gap * keys.rate) * len(keys.signals)) > limits.GAP_VALUES:
-            raise InputError(
-                f"timing.max_gap spans {waiting} values of all signals, and the limit is "
-                f"{limits.GAP_VALUES}. Shorten it."
-            )
-        plugin, settings = read_plugin("models", Model, keys.model, "model")
-        model = build_plugin(plugin, "model.", settings, timing.period)
-        _check_size(model.states, limits.STATES, "model has {} states")
-        return MonitorFile(
-            origin=origin,
-            name=keys.name or Path(origin).stem,
-            timing=timing,
-            signals=_signals_used(model, keys.signals, keys.active or {}),
-            active=keys.active or {},
-            model=model,
-            detectors={
-                name: _read_detector(entry, f"detectors.{name}", keys.alarm)
-                for name, entry in keys.detectors.items()
-            },
-            time_column=keys.time_column,
-        )
-
-
-def _check_size(size: int, most: int, what: str) -> None:
-    if size > most:
-        raise InputError(
-            f"{what.format(size)}, and the limit is {most}. Split the file into several monitors."
-        )
+        models = {name: _read_model(section) for name, section in keys.sections().items()}
+        signals = signals_used(keys, models.values())
+        detectors = {
+            name: _read_detector(entry, f"detectors.{name}", keys.alarm, models)
+            for name, entry in keys.detectors.items()
+        }
+        name = keys.name or Path(origin).stem
+        file = MonitorFile(origin, name, signals, models, detectors, keys.time_column)
+        for model in models:
+            if not file.detectors_of(model):
+                raise InputError(
+                    f"models.{model} has no detector, so it would check nothing. Add one, such as "
+                    f"{model}: {{type: kalman_window, model: {model}}}"
+                )
+        return file
 
 
 def _check_alarm(alarm: AlarmSettings, where: str) -> None:
@@ -169,66 +168,21 @@ def _check_alarm(alarm: AlarmSettings, where: str) -> None:
             raise InputError(f"{where}.{key} must be at most {limits.ALARM_SECONDS:g} s.{mend}")
 
 
-def _check_names(keys: MonitorKeys) -> None:
-    if not keys.detectors:
-        raise InputError("detectors is empty. Add one, such as bias: {type: kalman_window}")
-    if "inputs" in keys.detectors:
-        raise InputError("detectors.inputs has the name of the inputs' own status. Rename it.")
-    for name in keys.detectors:
-        if not _NAME.fullmatch(name):
-            raise InputError(
-                f"detectors has the name {name!r}, which cannot name a ROS node. "
-                "Use letters, digits and underscores, and start with a letter."
-            )
-    for name in keys.signals:
-        if not name or not name.isprintable() or "," in name:
-            raise InputError(
-                f"signals has the name {name!r}, which would not survive in a list of suspects. "
-                "Choose one without commas, and use column for the name in a CSV file."
-            )
+def _read_model(section: ModelSection) -> ModelEntry:
+    where, period = section.where, section.timing().period
+    plugin, settings = read_plugin("models", Model, section.plugin_keys, where)
+    try:
+        model = build_plugin(plugin, "model.", settings, period)
+    except InputError as error:  # a model knows no name of its own, and calls its keys model.KEY
+        raise InputError(re.sub(r"^model\b|\bmodel(?=\.\w)", where, str(error))) from None
+    check_size(model.states, limits.STATES, f"{where} has {{}} states")
+    roles = map(tuple, (model.outputs, model.inputs, model.schedule))
+    return ModelEntry(**vars(section.sampling(*roles)), model=model)
 
 
-def _signals_used(
-    model: Model, signals: Mapping[str, Signal], active: Collection[str]
-) -> dict[str, Signal]:
-    roles = {"outputs": model.outputs, "inputs": model.inputs}
-    seen = set()
-    for role, names in roles.items():
-        for name in names:
-            if name not in signals:
-                raise InputError(
-                    f"model.{role} names {name}, which is not in signals. {suggest(name, signals)}"
-                )
-            if name in seen:
-                raise InputError(f"model.{role} uses {name} a second time. Give it one role.")
-            seen.add(name)
-    for name in model.schedule:
-        if name not in signals:
-            raise InputError(
-                f"model follows {name}, which is not in signals. {suggest(name, signals)}"
-            )
-    for name in active:
-        if name not in signals:
-            raise InputError(
-                f"active names {name}, which is not in signals. {suggest(name, signals)}"
-            )
-    used = {
-        name: signals[name] for name in (*model.outputs, *model.inputs, *model.schedule, *active)
-    }
-    delayed = 0
-    for name, signal in used.items():
-        if signal.delay and name not in model.inputs:
-            raise InputError(f"signals.{name}.delay is for inputs only. Remove it.")
-        delayed += round(signal.delay / model.period)
-        if delayed > limits.DELAY:
-            raise InputError(
-                f"signals.{name}.delay must not exceed {limits.DELAY} samples, together with the "
-                "other delays. Give it in seconds."
-            )
-    return used
-
-
-def _read_detector(data: object, where: str, shared: AlarmSettings) -> DetectorEntry:
+def _read_detector(
+    data: object, where: str, shared: AlarmSettings, models: Collection[str]
+) -> DetectorEntry:
     given = read_mapping(data, where)
     override = read_mapping(given.pop("alarm", None), f"{where}.alarm")
     section = given.pop("manoeuvres", None)
@@ -237,10 +191,23 @@ def _read_detector(data: object, where: str, shared: AlarmSettings) -> DetectorE
         if section is None
         else read_settings(ManoeuvreSettings, section, f"{where}.manoeuvres")
     )
+    model = take_model(given, where, models)
     plugin, settings = read_plugin("detectors", Detector, given, where)
     inherited = dataclasses.asdict(shared) | {"latch": shared.latch or plugin.latches}
     alarm = read_settings(AlarmSettings, inherited | override, f"{where}.alarm")
     _check_alarm(alarm, f"{where}.alarm")
     if manoeuvres and plugin.latches:
         raise InputError(f"{where}.manoeuvres does not suit a detector that latches. Remove it.")
-    return DetectorEntry(given["type"], plugin, settings, alarm, manoeuvres)
+    return DetectorEntry(given["type"], plugin, settings, model, alarm, manoeuvres)
+
+
+def take_model(given: dict[str, Any], where: str, models: Collection[str]) -> str:
+    """Return the name of the model that a detector's section asks for, and remove that key."""
+    plugin = load_plugin("detectors", Detector, given.get("type"), where)
+    only = next(iter(models)) if len(models) == 1 else None
+    name = take_keys(plugin, given, ["model"]).get("model", only)
+    if not isinstance(name, str):
+        raise InputError(f"{where}.model is missing, or is not a name. {suggest('', models)}")
+    if name not in models:
+        raise InputError(f"{where}.model {name} is not in models. {suggest(name, models)}")
+    return name

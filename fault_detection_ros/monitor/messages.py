@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
-from fault_detection_ros.monitor.engine import Engine
+from fault_detection_ros.monitor.backdating import Backdating
 from fault_detection_ros.monitor.events import Event, describe_fault
-from fault_detection_ros.monitor.watch import Watch
+from fault_detection_ros.monitor.results import Results
+from fault_detection_ros.monitor.runner import Runner
 from fault_detection_ros.signals.signal import NANOSECONDS, Signal
 
 EVENT_TYPE = "fault_detection_ros/msg/FaultEvent"
@@ -50,45 +51,54 @@ def batch_size(period: float) -> int:
     return max(1, math.ceil(1 / (period * _MESSAGES_PER_SECOND) - 1e-9))
 
 
-class ResidualBatch:
-    """Gathers one detector's evidence for `Residuals`."""
+class ResidualBatches:
+    """Gathers results, and hands the fields of each `Residuals` message to `send`."""
 
-    def __init__(self, engine: Engine, watch: Watch) -> None:
-        self._engine = engine
-        self._watch = watch
-        self._outputs = engine.file.model.outputs
-        self._size = batch_size(engine.file.timing.period)
-        self._rows: list[tuple[Any, ...]] = []
+    def __init__(self, runner: Runner, send: Callable[[dict[str, Any]], None]) -> None:
+        self._runner, self._send = runner, send
+        self._sizes = {n: batch_size(each.timing.period) for n, each in runner.file.models.items()}
+        self._waiting: dict[str, list[Results]] = {name: [] for name in runner.models}
+        self._backdating = {name: Backdating([name]) for name in runner.supervisors}
 
-    def add(self) -> bool:
-        """Add the engine's latest sample, and say whether the batch is full."""
-        self._rows.append((self._engine.time, self._engine.sample, self._watch.verdict))
-        return len(self._rows) >= self._size
+    def __call__(self, results: Results) -> None:
+        """Take results, and send those of their model if they fill a message."""
+        model = results.layout.model
+        self._waiting[model].append(results)
+        if sum(map(len, self._waiting[model])) >= self._sizes[model]:
+            self._flush(model)
 
-    def take(self) -> dict[str, Any] | None:
-        """Empty the batch into the fields of a message, or return None if it is empty."""
-        rows, self._rows = self._rows, []
-        if not rows:
-            return None
-        names = self._watch.detector.detail_names
-        no_outputs, no_details = [math.nan] * len(self._outputs), [math.nan] * len(names)
-        table: dict[str, list[float]] = {
-            key: [] for key in ("statistic", "threshold", "measured", "value", "details")
+    def flush(self, *, held_too: bool = False) -> None:
+        """Send what waits for its message to fill, and if asked what waits for a verdict."""
+        for model in self._waiting:
+            self._flush(model)
+        for name, backdating in self._backdating.items() if held_too else ():
+            self._send_rows(name, backdating.flush())
+
+    def _flush(self, model: str) -> None:
+        if waiting := self._waiting[model]:
+            results, self._waiting[model] = Results.join(waiting), []
+            for name in results.layout.detectors:
+                self._send_rows(name, self._backdating[name].add(results))
+
+    def _send_rows(self, name: str, results: Results | None) -> None:
+        if not results:
+            return
+        evidence, layout = results.evidence(name), results.layout
+        stamps = [stamp_fields(time) for time in results.times.tolist()]
+        tables = {
+            "statistic": evidence.statistics,
+            "threshold": evidence.thresholds,
+            "measured": results.values[:, : layout.outputs],
+            "value": evidence.residuals,
+            "details": evidence.details,
         }
-        for _, sample, verdict in rows:
-            table["statistic"].append(float(verdict.statistic) if verdict else math.nan)
-            table["threshold"].append(float(verdict.threshold) if verdict else math.nan)
-            table["measured"] += sample.outputs.tolist() if sample else no_outputs
-            has_residuals = verdict and verdict.residuals is not None
-            table["value"] += map(float, verdict.residuals) if has_residuals else no_outputs
-            has_details = verdict and len(verdict.details)
-            table["details"] += map(float, verdict.details) if has_details else no_details
-        stamps = [stamp_fields(time) for time, _, _ in rows]
-        return {
-            "header": {"stamp": stamps[-1]},
-            "detector": self._watch.name,
-            "stamps": stamps,
-            "signals": list(self._outputs),
-            "detail_names": list(names),
-            **table,
-        }
+        self._send(
+            {
+                "header": {"stamp": stamps[-1]},
+                "detector": name,
+                "stamps": stamps,
+                "signals": list(layout.signals[: layout.outputs]),
+                "detail_names": list(self._runner.supervisors[name].detector.detail_names),
+                **{key: table.ravel().tolist() for key, table in tables.items()},
+            }
+        )

@@ -4,25 +4,21 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from types import MappingProxyType
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fault_detection_ros.arrays import Array, Matrix, Vector
+from fault_detection_ros.arrays import Array
 from fault_detection_ros.detectors.detector import Detector, Verdict
 from fault_detection_ros.errors import InputError, suggest
-from fault_detection_ros.filters.settled import iterate
-from fault_detection_ros.monitor.blocks import LONGEST, advance_block, split_rows
-from fault_detection_ros.monitor.engine import Engine
 from fault_detection_ros.monitor.events import Event
+from fault_detection_ros.monitor.feeds import AlignedFeed, DirectFeed
 from fault_detection_ros.monitor.file import MonitorFile, read_monitor_file
+from fault_detection_ros.monitor.runner import Runner
 from fault_detection_ros.monitor.status import Status
-
-# The share of the samples' lead over the engine's steps that each sample keeps.
-_LEAD_KEPT = 0.9
 
 
 class Monitor:
@@ -31,13 +27,18 @@ class Monitor:
     Values are raw: the monitor applies `scale`, `offset` and `wrap`. A value that is left out, None
     or NaN is missing. A skipped period is a missing sample; after a gap longer than
     `timing.max_gap`, or a step back in time, the monitor starts afresh.
+
+    If the models differ in rate, samples may come at any rate, and are aligned as in replay.
     """
 
     def __init__(self, file: MonitorFile) -> None:
         self._file = file
-        self._engine = Engine(file)
-        # By how many periods the samples' times have lately run ahead of the engine's steps.
-        self._lead = 0.0
+        self._runner = runner = Runner(file)
+        self._feeds: Sequence[AlignedFeed | DirectFeed]
+        if len({entry.timing for entry in file.models.values()}) > 1:
+            self._feeds = [AlignedFeed(runner)]
+        else:
+            self._feeds = [DirectFeed(model, self.signals) for model in runner.models.values()]
 
     @property
     def name(self) -> str:
@@ -52,22 +53,22 @@ class Monitor:
     @property
     def detectors(self) -> Mapping[str, Detector]:
         """The detectors by name."""
-        return MappingProxyType({watch.name: watch.detector for watch in self._engine.watches})
+        return MappingProxyType({name: s.detector for name, s in self._runner.supervisors.items()})
 
     @property
     def verdicts(self) -> dict[str, Verdict | None]:
         """Each detector's verdict on the latest sample, or None if it gave none."""
-        return {watch.name: watch.verdict for watch in self._engine.watches}
+        return {name: each.verdict for name, each in self._runner.supervisors.items()}
 
     @property
     def statuses(self) -> dict[str, Status]:
         """Each detector's status. No events mean health only while the state is `OK`."""
-        return self._engine.statuses()
+        return self._runner.statuses()
 
     @property
     def active_events(self) -> list[Event]:
         """The alarms that have not cleared, with their latest sizes."""
-        return self._engine.active_events()
+        return self._runner.active_events()
 
     def step(self, time: float, values: Mapping[str, float | None]) -> list[Event]:
         """Take one sample. Return the events that were raised, cleared or got other suspects."""
@@ -77,7 +78,12 @@ class Monitor:
                     f"{self.name} reads no signal {name}. {suggest(name, self.signals)}"
                 )
         row = [_number(name, values.get(name)) for name in self._file.signals]
-        return self._step(_number("time", time), row)
+        if not math.isfinite(time := _number("time", time)):
+            raise InputError(f"time must be a finite number of seconds, not {time}")
+        changed = []
+        for feed in self._feeds:
+            changed += feed.step(time, row)
+        return changed
 
     def run(self, times: ArrayLike, values: Mapping[str, ArrayLike]) -> list[Event]:
         """Take many samples, as one array per signal. Return the latest state of each event."""
@@ -94,57 +100,12 @@ class Monitor:
                     f"{name} has the shape {columns[-1].shape} and times {seconds.shape}. "
                     "Both must be flat and equally long."
                 )
-        events = {}
-        for start in range(0, len(seconds), LONGEST):
-            part = slice(start, start + LONGEST)
-            rows = np.column_stack([column[part] for column in columns])
-            events.update({event.id: event for event in self._run(seconds[part], rows)})
-        events.update({event.id: event for event in self.active_events})
-        return [events[key] for key in sorted(events)]
+        rows = np.column_stack(columns)
+        return self._runner.latest(e for feed in self._feeds for e in feed.run(seconds, rows))
 
     def reset(self) -> list[Event]:
         """End every alarm, latched or not, and restart the detectors. Return the events ended."""
-        return self._engine.reset()
-
-    def _run(self, times: Vector, rows: Matrix) -> Iterator[Event]:
-        with np.errstate(over="ignore"):
-            excess = np.diff(times, prepend=times[0]) / self._file.timing.period - 1
-        for singles, block in split_rows(self._engine, rows, np.abs(excess) < 0.5):
-            yield from self._step_each(times[singles], rows[singles])
-            if block.stop == block.start:
-                continue
-            leads = iterate(np.array([[_LEAD_KEPT]]), excess[block, None], np.array([self._lead]))
-            if np.abs(leads).max() < 0.499:  # so `_step` would skip no period
-                self._lead = leads.item(-1)
-                yield from advance_block(self._engine, times[block], rows[block])
-            else:
-                yield from self._step_each(times[block], rows[block])
-
-    def _step_each(self, times: Vector, rows: Matrix) -> Iterator[Event]:
-        for time, row in zip(times.tolist(), rows.tolist(), strict=True):
-            yield from self._step(time, row)
-
-    def _step(self, time: float, row: list[float]) -> list[Event]:
-        if not math.isfinite(time):
-            raise InputError(f"time must be a finite number of seconds, not {time}")
-        last, timing = self._engine.time, self._file.timing
-        if last is None or not 0 <= time - last <= timing.max_gap:
-            self._lead = 0.0
-            return self._engine.advance(time, row, afresh=last is not None)
-        # Rounding each interval by itself would take jitter for a skipped period, and data at
-        # twice the rate for data at the rate. The lead fades, to follow a clock that drifts.
-        elapsed = (time - last) / timing.period + _LEAD_KEPT * self._lead
-        periods = max(1, round(elapsed))
-        if time == last or elapsed - periods < -1.5:
-            raise InputError(
-                f"samples at {last} s and {time} s are too close for a rate of "
-                f"{1 / timing.period:g} per second. Give one sample per period."
-            )
-        self._lead = elapsed - periods
-        changed, nothing = [], [math.nan] * len(row)
-        for skipped in range(1, periods):
-            changed += self._engine.advance(last + (time - last) * skipped / periods, nothing)
-        return changed + self._engine.advance(time, row)
+        return self._runner.reset()
 
 
 def load_monitor(path: str | os.PathLike[str]) -> Monitor:

@@ -16,9 +16,9 @@ from fault_detection_ros.bank.reports import CHECKS_TYPE, read_reports
 from fault_detection_ros.detectors.zonotope_bank.parts import JoinedBank
 from fault_detection_ros.errors import InputError
 from fault_detection_ros.monitor.diagnostics import Diagnostic, Level
-from fault_detection_ros.monitor.engine import Engine
 from fault_detection_ros.monitor.events import Event
-from fault_detection_ros.monitor.pipeline import SampleListener
+from fault_detection_ros.monitor.results import Consumer
+from fault_detection_ros.monitor.runner import Runner, Silent
 from fault_detection_ros.nodes.bank_filter import CHECKS_QOS
 from fault_detection_ros.nodes.clock import NodeClock
 from fault_detection_ros.nodes.conversion import message_class
@@ -27,18 +27,17 @@ from fault_detection_ros.nodes.running import node_main
 
 
 class FilterInputs:
-    """Feeds an engine with the samples and checks that the filter nodes report."""
+    """Feeds a runner with the samples and checks that the filter nodes report."""
 
-    def __init__(
-        self, node: Node, engine: Engine, filters: list[str], listener: SampleListener
-    ) -> None:
-        self._node, self._engine, self._filters, self._listener = node, engine, filters, listener
-        self._bank = cast(JoinedBank, engine.watches[0].detector)
-        self._joiner = Joiner(len(filters), engine.file.timing)
+    def __init__(self, node: Node, runner: Runner, filters: list[str], consumer: Consumer) -> None:
+        self._node, self._filters, self._consumer = node, filters, consumer
+        (self._model,) = runner.models.values()
+        self._bank = cast(JoinedBank, self._model.supervisors[0].detector)
+        self._joiner = Joiner(len(filters), self._model.entry.timing)
         self._clock = NodeClock(node)
         self._now = 0.0
-        self._messages = self._samples = 0
-        self._heard: set[int] = set()
+        self._messages = 0
+        self._reported: set[int] = set()
         self._gone: set[int] = set()
         self._errors: dict[int, str] = {}
         qos = QoSProfile(depth=1000, durability=CHECKS_QOS.durability)
@@ -55,25 +54,25 @@ class FilterInputs:
             publishers = (self._node.count_publishers(s.topic_name) for s in self._subscriptions)
             self._gone = {index for index, number in enumerate(publishers) if not number}
 
-    def silent(self) -> list[str]:
+    def silent(self) -> Silent:
         absent = self._absent()
-        signals = self._engine.sampler.silent() if len(absent) < len(self._filters) else []
-        return [*(self._filters[index] for index in absent), *signals]
+        signals = self._model.sampler.silent if len(absent) < len(self._filters) else []
+        return {self._model.layout.model: [*(self._filters[i] for i in absent), *signals]}
 
     def diagnostic(self) -> Diagnostic:
         absent = self._absent()
         findings = [self._errors.get(index) or self._explain_absence(index) for index in absent]
         level = Level.WARN if absent else Level.OK
-        if any(index in self._heard or index in self._errors for index in absent):
+        if any(index in self._reported or index in self._errors for index in absent):
             level = Level.ERROR
         values = {
             "silent": ",".join(self._filters[i] for i in absent),
-            "samples": str(self._samples),
+            "samples": str(self._model.samples),
         }
         return Diagnostic("inputs", level, "; ".join(findings) or "every filter reports", values)
 
     def _explain_absence(self, index: int) -> str:
-        state = "no checks from" if index in self._heard else "waiting for"
+        state = "no checks from" if index in self._reported else "waiting for"
         return f"{state} {self._filters[index]}"
 
     def _absent(self) -> list[int]:
@@ -85,12 +84,12 @@ class FilterInputs:
         def receive(message: Any) -> None:
             self._messages += 1
             try:
-                reports = read_reports(message, self._engine.file, blind)
+                reports = read_reports(message, self._model.entry, blind)
             except InputError as error:
                 self._errors[index] = f"{self._filters[index]} is ignored: {error}"
                 return
             self._errors.pop(index, None)
-            self._heard.add(index)
+            self._reported.add(index)
             for report in reports:
                 self._process(self._joiner.push(index, report, self._now))
 
@@ -99,8 +98,7 @@ class FilterInputs:
     def _process(self, samples: Iterable[Joined]) -> None:
         for report, checks, afresh in samples:
             self._bank.checks = checks
-            self._samples += 1
-            self._listener(self._engine.advance(report.time, report.values, afresh=afresh))
+            self._consumer(self._model.run_rows([(report.time, report.values, afresh)]))
 
 
 class IsolatorNode(AlarmNode):
@@ -114,8 +112,8 @@ class IsolatorNode(AlarmNode):
         filters = list(filter_nodes(file, bank).values())
         self._resets = [self.create_client(Trigger, f"{name}/reset") for name in filters]
         self._pauses = [self.create_client(SetBool, f"{name}/pause") for name in filters]
-        engine = Engine(isolator_file(file, bank))
-        self.start(engine, FilterInputs(self, engine, filters, self.on_sample))
+        runner = Runner(isolator_file(file, bank))
+        self.start(runner, FilterInputs(self, runner, filters, self.on_results))
 
     def reset(self) -> list[Event]:
         _tell(self._resets, Trigger.Request())

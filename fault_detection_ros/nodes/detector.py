@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from fault_detection_ros.monitor.engine import Engine
+from fault_detection_ros.monitor.runner import Runner
 from fault_detection_ros.nodes.inputs import TopicInputs
 from fault_detection_ros.nodes.monitoring import AlarmNode
 from fault_detection_ros.nodes.running import node_main
@@ -17,8 +17,8 @@ class DetectorNode(AlarmNode):
         super().__init__("fault_detection")
         file = self.read_monitor(monitor)
         names = self.fixed_parameter("detectors", "", "Those to run, by commas. Empty for all.")
-        engine = Engine(file.only(name.strip() for name in names.split(",")) if names else file)
-        self.start(engine, TopicInputs(self, engine, self.on_sample))
+        runner = Runner(file.only(name.strip() for name in names.split(",")) if names else file)
+        self.start(runner, TopicInputs(self, runner, self.on_results))
 
 
 def main() -> int:

@@ -1,4 +1,4 @@
-"""What feeds a node's engine, and says how that is going."""
+"""What feeds a node's runner, and says how that is going."""
 
 from __future__ import annotations
 
@@ -9,8 +9,9 @@ from rclpy.node import Node
 
 from fault_detection_ros.errors import prefixed
 from fault_detection_ros.monitor.diagnostics import Diagnostic, Level
-from fault_detection_ros.monitor.engine import Engine
-from fault_detection_ros.monitor.pipeline import Pipeline, SampleListener
+from fault_detection_ros.monitor.pipeline import Pipeline
+from fault_detection_ros.monitor.results import Consumer
+from fault_detection_ros.monitor.runner import Runner, Silent
 from fault_detection_ros.monitor.watchdog import Watchdog
 from fault_detection_ros.nodes.clock import NodeClock
 from fault_detection_ros.nodes.subscriptions import Subscriptions
@@ -23,30 +24,30 @@ class Inputs(Protocol):
     def tick(self, *, thoroughly: bool) -> None:
         """Let time pass. Work that can wait is done only when `thoroughly`."""
 
-    def silent(self) -> list[str]:
-        """Return the names of whatever gives no usable data now."""
+    def silent(self) -> Silent:
+        """Return, by model, whatever gives no usable data now."""
 
     def diagnostic(self) -> Diagnostic:
         """Return the status named `inputs`."""
 
 
 class TopicInputs:
-    """Feeds an engine from the topics of its monitor file."""
+    """Feeds a runner from the topics of its monitor file."""
 
-    def __init__(self, node: Node, engine: Engine, listener: SampleListener) -> None:
-        file = engine.file
+    def __init__(self, node: Node, runner: Runner, consumer: Consumer) -> None:
+        file = runner.file
         with prefixed(f"{file.origin}: "):
             sources = topic_sources(file.signals)
-        pipeline = Pipeline(engine, sources, listener)
+        pipeline = Pipeline(runner, sources, consumer)
         self._watchdog = Watchdog(pipeline)
         self._clock = NodeClock(node)
-        self._topics = Subscriptions(node, file, pipeline, self._clock)
+        self._topics = Subscriptions(node, pipeline, self._clock)
 
     def tick(self, *, thoroughly: bool) -> None:
         self._topics.tick(thoroughly=thoroughly)
         self._watchdog.advance(self._clock.elapsed(self._topics.received))
 
-    def silent(self) -> list[str]:
+    def silent(self) -> Silent:
         return self._watchdog.silent()
 
     def diagnostic(self) -> Diagnostic:

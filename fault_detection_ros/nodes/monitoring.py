@@ -1,4 +1,4 @@
-"""What every node that runs an engine has: a tick, diagnostics, and the two services."""
+"""What every node that runs detectors has: a tick, diagnostics, and the two services."""
 
 from __future__ import annotations
 
@@ -10,9 +10,10 @@ from std_srvs.srv import SetBool, Trigger
 
 from fault_detection_ros.errors import InputError, count
 from fault_detection_ros.monitor.diagnostics import Diagnostic, detector_diagnostics
-from fault_detection_ros.monitor.engine import Engine
 from fault_detection_ros.monitor.events import Event
 from fault_detection_ros.monitor.file import MonitorFile, read_monitor_file
+from fault_detection_ros.monitor.results import Results
+from fault_detection_ros.monitor.runner import Runner
 from fault_detection_ros.nodes.conversion import NO_TYPED_TOPICS, has_typed_messages
 from fault_detection_ros.nodes.inputs import Inputs
 from fault_detection_ros.nodes.publishers import DiagnosticsPublisher, TypedPublishers
@@ -22,10 +23,10 @@ _TICK = 0.1
 _TICKS_PER_ROUND = 5
 
 
-class EngineNode(ProcessNode):
-    """The data's stamps step the engine, and a timer only reports. It reports its inputs alone."""
+class MonitorNode(ProcessNode):
+    """The data's stamps step the runner, and a timer only reports. It reports its inputs alone."""
 
-    engine: Engine
+    runner: Runner
     inputs: Inputs
 
     def read_monitor(self, default: Path | None = None) -> MonitorFile:
@@ -35,10 +36,10 @@ class EngineNode(ProcessNode):
             raise InputError("no monitor file is given. Add --ros-args -p monitor:=FILE")
         return read_monitor_file(Path(path))
 
-    def start(self, engine: Engine, inputs: Inputs) -> None:
+    def start(self, runner: Runner, inputs: Inputs) -> None:
         """Begin to report and to serve."""
-        self.engine, self.inputs = engine, inputs
-        self._diagnostics = DiagnosticsPublisher(self, engine.file.name)
+        self.runner, self.inputs = runner, inputs
+        self._diagnostics = DiagnosticsPublisher(self, runner.file.name)
         self.create_service(Trigger, "~/reset", self._serve_reset)
         self.create_service(SetBool, "~/pause", self._serve_pause)
         ticks = itertools.count(1)
@@ -59,11 +60,11 @@ class EngineNode(ProcessNode):
 
     def reset(self) -> list[Event]:
         """Restart the detectors, and return the alarms that this ended."""
-        return self.engine.reset()
+        return self.runner.reset()
 
     def pause(self, paused: bool) -> None:
         """Stop or resume judging."""
-        self.engine.pause(paused)
+        self.runner.pause(paused)
 
     def _serve_reset(self, _: Any, response: Any) -> Any:
         ended = self.reset()
@@ -80,21 +81,20 @@ class EngineNode(ProcessNode):
         return response
 
 
-class AlarmNode(EngineNode):
+class AlarmNode(MonitorNode):
     """Also reports each detector's status, events and residuals."""
 
-    def start(self, engine: Engine, inputs: Inputs) -> None:
-        super().start(engine, inputs)
-        self._typed = TypedPublishers(self, engine) if has_typed_messages() else None
+    def start(self, runner: Runner, inputs: Inputs) -> None:
+        super().start(runner, inputs)
+        self._typed = TypedPublishers(self, runner) if has_typed_messages() else None
         if self._typed is None:
             self.get_logger().warning(NO_TYPED_TOPICS)
 
-    def on_sample(self, changed: list[Event]) -> None:
-        """Publish what the engine's latest sample gave."""
+    def on_results(self, results: Results) -> None:
+        """Publish what the latest samples gave."""
         if self._typed:
-            self._typed.publish_events(changed)
-            self._typed.add_sample()
-        if changed:
+            self._typed(results)
+        if results.changes:
             self.report()
 
     def tick(self, *, thoroughly: bool) -> None:
@@ -105,7 +105,7 @@ class AlarmNode(EngineNode):
                 self._typed.revise_events()
 
     def diagnostics(self) -> list[Diagnostic]:
-        return [*detector_diagnostics(self.engine, self.inputs.silent()), *super().diagnostics()]
+        return [*detector_diagnostics(self.runner, self.inputs.silent()), *super().diagnostics()]
 
     def reset(self) -> list[Event]:
         ended = super().reset()

@@ -5,20 +5,22 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Sequence
+from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
 from fault_detection_ros.monitor.diagnostics import Diagnostic, Level
-from fault_detection_ros.monitor.engine import Engine
 from fault_detection_ros.monitor.events import Event
 from fault_detection_ros.monitor.messages import (
     EVENT_TYPE,
     RESIDUALS_TYPE,
-    ResidualBatch,
+    ResidualBatches,
     event_fields,
 )
+from fault_detection_ros.monitor.results import Results
+from fault_detection_ros.monitor.runner import Runner
 from fault_detection_ros.nodes.conversion import build_message, message_class
 
 _HEARTBEAT = 1.0
@@ -72,45 +74,46 @@ class DiagnosticsPublisher:
 class TypedPublishers:
     """Publishes `~/events` and `~/residuals`, which exist only after a colcon build."""
 
-    def __init__(self, node: Node, engine: Engine) -> None:
-        self._engine = engine
+    def __init__(self, node: Node, runner: Runner) -> None:
+        self._runner = runner
         kept = QoSProfile(depth=_EVENTS_KEPT, durability=DurabilityPolicy.TRANSIENT_LOCAL)
         self._events = node.create_publisher(message_class(EVENT_TYPE), "~/events", kept)
         self._residuals = node.create_publisher(message_class(RESIDUALS_TYPE), "~/residuals", 100)
-        self._batches = [ResidualBatch(engine, watch) for watch in engine.watches]
+        self._batches = ResidualBatches(runner, self._publish_residuals)
         self._last_published: dict[str, Event] = {}
         self._wanted = False
 
+    def __call__(self, results: Results) -> None:
+        """Publish the events among some results, and take their evidence if anybody listens."""
+        for row, event in results.changes:
+            self._publish_event(event, float(results.times[row]))
+        if self._wanted:
+            self._batches(results)
+
     def publish_events(self, events: Sequence[Event]) -> None:
-        """Publish events that were raised, revised or cleared."""
+        """Publish events that have changed since their model's latest sample."""
         for event in events:
-            fields = event_fields(event, self._engine.time or 0.0, self._engine.file.signals)
-            self._events.publish(build_message(EVENT_TYPE, fields))
-            self._last_published[event.detector] = event
+            self._publish_event(event, self._runner.model_of(event.detector).time or 0.0)
 
     def revise_events(self) -> None:
-        """Publish again each alarm whose size has moved since it was last published."""
-        for event in self._engine.active_events():
-            before = self._last_published.get(event.detector, event).size
-            if any(
-                not math.isclose(size, before.get(name, math.inf), rel_tol=_REVISED)
+        """Publish again each alarm whose size or note has changed since it was last published."""
+        for event in self._runner.active_events():
+            before = self._last_published.get(event.detector, event)
+            if event.note != before.note or any(
+                not math.isclose(size, before.size.get(name, math.inf), rel_tol=_REVISED)
                 for name, size in event.size.items()
             ):
                 self.publish_events([event])
 
-    def add_sample(self) -> None:
-        """Take the evidence of the engine's latest sample, if anybody listens."""
-        if self._wanted:
-            for batch in self._batches:
-                if batch.add():
-                    self._publish(batch)
-
     def flush(self) -> None:
         """Publish the residuals that wait for their batch to fill."""
-        for batch in self._batches:
-            self._publish(batch)
         self._wanted = self._residuals.get_subscription_count() > 0
+        self._batches.flush(held_too=not self._wanted)
 
-    def _publish(self, batch: ResidualBatch) -> None:
-        if fields := batch.take():
-            self._residuals.publish(build_message(RESIDUALS_TYPE, fields))
+    def _publish_event(self, event: Event, time: float) -> None:
+        fields = event_fields(event, time, self._runner.file.signals)
+        self._events.publish(build_message(EVENT_TYPE, fields))
+        self._last_published[event.detector] = event
+
+    def _publish_residuals(self, fields: dict[str, Any]) -> None:
+        self._residuals.publish(build_message(RESIDUALS_TYPE, fields))

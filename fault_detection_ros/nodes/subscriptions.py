@@ -14,7 +14,6 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.subscription import Subscription
 
 from fault_detection_ros.errors import InputError, suggest
-from fault_detection_ros.monitor.file import MonitorFile
 from fault_detection_ros.monitor.pipeline import Pipeline
 from fault_detection_ros.nodes.clock import NodeClock
 from fault_detection_ros.nodes.conversion import message_class
@@ -54,23 +53,23 @@ def _alike(name: str, topics: Sequence[str]) -> list[str]:
 class TopicInput:
     """Turns the messages of one source into readings."""
 
-    def __init__(
-        self, node: Node, file: MonitorFile, pipeline: Pipeline, index: int, clock: NodeClock
-    ) -> None:
-        source = pipeline.aligner.sources[index]
+    def __init__(self, node: Node, pipeline: Pipeline, index: int, clock: NodeClock) -> None:
+        file, source = pipeline.runner.file, pipeline.sources[index]
+        models = [each for each in file.models.values() if each.signals.keys() & source.signals]
         self._node = node
         self._index = index
         self.topic, names = source.name, source.signals
         self._clock = clock
-        self._deliver = pipeline.push
-        self._counts = pipeline.aligner.counts[index]
-        self._max_delay = file.timing.max_delay
+        self._deliver, self._drop = pipeline.push, pipeline.drop
+        self._max_delay = min(each.timing.max_delay for each in models)
         self._lateness = Lateness(self._max_delay)
         self._skipped_command: tuple[float, list[float]] | None = None
         signals = [file.signals[name] for name in names]
         self._read = FieldReader(self.topic, [signal.field or "" for signal in signals])
         self._pinned = next((s.message_type for s in signals if s.message_type), None)
-        self._commands_only = set(names) <= set(file.model.inputs)
+        self._commands_only = all(
+            name in each.inputs for each in models for name in names if name in each.signals
+        )
         self._subscription: Any = None
         self._terms = ("", False, False)
         self._unreadable = ""
@@ -134,7 +133,7 @@ class TopicInput:
         self._unreadable = ""
         received = info["received_timestamp"]
         if self._lateness.is_stale(info["source_timestamp"], received, time.time_ns()):
-            self._counts.dropped += 1
+            self._drop(self._index)
             if self._commands_only:
                 self._skipped_command = time.monotonic(), values
             return
@@ -160,9 +159,9 @@ class TopicInput:
 class Subscriptions:
     """All the topics of a monitor."""
 
-    def __init__(self, node: Node, file: MonitorFile, pipeline: Pipeline, clock: NodeClock) -> None:
-        sources = range(len(pipeline.aligner.sources))
-        self._topics = [TopicInput(node, file, pipeline, index, clock) for index in sources]
+    def __init__(self, node: Node, pipeline: Pipeline, clock: NodeClock) -> None:
+        sources = range(len(pipeline.sources))
+        self._topics = [TopicInput(node, pipeline, index, clock) for index in sources]
         self.tick(thoroughly=True)
 
     @property

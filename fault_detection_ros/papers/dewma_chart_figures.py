@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from fault_detection_ros.arrays import Array, Matrix
-from fault_detection_ros.commissioning.swarm import Front
+from fault_detection_ros.commissioning.tune.swarm import Front
 from fault_detection_ros.detectors.dewma_chart.arrays import scores
 from fault_detection_ros.papers import dewma_chart_runs as runs
 from fault_detection_ros.papers.results import Figure, Panel

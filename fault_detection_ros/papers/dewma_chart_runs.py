@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from fault_detection_ros.arrays import Array, Matrix
-from fault_detection_ros.commissioning.records import Wiring, simulate_record
-from fault_detection_ros.commissioning.swarm import Front, search
-from fault_detection_ros.commissioning.tuning import standardise
+from fault_detection_ros.commissioning.records import simulate_record
+from fault_detection_ros.commissioning.tune.swarm import Front, search
+from fault_detection_ros.commissioning.tune.tuning import standardise
 from fault_detection_ros.detectors.dewma_chart.arrays import chart_paths, scores
 from fault_detection_ros.detectors.dewma_chart.charts import CHARTS
 from fault_detection_ros.detectors.dewma_chart.denoiser import denoise_whole
@@ -66,7 +66,9 @@ def from_plant(fault: str, records: int, seed: int) -> Array:
     )
     duration = (_CALIBRATED + records * LENGTH) * period
     scenario = dataclasses.replace(scenario, faults=faults, duration=duration, seed=seed)
-    z, _ = standardise(file, "chart", simulate_record(fault, Simulation(scenario), Wiring.of(file)))
+    z, _ = standardise(
+        file, "chart", simulate_record(fault, Simulation(scenario), file.models["model"])
+    )
     healthy = z[_STARTED:_CALIBRATED]
     z = (z[_CALIBRATED:] - healthy.mean(axis=0)) / healthy.std(axis=0, ddof=1)
     return z.reshape(records, LENGTH, -1)

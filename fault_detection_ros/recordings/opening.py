@@ -7,10 +7,10 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from fault_detection_ros.errors import InputError
-from fault_detection_ros.recordings.bag_files import is_named_as_storage, storage_format
-from fault_detection_ros.recordings.csv_recording import CsvRecording
-from fault_detection_ros.recordings.libraries import bag_libraries
+from fault_detection_ros.recordings.bags.files import is_named_as_storage, storage_format
+from fault_detection_ros.recordings.bags.libraries import bag_libraries
 from fault_detection_ros.recordings.recording import Recording
+from fault_detection_ros.recordings.tables.recording import CsvRecording
 
 
 @contextmanager
@@ -50,6 +50,6 @@ def _open(
                 if not is_named_as_storage(path):
                     raise
     with bag_libraries():
-        from fault_detection_ros.recordings.bag_recording import BagRecording
+        from fault_detection_ros.recordings.bags.recording import BagRecording
 
     return BagRecording(path, name, msg_paths, stack)

@@ -1,17 +1,22 @@
-"""Gathering what a replay's report shows, sample by sample, in bounded memory."""
+"""Gathering what a replay's report shows, in bounded memory."""
 
 from __future__ import annotations
 
-import math
+import itertools
 import re
-from collections import defaultdict, deque
-from collections.abc import Callable
+from collections import Counter, defaultdict
 from dataclasses import dataclass
 from functools import partial
 
-from fault_detection_ros.monitor.engine import Engine
+import numpy as np
+
+from fault_detection_ros.arrays import Array, Matrix, Vector
+from fault_detection_ros.monitor.backdating import LONGEST_LAG
+from fault_detection_ros.monitor.results import Evidence, Results
+from fault_detection_ros.monitor.runner import Runner
 from fault_detection_ros.monitor.status import State
-from fault_detection_ros.monitor.watch import Watch
+from fault_detection_ros.monitor.supervisor import Supervisor
+from fault_detection_ros.report.axis import SILENT, Axis
 from fault_detection_ros.report.thinning import Stretches, Trace
 
 # What a page holds, shared among its recordings. The points come to 6.4 MB.
@@ -20,33 +25,40 @@ _STRETCHES = 200
 _FEWEST_POINTS = 64
 _FEWEST_STRETCHES = 10
 
-_LONGEST_LAG = 4096
-# A longer step is a clock being set. Drawn to scale, it would squeeze the data out of sight.
-_LONGEST_GAP = 3600.0
 # The details that are themselves ratios against 1.
 _PARTIAL_RATIO = re.compile(r"ratio$|^scale_\d+$")
-
-GAP, JUMP, SILENT = "gap in the data", "jump in time", "a signal is silent"
 
 
 @dataclass
 class SignalRecord:
-    """One signal's values, and the samples that lacked one."""
+    """One signal's values as one model took them, and the samples that lacked one."""
 
+    model: str
     trace: Trace
     missing: int = 0
     longest_missing: int = 0
     missing_now: int = 0
+
+    def add(self, x: Vector, values: Vector, pieces: Array) -> None:
+        """Take the next values."""
+        self.trace.add(x, values, pieces)
+        present = np.flatnonzero(~np.isnan(values))
+        runs = np.diff(present, prepend=-1 - self.missing_now, append=len(values)) - 1
+        self.missing += len(values) - len(present)
+        self.longest_missing = max(self.longest_missing, int(runs.max()))
+        self.missing_now = int(runs[-1])
 
 
 @dataclass
 class DetectorRecord:
     """One detector's curves and states. Predictions and residuals are by output."""
 
+    axis: Axis
     ratio: Trace
     predictions: dict[str, Trace]
     residuals: dict[str, Trace]
     parts: dict[str, Trace]
+    detail_names: tuple[str, ...]
     states: defaultdict[State, Stretches]
     #: Its predictions allow for the faults that it has found, so its residuals show none.
     corrected: bool
@@ -54,126 +66,113 @@ class DetectorRecord:
     #: The most samples by which a verdict was behind.
     lag: int = 0
 
+    def add(self, evidence: Evidence, edges: Vector, recent: Matrix) -> None:
+        """Take the next results. They belong to the last rows of `recent`."""
+        for state in State:
+            if (marked := evidence.in_state(state)).any():
+                self.states[state].add_marked(marked, edges)
+                self.state = state if marked[-1] else self.state
+        rows = np.arange(len(recent) - len(evidence.table), len(recent))
+        x, pieces = recent[rows, :2].T
+        self.ratio.add(x, evidence.ratios, pieces)
+        for name, trace in self.parts.items():
+            trace.add(x, evidence.details[:, self.detail_names.index(name)], pieces)
+        known = (evidence.lags >= 0) & (evidence.lags <= rows)
+        lags = evidence.lags[known].astype(int)
+        self.lag = max(self.lag, int(lags.max(initial=0)))
+        then, pieces, *readings = recent[rows[known] - lags].T
+        judged = zip(self.predictions, readings, evidence.residuals[known].T, strict=False)
+        for name, reading, residual in judged:
+            self.predictions[name].add(then, reading - residual, pieces)
+            self.residuals[name].add(then, residual, pieces)
+
 
 class Collector:
-    """An observer for `replay`, for one of a page's `recordings`.
+    """A consumer for `replay`, for one of a page's `recordings`."""
 
-    Its axis is seconds from the first sample. Where time jumps, the parts are laid end to end.
-    """
-
-    def __init__(self, engine: Engine, recordings: int = 1) -> None:
-        self.file = file = engine.file
+    def __init__(self, runner: Runner, recordings: int = 1) -> None:
+        self.file = file = runner.file
         self._marks: list[float] = []
         self.most_spans = max(_FEWEST_STRETCHES, _STRETCHES // recordings)
-        traces = len(file.signals) + sum(
-            1 + 2 * len(self._predicted(watch)) + len(_parts(watch)) for watch in engine.watches
-        )
-        points = max(_FEWEST_POINTS, _POINTS // (recordings * traces))
+        origins: list[float] = []
+        self.axes = {
+            n: Axis(each.timing, origins, self.most_spans) for n, each in file.models.items()
+        }
+        supervisors = runner.supervisors.values()
+        traces = sum(1 + 2 * len(_predicted(each)) + len(_parts(each)) for each in supervisors)
+        points = max(_FEWEST_POINTS, _POINTS // (recordings * (traces + len(file.signals))))
         self.traces: list[Trace] = []
 
-        def trace() -> Trace:
-            self.traces.append(Trace(points, file.timing, self._marks))
+        def trace(model: str) -> Trace:
+            self.traces.append(Trace(points, file.models[model].timing, self._marks))
             return self.traces[-1]
 
-        stretches: Callable[[], Stretches] = partial(Stretches, self.most_spans)
-        self.signals = {name: SignalRecord(trace()) for name in file.signals}
-        self.detectors = {
-            watch.name: DetectorRecord(
-                trace(),
-                {name: trace() for name in self._predicted(watch)},
-                {name: trace() for name in self._predicted(watch)},
-                {name: trace() for name in _parts(watch)},
-                defaultdict(stretches),
-                corrected=watch.detector.prediction == "corrected",
+        def detector(each: Supervisor, model: str) -> DetectorRecord:
+            return DetectorRecord(
+                self.axes[model],
+                trace(model),
+                {name: trace(model) for name in _predicted(each)},
+                {name: trace(model) for name in _predicted(each)},
+                {name: trace(model) for name in _parts(each)},
+                each.detector.detail_names,
+                defaultdict(partial(Stretches, self.most_spans)),
+                corrected=each.detector.prediction == "corrected",
             )
-            for watch in engine.watches
-        }
-        #: By `GAP`, `JUMP` and `SILENT`.
-        self.flaws: defaultdict[str, Stretches] = defaultdict(stretches)
-        self.gaps = self.jumps = 0
-        #: Where each of the first events starts and ends on the axis, by id.
+
+        # A signal is shown as the fastest model takes it, of those that check it if any do.
+        ranked = sorted(file.models.items(), key=lambda item: item[1].timing.period)
+        takers = [(signal, name) for name, each in ranked for signal in each.outputs]
+        takers += [(signal, name) for name, each in ranked for signal in each.signals]
+        taker = dict(reversed(takers))
+        self.signals = {n: SignalRecord(taker[n], trace(taker[n])) for n in file.signals}
+        self.detectors = {s.name: detector(s, file.detectors[s.name].model) for s in supervisors}
+        #: Where each detector's first events start and end on the axis, by id.
         self.events: dict[int, list[float]] = {}
-        #: Where the latest sample's period ends.
-        self.end = 0.0
-        self._time: float | None = None
-        self._origin = 0.0
-        self._readings: deque[tuple[float, list[float]]] = deque(maxlen=_LONGEST_LAG)
+        self._shown: Counter[str] = Counter()
+        # By model, the place, piece and readings of the samples that a verdict can be about.
+        self._recent = {n: np.empty((0, 2 + len(each.outputs))) for n, each in file.models.items()}
 
-    def __call__(self, engine: Engine) -> None:
-        """Take the engine's latest sample."""
-        assert engine.time is not None
-        x, start = self._place(engine.time, afresh=engine.sampler.index == 0)
-        self.end = max(start, x + self.file.timing.period)
-        readings = {}
-        for name, channel in engine.sampler.channels.items():
-            record = self.signals[name]
-            lacking = channel.age > 0 if name in self.file.model.outputs else channel.silent
-            readings[name] = math.nan if lacking else channel.value
-            record.trace.add(x, readings[name])
-            record.missing += lacking
-            record.missing_now = record.missing_now + 1 if lacking else 0
-            record.longest_missing = max(record.longest_missing, record.missing_now)
-        self._readings.append((x, [readings[name] for name in self.file.model.outputs]))
-        silent = engine.sampler.silent()
-        if silent:
-            self.flaws[SILENT].add(start, self.end)
-        statuses = engine.statuses(silent)
-        for watch in engine.watches:
-            detector = self.detectors[watch.name]
-            detector.state = statuses[watch.name].state
-            detector.states[detector.state].add(start, self.end)
-            self._take_verdict(watch, x)
-            if event := watch.alarm.event:
-                self._take_event(event.id, x)
+    def __call__(self, results: Results) -> None:
+        """Take a block of results."""
+        edges = sorted({0, *np.flatnonzero(results.afresh).tolist(), len(results)})
+        for start, stop in itertools.pairwise(edges):
+            self._take_unbroken(results.with_table(results.table[start:stop]))
 
-    def _place(self, time: float, *, afresh: bool) -> tuple[float, float]:
-        """Return a sample's place on the axis, and where the stretch that it stands for starts."""
-        last, self._time = self._time, time
-        if last is None:
-            self._origin = time
-        elif afresh:
-            for trace in self.traces:
-                trace.cut()
-            if 0 < time - last <= max(_LONGEST_GAP, 10 * self.file.timing.max_gap):
-                self.gaps += 1
-                start, self.end = self.end, max(self.end, time - self._origin)
-                self.flaws[GAP].add(start, self.end)
-            else:
-                self.jumps += 1
-                self.flaws[JUMP].add(self.end, self.end)
-                self._origin = time - self.end
-        # Stamps since 1970 are exact to a microsecond only.
-        return round(time - self._origin, 6), self.end
+    def _take_unbroken(self, results: Results) -> None:
+        layout, values = results.layout, results.values
+        axis = self.axes[layout.model]
+        x, edges = axis.place(results.times, afresh=bool(results.afresh[0]))
+        pieces = np.full(len(x), axis.gaps + axis.jumps)
+        evidence = {name: results.evidence(name) for name in layout.detectors}
+        for name, found in evidence.items():  # first, as the curves keep more detail near them
+            self._take_events(name, found.alarms, x, edges)
+        if results.silent.any():
+            axis.flaws[SILENT].add_marked(results.silent, edges)
+        for name, column in zip(layout.signals, values.T, strict=True):
+            if self.signals[name].model == layout.model:
+                self.signals[name].add(x, column, pieces)
+        rows = np.column_stack([x, pieces, values[:, : layout.outputs]])
+        recent = np.concatenate([self._recent[layout.model][-LONGEST_LAG:], rows])
+        self._recent[layout.model] = recent
+        for name, found in evidence.items():
+            self.detectors[name].add(found, edges, recent)
 
-    def _take_verdict(self, watch: Watch, x: float) -> None:
-        verdict, record = watch.verdict, self.detectors[watch.name]
-        if verdict is None:
-            return
-        record.ratio.add(x, verdict.ratio)
-        record.lag = max(record.lag, verdict.lag)
-        if record.parts:
-            for name, value in zip(watch.detector.detail_names, verdict.details, strict=False):
-                if name in record.parts:
-                    record.parts[name].add(x, value)
-        if verdict.residuals is not None and 0 <= verdict.lag < len(self._readings):
-            then, readings = self._readings[-1 - verdict.lag]
-            judged = zip(record.predictions, readings, verdict.residuals, strict=False)
-            for name, reading, residual in judged:
-                record.predictions[name].add(then, reading - residual)
-                record.residuals[name].add(then, residual)
-
-    def _take_event(self, key: int, x: float) -> None:
-        if key in self.events:
-            self.events[key][1] = self.end
-        elif len(self.events) < self.most_spans:
-            self.events[key] = [x, self.end]
-            self._marks.append(x)
-
-    def _predicted(self, watch: Watch) -> tuple[str, ...]:
-        predicts = watch.detector.prediction != "none"
-        return tuple(self.file.model.outputs) if predicts else ()
+    def _take_events(self, detector: str, alarms: Array, x: Vector, edges: Vector) -> None:
+        for key in np.unique(alarms[alarms > 0]).tolist():
+            rows = np.flatnonzero(alarms == key)
+            if key not in self.events and self._shown[detector] < self.most_spans:
+                self._shown[detector] += 1
+                self.events[key] = [float(x[rows[0]]), 0.0]
+                self._marks.append(self.events[key][0])
+            if key in self.events:
+                self.events[key][1] = float(edges[rows[-1] + 1])
 
 
-def _parts(watch: Watch) -> list[str]:
-    names = [name for name in watch.detector.detail_names if _PARTIAL_RATIO.search(name)]
+def _predicted(supervisor: Supervisor) -> tuple[str, ...]:
+    detector = supervisor.detector
+    return () if detector.prediction == "none" else tuple(detector.model.outputs)
+
+
+def _parts(supervisor: Supervisor) -> list[str]:
+    names = [name for name in supervisor.detector.detail_names if _PARTIAL_RATIO.search(name)]
     return names if len(names) > 1 else []

@@ -6,25 +6,25 @@ import dataclasses
 import tempfile
 from pathlib import Path
 
-from fault_detection_ros.monitor.engine import Engine
+from fault_detection_ros.monitor.runner import Runner
 from fault_detection_ros.plants.scenario import Scenario
 from fault_detection_ros.plants.simulation import Simulation
+from fault_detection_ros.recordings.bags.simulated import record_simulation
 from fault_detection_ros.recordings.opening import open_recording
-from fault_detection_ros.recordings.replay import replay
-from fault_detection_ros.recordings.simulated import record_simulation
+from fault_detection_ros.replay.replay import replay
 from fault_detection_ros.report.collector import Collector
 from fault_detection_ros.report.parts import Page
 from fault_detection_ros.report.replay import replay_page
 from fault_detection_ros.report.verdict import Run, duration
 
 
-def demo_page(scenario: Scenario, engine: Engine) -> Page:
-    """Return the page for a scenario, as a new engine sees it."""
-    simulation, collector = Simulation(scenario), Collector(engine)
+def demo_page(scenario: Scenario, runner: Runner) -> Page:
+    """Return the page for a scenario, as a new runner sees it."""
+    simulation, collector = Simulation(scenario), Collector(runner)
     with tempfile.TemporaryDirectory() as folder:
         record_simulation(simulation, Path(folder), "demo")
         with open_recording(Path(folder)) as recording:
-            result = replay(engine, recording, observers=[collector])
+            result = replay(runner, recording, consumers=[collector])
     faults = [
         f"{each.fault.kind} on {each.fault.signal} at {duration(each.began - result.start)}"
         for each in simulation.injectors

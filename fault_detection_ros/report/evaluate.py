@@ -6,8 +6,13 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from fault_detection_ros.commissioning.scores import Evaluation, Finding, RecordingResult, Sheet
-from fault_detection_ros.commissioning.sight import Blind
+from fault_detection_ros.commissioning.evaluate.coverage import Blind
+from fault_detection_ros.commissioning.evaluate.scores import (
+    Evaluation,
+    Finding,
+    RecordingResult,
+    Sheet,
+)
 from fault_detection_ros.errors import count
 from fault_detection_ros.papers import results
 from fault_detection_ros.report.parts import (

@@ -7,7 +7,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from fault_detection_ros.monitor.status import State
-from fault_detection_ros.report.collector import JUMP, Collector
+from fault_detection_ros.report.axis import JUMP
+from fault_detection_ros.report.collector import Collector
 from fault_detection_ros.report.parts import Level, Plot, Series, Span, Tone
 from fault_detection_ros.report.thinning import Stretches, Trace
 from fault_detection_ros.report.verdict import Run, duration
@@ -37,8 +38,8 @@ def spans_of(stretches: Stretches | None, label: str, tone: Tone) -> list[Span]:
 
 
 def role(collected: Collector, signal: str) -> str:
-    """Say what a signal is to the model."""
-    model = collected.file.model
+    """Say what a signal is to the model that shows it."""
+    model = collected.file.models[collected.signals[signal].model]
     if signal in model.outputs:
         return "sensor"
     return "input" if signal in model.inputs else "operating condition"
@@ -49,7 +50,7 @@ def steady_signals(collected: Collector) -> dict[str, float]:
     steady = {}
     for name, record in collected.signals.items():
         values = record.trace.points()[1]
-        if role(collected, name) == "sensor" or record.missing:
+        if role(collected, name) == "sensor" or record.missing or not len(values):
             continue
         if np.nanmin(values) == np.nanmax(values):
             steady[name] = float(values[0])
@@ -69,14 +70,15 @@ def _shading(collected: Collector, detectors: Sequence[str]) -> list[Span]:
     for start, end in sorted(span for each in found if each for span in each.spans):
         alarms.add(max(start, reached), max(end, reached))
         reached = max(end, reached)
-    return spans_of(alarms, "alarm", "bad") + spans_of(collected.flaws.get(JUMP), JUMP, "caution")
+    jumps = collected.detectors[detectors[0]].axis.flaws.get(JUMP)
+    return spans_of(alarms, "alarm", "bad") + spans_of(jumps, JUMP, "caution")
 
 
 def _ratios(collected: Collector, name: str) -> list[Plot]:
     record = collected.detectors[name]
     main = "Its test statistic over its threshold. Above 1 is evidence of a fault."
     if record.lag:
-        behind = duration(record.lag * collected.file.timing.period)
+        behind = duration(record.lag * record.axis.timing.period)
         main += f" It judges each sample {behind} later, and so never the last {behind}."
     views = [("ratio", _series({"": record.ratio}), main)]
     legend, reading = _PARTS.get(collected.file.detectors[name].family, ("{}", ""))

@@ -13,9 +13,11 @@ from fault_detection_ros.commissioning.fit.fitting import Fitted
 from fault_detection_ros.commissioning.flaws import summarise_flaws
 from fault_detection_ros.commissioning.records import Record
 from fault_detection_ros.errors import count
-from fault_detection_ros.monitor.engine import Engine
+from fault_detection_ros.monitor.backdating import Backdating
 from fault_detection_ros.monitor.events import Event
 from fault_detection_ros.monitor.file import MonitorFile
+from fault_detection_ros.monitor.results import Results
+from fault_detection_ros.monitor.runner import Runner
 from fault_detection_ros.report.parts import (
     Group,
     Level,
@@ -121,35 +123,28 @@ def _smallest_faults(fitted: Fitted) -> Iterator[Part]:
 
 
 def _run(file: MonitorFile, record: Record) -> _Run:
-    engine, events = Engine(file), {}
-    values = record.values[:, [record.signals.index(name) for name in file.signals]]
-    measured, residuals = np.full((2, len(record), len(file.model.outputs)), math.nan)
-    ratios = np.full((len(record), len(engine.watches)), math.nan)
-    predictors = [each for each in engine.watches if each.detector.prediction != "none"]
-    for k, time in enumerate(record.times.tolist()):
-        for event in engine.advance(time, values[k].tolist(), afresh=bool(record.afresh[k])):
-            events[event.id] = event
-        if engine.sample:
-            measured[k] = engine.sample.outputs
-        for column, watch in enumerate(engine.watches):
-            if verdict := watch.verdict:
-                ratios[k, column] = verdict.ratio
-                if verdict.residuals is not None and watch in predictors:
-                    predictors, residuals[k - verdict.lag] = [watch], verdict.residuals
-    return _Run(measured, measured - residuals, ratios, list(events.values()))
+    runner = Runner(file)
+    (model,) = runner.models.values()
+    results = model.run(record.times, record.columns(model.entry.signals), record.afresh)
+    ratios = np.column_stack([results.evidence(name).ratios for name in file.detectors])
+    events = runner.latest(event for _, event in results.changes)
+    backdating = Backdating(list(file.detectors))
+    results = Results.join(list(filter(None, [backdating.add(results), backdating.flush()])))
+    measured = results.values[:, : results.layout.outputs]
+    for each in model.supervisors:
+        residuals = results.evidence(each.name).residuals
+        if each.detector.prediction != "none" and np.isfinite(residuals).any():
+            return _Run(measured, measured - residuals, ratios, events)
+    return _Run(measured, measured * math.nan, ratios, events)
 
 
 def _plots(file: MonitorFile, record: Record, run: _Run, points: int) -> Iterator[Plot]:
     origin, last = float(record.times.min()), float(record.times.max())
-    times, breaks = (record.times - origin).tolist(), record.afresh.tolist()
     axis = f"seconds after {origin:.3f} on the recording's clock" if origin else "seconds"
 
     def series(name: str, values: Vector) -> Series:
         trace = Trace(points, file.timing)
-        for time, value, afresh in zip(times, values.tolist(), breaks, strict=True):
-            if afresh:
-                trace.cut()
-            trace.add(time, value)
+        trace.add(record.times - origin, values, np.cumsum(record.afresh))
         return Series(name, *trace.points())
 
     def edges(start: float | None, end: float | None) -> tuple[float, float]:

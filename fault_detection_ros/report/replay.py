@@ -72,7 +72,7 @@ def _sections(run: Run, prefix: str = "") -> list[Section]:
 
 def _events(run: Run) -> list[Part]:
     result, collected = run
-    own_clock = bool(result.start or collected.jumps)
+    own_clock = bool(result.start) or any(axis.jumps for axis in collected.axes.values())
     rows = []
     for event in result.events:
         if event.id not in collected.events:
@@ -105,11 +105,9 @@ def _timeline(run: Run) -> Timeline:
                 what = describe_fault(event, collected.file.signals)
                 spans.append(Span(start, end, f"alarm: {what}"))
         lanes.append(Lane(name, spans))
-    flaws = [
-        span for flaw, where in collected.flaws.items() for span in spans_of(where, flaw, "caution")
-    ]
-    if flaws:
-        lanes.append(Lane("data", flaws))
+    for model, axis in collected.axes.items():
+        if flaws := [s for flaw, at in axis.flaws.items() for s in spans_of(at, flaw, "caution")]:
+            lanes.append(Lane("data" if len(collected.axes) == 1 else f"data of {model}", flaws))
     note = (
         "Red is an alarm, green no fault seen, grey not checking, amber in doubt. Hover for more."
     )
@@ -127,22 +125,26 @@ def _remarks(collected: Collector) -> list[Part]:
             "with --start and --end."
         )
     stretches = [each for record in collected.detectors.values() for each in record.states.values()]
-    if joined := max(each.joined for each in [*stretches, *collected.flaws.values()]):
+    stretches += (each for axis in collected.axes.values() for each in axis.flaws.values())
+    if joined := max(each.joined for each in stretches):
         remarks.append(f"Like spans up to {duration(joined)} apart may be drawn as one.")
-    if collected.jumps:
+    if any(axis.jumps for axis in collected.axes.values()):
         remarks.append("Where the recording's time jumps, its parts are drawn end to end.")
     return [Paragraph(" ".join(remarks))] if remarks else []
 
 
 def _quality(run: Run) -> list[Part]:
     result, collected = run
-    period = collected.file.timing.period
-    summary = (
-        f"{count(result.samples, 'sample')} at {1 / period:g} per second over "
-        f"{duration(collected.end)}, with {count(collected.gaps, 'gap')} longer than "
-        f"{duration(collected.file.timing.max_gap)} and {count(collected.jumps, 'jump')} in time. "
-        f"The recording was read {'without damage' if result.complete else 'only in part'}."
+    axes = collected.axes
+    summary = "".join(
+        f"Model {model}: "
+        * (len(axes) > 1)
+        + f"{count(axis.samples, 'sample')} at {1 / axis.timing.period:g} per second over "
+        f"{duration(axis.end)}, with {count(axis.gaps, 'gap')} longer than "
+        f"{duration(axis.timing.max_gap)} and {count(axis.jumps, 'jump')} in time. "
+        for model, axis in axes.items()
     )
+    summary += f"The recording was read {'without damage' if result.complete else 'only in part'}."
     parts: list[Part] = [Paragraph(summary)]
     if result.warnings:
         parts.append(Table(["Warnings"], [[warning] for warning in result.warnings]))
@@ -151,8 +153,8 @@ def _quality(run: Run) -> list[Part]:
     signals = [
         (
             f"{name} ({role(collected, name)})",
-            f"{record.missing} ({record.missing / result.samples:.1%})",
-            duration(record.longest_missing * period),
+            f"{record.missing} ({record.missing / max(1, axes[record.model].samples):.1%})",
+            duration(record.longest_missing * axes[record.model].timing.period),
         )
         for name, record in collected.signals.items()
     ]

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from fault_detection_ros.arrays import Vector
+from fault_detection_ros.arrays import Array, Vector
 from fault_detection_ros.signals.timing import Timing
 
 _BLOCK = 4096
@@ -29,35 +29,32 @@ class Trace:
         self._marks = marks
         self._detail = min(_DETAIL, limit // 8)
         self._x = self._y = np.zeros(0)
-        self._new_x: list[float] = []
-        self._new_y: list[float] = []
-        self._latest = math.inf
+        self._new: list[tuple[Vector, Vector]] = []
+        self._unthinned = 0
+        self._latest: tuple[float, int] | None = None
         #: The seconds in a bucket, or 0 while every sample is kept.
         self.bucket = 0.0
 
-    def add(self, x: float, y: float) -> None:
-        """Take a sample. NaN is left out, and the line breaks where none came for long."""
-        if math.isnan(y):
+    def add(self, x: Vector, y: Vector, pieces: Array) -> None:
+        """Take samples. NaN is left out. The line breaks after a long gap, and between `pieces`."""
+        x, y, pieces = (each[~np.isnan(y)] for each in (x, y, pieces))
+        if not len(x):
             return
-        if x - self._latest > self._timing.max_gap:
-            self.cut()
-        self._latest = x
-        self._new_x.append(x)
-        self._new_y.append(y)
-        if len(self._new_x) >= _BLOCK:
+        latest, piece = self._latest or (x[0], pieces[0])
+        before, self._latest = np.append(latest, x[:-1]), (x[-1], pieces[-1])
+        breaks = np.flatnonzero(
+            (x - before > self._timing.max_gap) | (np.diff(pieces, prepend=piece) != 0)
+        )
+        self._new.append((np.insert(x, breaks, before[breaks]), np.insert(y, breaks, math.nan)))
+        self._unthinned += len(x)
+        if self._unthinned >= _BLOCK:
             self.points()
-
-    def cut(self) -> None:
-        """Break the line after the latest sample."""
-        if self._latest < math.inf:
-            self._new_x.append(self._latest)
-            self._new_y.append(math.nan)
-            self._latest = math.inf
 
     def points(self) -> tuple[Vector, Vector]:
         """Return x and y so far. NaN in y is a break in the line."""
-        self.extend(np.array(self._new_x), np.array(self._new_y))
-        self._new_x, self._new_y = [], []
+        if self._new:
+            self.extend(*map(np.concatenate, zip(*self._new, strict=True)))
+        self._new, self._unthinned = [], 0
         return self._x, self._y
 
     def extend(self, x: Vector, y: Vector) -> None:
@@ -115,6 +112,12 @@ class Stretches:
             self.joined = float(np.sort(edges[1:, 0] - edges[:-1, 1])[len(spans) // 2 - 1])
             for span in spans:
                 self._append(*span)
+
+    def add_marked(self, marked: Array, edges: Vector) -> None:
+        """Take each unbroken run of marked samples. Sample k lasts from edge k to the next."""
+        turns = edges[np.flatnonzero(np.diff(marked, prepend=False, append=False))]
+        for start, end in turns.reshape(-1, 2).tolist():
+            self.add(start, end)
 
     def _append(self, start: float, end: float) -> None:
         if self.spans and start - self.spans[-1][1] <= self.joined:

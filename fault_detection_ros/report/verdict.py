@@ -8,7 +8,7 @@ from typing import NamedTuple
 from fault_detection_ros.errors import count, percent
 from fault_detection_ros.monitor.events import describe_fault
 from fault_detection_ros.monitor.status import State
-from fault_detection_ros.recordings.replay import Replay
+from fault_detection_ros.replay.replay import Replay
 from fault_detection_ros.report.collector import Collector
 from fault_detection_ros.report.parts import Tone
 
@@ -31,8 +31,9 @@ def duration(seconds: float) -> str:
 
 def judged_share(collected: Collector, detector: str) -> float:
     """Return the share of a recording in which a detector judged all of its sensors."""
-    states = collected.detectors[detector].states
-    return sum(states[state].seconds for state in _JUDGING if state in states) / collected.end
+    record = collected.detectors[detector]
+    seconds = sum(record.states[state].seconds for state in _JUDGING if state in record.states)
+    return seconds and seconds / record.axis.end
 
 
 def verdict_on(run: Run) -> tuple[str, Tone]:
@@ -86,7 +87,7 @@ def verdict_on_all(runs: Sequence[Run], unread: int) -> tuple[str, Tone]:
 
 def _was_blind(collected: Collector, detector: str) -> bool:
     """Whether a detector started late, or stopped judging after it had started."""
-    states = collected.detectors[detector].states
+    states, end = collected.detectors[detector].states, collected.detectors[detector].axis.end
     starts = [states[state].spans[0][0] for state in _JUDGING if state in states]
-    start = min(starts, default=collected.end) / collected.end
+    start = min(starts) / end if starts else 1.0
     return start > _WARM_UP_SHARE or start + judged_share(collected, detector) < 1 - 1e-9

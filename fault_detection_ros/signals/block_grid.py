@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import copy
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from fault_detection_ros.arrays import Array, Matrix, Vector
 from fault_detection_ros.signals.blocks import ReadingBlock, rising
-from fault_detection_ros.signals.grid import REORDER_DEPTH, ROW_SPACING, Grid, Stream
+from fault_detection_ros.signals.grid import REORDER_DEPTH, ROW_SPACING, Grid, Row, Stream
 
 
 class RowBlock(NamedTuple):
@@ -19,6 +20,15 @@ class RowBlock(NamedTuple):
     times: list[int]
     values: Matrix
     afresh: Array
+
+    @classmethod
+    def of(cls, rows: Sequence[Row], width: int) -> RowBlock:
+        """Gather rows."""
+        return cls(
+            [row.time for row in rows],
+            np.array([row.values for row in rows], float).reshape(len(rows), width),
+            np.array([row.afresh for row in rows], bool),
+        )
 
     @classmethod
     def join(cls, *blocks: RowBlock) -> RowBlock:
@@ -80,12 +90,7 @@ class BlockGrid(Grid):
 
     def drain_block(self) -> RowBlock:
         """Return the rows that have closed since they were last drained."""
-        rows = self.drain()
-        return RowBlock(
-            [row.time for row in rows],
-            np.array([row.values for row in rows], float).reshape(len(rows), self._width),
-            np.array([row.afresh for row in rows], bool),
-        )
+        return RowBlock.of(self.drain(), self._width)
 
     def _follow(
         self, source: int, times: Array, positions: Vector, newest: Vector, values: Matrix

@@ -14,6 +14,8 @@ from fault_detection_ros.signals.signal import Reading, Source
 
 #: Readings in a block: enough to pay for the arrays, and few enough that most blocks are regular.
 BLOCK = 1024
+# Fewer rows than this are not worth the arrays.
+_SHORTEST = 32
 
 
 @dataclass(frozen=True)
@@ -86,6 +88,14 @@ def in_blocks(readings: Iterator[Reading], sources: Sequence[Source]) -> Iterato
     widths = [len(source.signals) for source in sources]
     while some := list(itertools.islice(readings, BLOCK)):
         yield ReadingBlock.of(some, widths)
+
+
+def long_runs(marked: Array, head: int = 0, tail: int = 0) -> Iterator[slice]:
+    """Yield each unbroken run of marks, less its `head` and `tail`, that is worth arrays."""
+    edges = np.flatnonzero(np.diff(marked, prepend=False, append=False)).tolist()
+    for start, stop in zip(edges[::2], edges[1::2], strict=True):
+        if stop - tail - start - head >= _SHORTEST:
+            yield slice(start + head, stop - tail)
 
 
 def rising(times: Array, after: int, step: int) -> Array:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
-from fault_detection_ros.errors import InputError
+from fault_detection_ros.errors import InputError, count
 from fault_detection_ros.settings import setting
 
 
@@ -61,3 +61,31 @@ class SourceCounts:
     clock_offset: float = 0.0
     #: NaN, infinite or absent values, by signal.
     invalid: dict[str, int] = field(default_factory=dict)
+
+    def describe(self, source: str) -> list[str]:
+        """Return a sentence for each kind of flaw in them."""
+        found = [
+            f"{name}: {count(number, 'value')} missing, NaN or infinite"
+            for name, number in self.invalid.items()
+        ]
+        if self.late:
+            found.append(
+                f"{source}: {count(self.late, 'message')} too late or too far out of order to use"
+            )
+        if self.dropped:
+            found.append(
+                f"{source}: {count(self.dropped, 'message')} dropped to catch up, "
+                "as the node was overloaded or the network stalled"
+            )
+        if self.repeated:
+            found.append(
+                f"{source}: {count(self.repeated, 'message')} with a repeated stamp ignored"
+            )
+        if self.zero_stamps:
+            found.append(f"{source} has zero stamps, so it is timed by arrival")
+        if self.foreign_stamps:
+            found.append(
+                f"{source} is stamped on another clock, {self.clock_offset:+.3f} s from the "
+                "sensors', so it is timed by arrival"
+            )
+        return found

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from fault_detection_ros.cli.main import main
-from fault_detection_ros.commissioning.workers import in_parallel
+from fault_detection_ros.commissioning.evaluate.workers import in_parallel
 from fault_detection_ros.yaml_file import config_folder
 
 MONITOR = """

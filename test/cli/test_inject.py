@@ -11,7 +11,7 @@ from rosbags.highlevel import AnyReader
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from fault_detection_ros.cli.main import main
-from fault_detection_ros.recordings.labels import read_labels
+from fault_detection_ros.recordings.labels.labels import read_labels
 from fault_detection_ros.yaml_file import config_folder
 
 ARM = "demo/msg/Arm"

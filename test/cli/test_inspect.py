@@ -3,7 +3,7 @@ import json
 import pytest
 
 from fault_detection_ros.cli.main import main
-from fault_detection_ros.recordings.bag_writer import BagWriter
+from fault_detection_ros.recordings.bags.writer import BagWriter
 
 
 @pytest.fixture

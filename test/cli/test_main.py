@@ -17,7 +17,7 @@ import zstandard
 from fault_detection_ros.cli import common, inspect
 from fault_detection_ros.cli.main import main
 from fault_detection_ros.cli.streams import guarded_streams
-from fault_detection_ros.recordings.bag_writer import BagWriter
+from fault_detection_ros.recordings.bags.writer import BagWriter
 
 COMMAND = [sys.executable, "-m", "fault_detection_ros"]
 MONITOR = """version: 1

@@ -10,8 +10,8 @@ from mcap.reader import make_reader
 from mcap_ros2.decoder import DecoderFactory
 
 from fault_detection_ros.cli.main import main
-from fault_detection_ros.monitor.engine import Engine
 from fault_detection_ros.monitor.file import read_monitor_file
+from fault_detection_ros.monitor.runner import Runner
 from fault_detection_ros.yaml_file import config_folder
 from support.live import assert_same_events
 from support.machines import write_csv
@@ -77,7 +77,7 @@ def test_it_offers_the_qos_of_the_live_node_and_so_does_a_copy(context, tmp_path
 
     node = Node("fault_detection", context=context)
     DiagnosticsPublisher(node, "")
-    TypedPublishers(node, Engine(read_monitor_file(Path(MONITOR))))
+    TypedPublishers(node, Runner(read_monitor_file(Path(MONITOR))))
     asked = {each.topic_name: each.qos_profile for each in node.publishers}
     found = {topic: node.get_publishers_info_by_topic(topic) for topic in offered}
     node.destroy_node()

@@ -11,7 +11,7 @@ from rosbags.highlevel import AnyReader
 from rosbags.typesys import Stores, get_typestore
 
 from fault_detection_ros.cli.main import main
-from fault_detection_ros.recordings.bag_writer import BagWriter
+from fault_detection_ros.recordings.bags.writer import BagWriter
 from fault_detection_ros.yaml_file import config_folder
 
 CONFIG = Path(__file__).resolve().parents[2] / "config" / "turtlebot3.yaml"

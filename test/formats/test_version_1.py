@@ -15,8 +15,8 @@ from mcap.writer import Writer
 from fault_detection_ros.cli.main import main
 from fault_detection_ros.monitor.file import read_monitor_file
 from fault_detection_ros.plants.scenario import read_scenario
-from fault_detection_ros.recordings.bag_writer import BagWriter
-from fault_detection_ros.recordings.labels import read_labels
+from fault_detection_ros.recordings.bags.writer import BagWriter
+from fault_detection_ros.recordings.labels.labels import read_labels
 from fault_detection_ros.recordings.opening import open_recording
 from fault_detection_ros.signals.sample import Sample
 from fault_detection_ros.signals.signal import Signal

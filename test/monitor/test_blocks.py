@@ -10,10 +10,11 @@ from hypothesis import strategies as st
 
 from fault_detection_ros import load_monitor
 from fault_detection_ros.detectors.kalman_window.detector import KalmanWindow
-from fault_detection_ros.monitor.engine import Engine
 from fault_detection_ros.monitor.file import read_monitor_file
+from fault_detection_ros.monitor.results import Results
+from fault_detection_ros.monitor.runner import Runner
 from fault_detection_ros.recordings.opening import open_recording
-from fault_detection_ros.recordings.replay import replay
+from fault_detection_ros.replay.replay import replay
 from support.contract import FAMILIES, INPUTS, OUTPUTS, RATE, drive, write_monitor
 
 LENGTH = 2500
@@ -25,7 +26,7 @@ def folder(tmp_path_factory):
 
 
 def random_monitor(folder, rng):
-    """Two touchy detectors that take blocks and one that does not, with any of the file's options."""
+    """Two touchy detectors that take blocks and one that does not, with any of the options."""
     path = write_monitor(folder / "machine.yaml", [])
     content = yaml.safe_load(path.read_text())
     touchy = {"type": "kalman_window", "false_alarm_probability": 1e-3}
@@ -114,18 +115,21 @@ def test_healthy_arrays_are_mostly_taken_in_blocks(tmp_path, monkeypatch):
 
 
 def assert_replays_alike(path, recording):
-    results = []
-    for observers in ([], [lambda engine: None]):
+    replays, tables = [], []
+    for on_arrival in (None, lambda _: None):
+        runner, blocks = Runner(read_monitor_file(path)), []
         with open_recording(recording) as opened:
-            results.append(replay(Engine(read_monitor_file(path)), opened, observers=observers))
-    blockwise, single = results
+            replays.append(replay(runner, opened, consumers=[blocks.append], on_arrival=on_arrival))
+        tables.append(Results.join(blocks).table)
+    np.testing.assert_allclose(*tables, rtol=1e-6, atol=1e-9)
+    blockwise, single = replays
     assert_same(blockwise.events, single.events)
     assert dataclasses.replace(blockwise, events=single.events) == single
     return single
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_a_table_replays_alike_with_and_without_an_observer(tmp_path, seed):
+def test_a_table_replays_alike_in_blocks_and_singly(tmp_path, seed):
     rng = np.random.default_rng(seed)
     path, delay = random_monitor(tmp_path, rng)
     times, values = flawed_drive(rng, delay)
@@ -137,7 +141,7 @@ def test_a_table_replays_alike_with_and_without_an_observer(tmp_path, seed):
 @pytest.mark.parametrize(
     ("monitor", "recording"), [("turtlebot3", "turtlebot3"), ("aircraft", "aircraft/flight_01")]
 )
-def test_a_real_bag_replays_alike_with_and_without_an_observer(request, data, monitor, recording):
+def test_a_real_bag_replays_alike_in_blocks_and_singly(request, data, monitor, recording):
     path = request.config.rootpath / "config" / f"{monitor}.yaml"
     bag = next((data / recording).rglob("metadata.yaml")).parent
     assert assert_replays_alike(path, bag).events

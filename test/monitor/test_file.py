@@ -40,7 +40,7 @@ MISTAKES = [
     ("name: vehicle", "name: 7", "name must be text, not 7. Quote it."),
     ("rate: 10", "rte: 10", "rte is not a known key. Did you mean rate?"),
     ("rate: 10", "", "rate is missing. Add it: Samples per second"),
-    ("rate: 10", "rate:", "rate must be a number, not empty"),
+    ("rate: 10", "rate:", "rate is missing"),
     ("rate: 10", "rate: 0", "rate must be at least 1e-05, not 0"),
     ("rate: 10", "rate: 10 Hz", "rate must be a number, not '10 Hz'. Write it like"),
     ("rate: 10", "rate: 0,5", "rate must be a number, not '0,5'. Write it like -0.5"),
@@ -94,9 +94,9 @@ def path(tmp_path):
 
 def test_a_file_loads_as_written(path):
     file = read_monitor_file(path)
-    assert (file.name, file.timing.period) == ("vehicle", 0.1)
+    assert (file.name, file.models["model"].timing.period) == ("vehicle", 0.1)
     assert list(file.signals) == ["lateral_accel", "yaw_rate", "steering"]
-    np.testing.assert_equal(file.model.nominal.R, [[9, 0], [0, 0.0025]])
+    np.testing.assert_equal(file.models["model"].model.nominal.R, [[9, 0], [0, 0.0025]])
     assert file.detectors["bias"].settings.false_alarm_probability == 1e-6
     assert file.detectors["bias"].alarm == AlarmSettings(0, 1, False)
     assert load_monitor(str(path)).detectors["bias"].window == 66

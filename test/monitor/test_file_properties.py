@@ -143,7 +143,7 @@ def refusal(path, content):
 def test_a_valid_file_loads_to_the_values_written_in_any_spelling(path, written, choose):
     path.write_bytes(choose.draw(spellings(written)))
     file = read_monitor_file(path)
-    assert (file.name, file.timing.period) == (written["name"], 1 / written["rate"])
+    assert (file.name, file.models["model"].timing.period) == (written["name"], 1 / written["rate"])
     assert (set(file.signals), set(file.detectors)) == (
         set(written["signals"]),
         set(written["detectors"]),
@@ -151,10 +151,12 @@ def test_a_valid_file_loads_to_the_values_written_in_any_spelling(path, written,
     for name, keys in written["signals"].items():
         assert {key: getattr(file.signals[name], key) for key in keys} == keys
     model = written["model"]
-    assert [*file.model.inputs, *file.model.outputs] == model["inputs"] + model["outputs"]
+    assert [*file.models["model"].inputs, *file.models["model"].outputs] == model["inputs"] + model[
+        "outputs"
+    ]
     for key in "ABCQR":
         expected = np.diag(model[key]) if key in "QR" else model[key]
-        np.testing.assert_array_equal(getattr(file.model.nominal, key), expected)
+        np.testing.assert_array_equal(getattr(file.models["model"].model.nominal, key), expected)
     for name, keys in written["detectors"].items():
         entry, alarm = file.detectors[name], written["alarm"] | keys.get("alarm", {})
         if keys["type"] == "zonotope_bank":

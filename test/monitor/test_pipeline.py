@@ -4,8 +4,8 @@ import random
 import pytest
 
 from fault_detection_ros.monitor.diagnostics import Level
-from fault_detection_ros.monitor.engine import Engine
 from fault_detection_ros.monitor.pipeline import Pipeline
+from fault_detection_ros.monitor.runner import Runner
 from fault_detection_ros.monitor.watchdog import Watchdog
 from fault_detection_ros.signals.signal import Source
 from support.lag import lag_monitor, lag_run
@@ -25,8 +25,10 @@ def deliver(y=None, z=None, u=None, rows=None):
 def watch(readings, **signals):
     """Return the pipeline after the readings, and the last snapshot of each event."""
     events = {}
-    engine = Engine(lag_monitor(**signals))
-    pipeline = Pipeline(engine, SOURCES, lambda changed: events.update({e.id: e for e in changed}))
+    runner = Runner(lag_monitor(**signals))
+    pipeline = Pipeline(
+        runner, SOURCES, lambda got: events.update({e.id: e for _, e in got.changes})
+    )
     for reading in readings:
         pipeline.push(reading)
     pipeline.flush()
@@ -35,7 +37,7 @@ def watch(readings, **signals):
 
 def test_a_machine_that_is_already_moving_gives_no_event_and_no_warning():
     pipeline, events = watch(deliver())
-    assert (pipeline.samples, events, pipeline.warnings()) == (200, [], [])
+    assert (pipeline.runner.samples, events, pipeline.warnings()) == (200, [], [])
 
 
 def test_a_command_that_slips_by_one_sample_would_alarm():
@@ -72,7 +74,7 @@ def test_a_sensor_that_drops_out_is_named_and_raises_no_alarm():
 def test_the_model_follows_its_commands_while_every_sensor_is_briefly_lost():
     heard = [*range(50), *range(58, 200)]
     pipeline, events = watch(deliver(y=stream(0, heard), z=stream(1, heard)))
-    assert (pipeline.samples, events, pipeline.warnings()) == (200, [], [])
+    assert (pipeline.runner.samples, events, pipeline.warnings()) == (200, [], [])
 
 
 def test_a_lost_command_raises_no_alarm():
@@ -108,20 +110,6 @@ def test_a_bag_that_loops_starts_afresh_with_no_alarm():
     assert pipeline.warnings() == [
         "started afresh 1 time after a gap or a jump in time, first at 1700000000.000 s"
     ]
-
-
-def test_a_restart_processes_the_open_samples_and_begins_anew():
-    readings = deliver(z=stream(1, range(98)))
-    pipeline, _ = watch([])
-    for reading in readings[:298]:
-        pipeline.push(reading)
-    assert pipeline.samples == 98
-    pipeline.restart()
-    assert pipeline.samples == 100
-    for reading in readings[298:]:
-        pipeline.push(reading)
-    pipeline.flush()
-    assert (pipeline.samples, pipeline.restarts) == (200, 1)
 
 
 @pytest.mark.parametrize(

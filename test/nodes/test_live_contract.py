@@ -1,7 +1,7 @@
 """Every family gives the same events live as in replay."""
 
 from fault_detection_ros.monitor.messages import stamp_fields
-from fault_detection_ros.recordings.bag_writer import BagWriter
+from fault_detection_ros.recordings.bags.writer import BagWriter
 from support.contract import FAMILIES, drive, write_monitor
 from support.graph import KEPT
 from support.live import assert_same_as_replay, play, replayed

@@ -5,7 +5,7 @@ import json
 import pytest
 
 from fault_detection_ros.cli.main import main
-from fault_detection_ros.recordings.csv_recording import CsvRecording
+from fault_detection_ros.recordings.tables.recording import CsvRecording
 from support.report_file import charts, verdict
 
 MONITOR = """

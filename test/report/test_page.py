@@ -6,8 +6,8 @@ import math
 import numpy as np
 import pytest
 
-from fault_detection_ros.monitor.engine import Engine
-from fault_detection_ros.recordings.replay import Replay
+from fault_detection_ros.monitor.runner import Runner
+from fault_detection_ros.replay.replay import Replay
 from fault_detection_ros.report import parts
 from fault_detection_ros.report.collector import Collector
 from fault_detection_ros.report.page import write_page
@@ -119,10 +119,11 @@ def test_every_kind_of_series_is_drawn_whatever_its_values(browser, show):
 
 
 def test_an_hour_at_1_khz_is_small_and_shows_a_one_sample_spike(browser, show, tmp_path):
-    engine = Engine(dataclasses.replace(scripted_file(), timing=Timing.at_rate(1000)))
-    collector = Collector(engine)
-    engine.advance(0.0, [0.0, 0.0, 0.0])
-    collector(engine)
+    file = scripted_file()
+    fast = dataclasses.replace(file.models["model"], timing=Timing.at_rate(1000))
+    runner = Runner(dataclasses.replace(file, models={"model": fast}))
+    collector = Collector(runner)
+    collector(runner.models["model"].run_rows([(0.0, [0.0, 0.0, 0.0], False)]))
     # The rest goes straight to the curves, in blocks, as no detector is under test.
     x = np.arange(1, 3_600_000) / 1000
     y = np.random.default_rng(0).uniform(0.4, 0.6, len(x))
@@ -131,8 +132,8 @@ def test_an_hour_at_1_khz_is_small_and_shows_a_one_sample_spike(browser, show, t
         trace.points()
         for block in zip(np.array_split(x, 20), np.array_split(y, 20), strict=True):
             trace.extend(*block)
-    collector.end = 3600.0
-    result = Replay("hour", 3_600_000, 0.0, True, ("limit",), [], [], 3600.0, 1.0, 0.0)
+    collector.axes["model"].end = 3600.0
+    result = Replay("hour", 3_600_000, 0.0, True, ("limit",), [], [], 3600.0, (0.0, 0.0), 1.0, 0.0)
     _, ratio, *_ = show(replay_page([Run(result, collector)]))
     assert (tmp_path / "page.html").stat().st_size < 10e6
     assert np.mean(browser.run(BLUE, ratio, 0.3)) == pytest.approx(0.75, abs=0.003)

@@ -5,11 +5,11 @@ import pytest
 
 from fault_detection_ros import Verdict
 from fault_detection_ros.cli.main import main
-from fault_detection_ros.monitor.engine import Engine
 from fault_detection_ros.monitor.file import read_monitor_file
+from fault_detection_ros.monitor.runner import Runner
 from fault_detection_ros.plants.scenario import read_scenario
 from fault_detection_ros.recordings.opening import open_recording
-from fault_detection_ros.recordings.replay import replay
+from fault_detection_ros.replay.replay import replay
 from fault_detection_ros.report.collector import Collector
 from fault_detection_ros.report.demo import demo_page
 from fault_detection_ros.report.page import render
@@ -39,10 +39,10 @@ def write_csv(path, a=0.0, times=TIMES, b=0.0):
 @pytest.fixture
 def run(tmp_path):
     def run(a=0.0, times=TIMES, detector=Limit, alarm=None):
-        engine = Engine(scripted_file(alarm, limit=detector))
-        collector = Collector(engine)
+        runner = Runner(scripted_file(alarm, limit=detector))
+        collector = Collector(runner)
         with open_recording(write_csv(tmp_path / "run.csv", a, times)) as recording:
-            return Run(replay(engine, recording, observers=[collector]), collector)
+            return Run(replay(runner, recording, consumers=[collector]), collector)
 
     return run
 
@@ -131,7 +131,7 @@ def test_a_flood_of_alarms_is_counted_but_not_all_listed(run):
 
 def test_the_demo_says_that_it_is_a_replay_and_what_was_put_in():
     scenario = read_scenario("vtol")
-    page = demo_page(scenario, Engine(read_monitor_file(scenario.monitor)))
+    page = demo_page(scenario, Runner(read_monitor_file(scenario.monitor)))
     assert "same seed" in page.about
     assert "on actuator_1 at 3 s" in page.about
     assert page.verdict.endswith("on actuator_1.")
@@ -144,7 +144,7 @@ def test_the_demo_says_that_it_is_a_replay_and_what_was_put_in():
 
 def test_a_prediction_that_includes_the_fault_is_not_offered_as_evidence_against_it():
     scenario = read_scenario("three_state")
-    page = demo_page(scenario, Engine(read_monitor_file(scenario.monitor)))
+    page = demo_page(scenario, Runner(read_monitor_file(scenario.monitor)))
     assert page.verdict.endswith("on y2.")
     assert "allowing for the faults found" in plots(page)["y2 (sensor)"].series[1].name
     assert "y2: measured less predicted" not in plots(page)

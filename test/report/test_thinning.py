@@ -12,10 +12,10 @@ TIMING = Timing.at_rate(1000)
 def traced(y, limit, mark=None):
     marks = []
     trace = Trace(limit, TIMING, marks)
-    for k, value in enumerate(y.tolist()):
-        trace.add(k / 1000, value)
-        if k == mark:
-            marks.append(k / 1000)
+    for rows in np.array_split(np.arange(len(y)), len(y) // 64):
+        if mark in rows:
+            marks.append(mark / 1000)
+        trace.add(rows / 1000, y[rows], np.zeros(len(rows)))
     x, kept = trace.points()
     return np.rint(x * 1000).astype(int), kept
 

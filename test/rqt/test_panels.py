@@ -5,7 +5,6 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from fault_detection_ros.monitor.engine import Engine
 from fault_detection_ros.monitor.file import read_monitor_file
 from fault_detection_ros.rqt.panels import Evidence
 
@@ -14,7 +13,8 @@ CONFIG = Path(__file__).parents[2] / "config"
 
 def evidence_of(name):
     file = read_monitor_file(CONFIG / f"{name}.yaml")
-    return Evidence(tuple(file.model.outputs), Engine(file).watches[0].detector.detail_names)
+    detector = file.build_detector(next(iter(file.detectors)))
+    return Evidence(detector.model.outputs, detector.detail_names)
 
 
 @pytest.mark.parametrize(

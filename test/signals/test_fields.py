@@ -6,7 +6,7 @@ import pytest
 from rosbags.typesys import Stores, get_typestore
 
 from fault_detection_ros.errors import InputError
-from fault_detection_ros.recordings.message_builder import MessageBuilder
+from fault_detection_ros.recordings.bags.message_builder import MessageBuilder
 from fault_detection_ros.signals.fields import FieldReader, header_stamp, list_fields, parse_field
 
 build = MessageBuilder(get_typestore(Stores.LATEST))

@@ -41,7 +41,9 @@ class Machine:
         self.file = parse_monitor(content, "machine.yaml")
 
     def monitor(self, model=None):
-        return Monitor(dataclasses.replace(self.file, model=model or self.file.model))
+        entry = self.file.models["model"]
+        entry = dataclasses.replace(entry, model=model or entry.model)
+        return Monitor(dataclasses.replace(self.file, models={"model": entry}))
 
     def detector(self):
         return self.file.build_detector("drive")
@@ -54,13 +56,15 @@ class Machine:
         added = np.zeros((length, len(names)))
         for signal, first, samples, size in faults:
             added[first : first + samples, names.index(signal)] += size
-        outputs = simulate(self.file.model, length, seed, state, commands + added[:, :p])
+        outputs = simulate(
+            self.file.models["model"].model, length, seed, state, commands + added[:, :p]
+        )
         return dict(zip(names, np.hstack([commands, outputs + added[:, p:]]).T, strict=True))
 
     def events(self, signals, model=None):
         monitor = self.monitor(model)
         events = monitor.run(np.arange(len(signals["y1"])) / self.rate, signals)
-        assert [watch.failure for watch in monitor._engine.watches] == [""]
+        assert [each.failure for each in monitor._runner.supervisors.values()] == [""]
         return events
 
     def sample(self, time):

@@ -7,7 +7,7 @@ import numpy as np
 import yaml
 from scipy.linalg import block_diag
 
-from fault_detection_ros.recordings.bag_writer import BagWriter
+from fault_detection_ros.recordings.bags.writer import BagWriter
 from support import contract
 from support.contract import CUT, DISTURBANCE, FAMILIES, NOISE, RATE
 

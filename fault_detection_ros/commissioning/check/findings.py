@@ -16,8 +16,8 @@ from fault_detection_ros.commissioning.check.structure import Lookalikes, Struct
 from fault_detection_ros.commissioning.check.trials import PATIENCE, Machine, Trials
 from fault_detection_ros.commissioning.provenance import Aim, read_aims
 from fault_detection_ros.errors import InputError, count, describe_error, exact, prefixed
-from fault_detection_ros.monitor.engine import Engine
 from fault_detection_ros.monitor.file import MonitorFile, parse_monitor
+from fault_detection_ros.monitor.runner import Runner
 from fault_detection_ros.yaml_file import read_yaml
 
 # Of 59, 39 or 19 runs, the most that keep one pass over all faults within this many samples.
@@ -72,9 +72,9 @@ def check_monitor(
         data = read_yaml(path)
     file = parse_monitor(data, str(path))
     caveats = [
-        f"{watch.name} {caveat}"
-        for watch in Engine(file).watches
-        for caveat in watch.detector.caveats
+        f"{each.name} {caveat}"
+        for each in Runner(file).supervisors.values()
+        for caveat in each.detector.caveats
     ]
     assert isinstance(data, dict)
     with np.errstate(all="ignore"):  # the search tries sizes that may overflow a model

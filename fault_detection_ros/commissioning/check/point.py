@@ -13,8 +13,8 @@ from fault_detection_ros.arrays import Matrix, Vector
 from fault_detection_ros.models.linear import LinearModel, StateSpace
 from fault_detection_ros.models.linearise import linearise, starting_state
 from fault_detection_ros.models.model import Model
-from fault_detection_ros.monitor.condition import Condition
 from fault_detection_ros.monitor.file import MonitorFile
+from fault_detection_ros.signals.condition import Condition
 from fault_detection_ros.signals.sample import Sample
 
 

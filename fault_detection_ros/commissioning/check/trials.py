@@ -14,7 +14,7 @@ from fault_detection_ros.arrays import Matrix, Vector
 from fault_detection_ros.commissioning.check.point import Point
 from fault_detection_ros.models.linear import LinearModel
 from fault_detection_ros.monitor.file import MonitorFile
-from fault_detection_ros.monitor.watch import Watch
+from fault_detection_ros.monitor.supervisor import Supervisor
 from fault_detection_ros.signals.sample import Sample
 
 _SEED = 20_220_501
@@ -77,10 +77,14 @@ class Trials:
 
     def __init__(self, file: MonitorFile, name: str, machine: Machine) -> None:
         self.machine, self._name = machine, name
-        self._file = dataclasses.replace(file, model=machine.point.model)
+        file = file.only([name])
+        models = {
+            k: dataclasses.replace(v, model=machine.point.model) for k, v in file.models.items()
+        }
+        self._file = dataclasses.replace(file, models=models)
         self._signals = file.model.outputs + file.model.inputs
         self._healthy = np.zeros(len(self._signals))
-        self._warmed: dict[int, tuple[Watch, Vector]] = {}
+        self._warmed: dict[int, tuple[Supervisor, Vector]] = {}
         #: The last error that the detector raised on healthy data.
         self.failure = ""
         #: The samples until the first verdict, or None if it never comes.
@@ -91,21 +95,21 @@ class Trials:
     def false_alarms(self, run: int, samples: int) -> int:
         """Count the alarms that are raised with no fault."""
         events = set()
-        for watch in self._continue(run, self._healthy, samples):
-            self.failure = watch.failure or self.failure
-            if watch.alarm.event:
-                events.add(watch.alarm.event.id)
+        for supervisor in self._continue(run, self._healthy, samples):
+            self.failure = supervisor.failure or self.failure
+            if supervisor.alarm.event:
+                events.add(supervisor.alarm.event.id)
         return len(events)
 
     def delay(self, run: int, signal: str, size: float, samples: int) -> int | None:
         """Return the samples from a fault's first to its alarm, or None if it is missed."""
-        watches = self._continue(run, self._fault(run, signal, size), samples)
-        return next((k for k, watch in enumerate(watches) if watch.alarm.event), None)
+        steps = self._continue(run, self._fault(run, signal, size), samples)
+        return next((k for k, supervisor in enumerate(steps) if supervisor.alarm.event), None)
 
     def lasts(self, run: int, signal: str, size: float, samples: int) -> bool:
         """Whether the ratio is mostly above 1 in the fourth span of so many samples."""
-        watches = self._continue(run, self._fault(run, signal, size), 4 * samples)
-        above = [w.last_verdict is not None and w.last_verdict.ratio > 1 for w in watches]
+        steps = self._continue(run, self._fault(run, signal, size), 4 * samples)
+        above = [w.last_verdict is not None and w.last_verdict.ratio > 1 for w in steps]
         return 2 * sum(above[3 * samples :]) > samples
 
     def _fault(self, run: int, signal: str, size: float) -> Vector:
@@ -113,61 +117,61 @@ class Trials:
         fault[self._signals.index(signal)] = -size if run % 2 else size
         return fault
 
-    def _continue(self, run: int, fault: Vector, samples: int) -> Iterator[Watch]:
+    def _continue(self, run: int, fault: Vector, samples: int) -> Iterator[Supervisor]:
         if run not in self._warmed:
             self._warmed[run] = self._warm(run)
-        watch, state = self._warmed[run]
+        supervisor, state = self._warmed[run]
         try:
-            watch = copy.deepcopy(watch, self._shared(watch))
+            supervisor = copy.deepcopy(supervisor, self._shared(supervisor))
         except (TypeError, copy.Error):  # a plugin may hold a lock or a generator
-            watch, state = self._warm(run)
+            supervisor, state = self._warm(run)
         stream = self.machine.samples(run, state, self._warm_up, fault)
         try:
             for sample, _ in itertools.islice(stream, samples):
-                watch.step(sample)
-                yield watch
+                supervisor.step(sample)
+                yield supervisor
         except (ArithmeticError, ValueError):  # the fault drove a model out of its range
             return
 
-    def _shared(self, watch: Watch) -> dict[int, object]:
+    def _shared(self, supervisor: Supervisor) -> dict[int, object]:
         """Return what no run alters, and so need not be copied."""
         parts = (
-            watch.detector.settings,
+            supervisor.detector.settings,
             self._file.model,
             self._file.signals,
             self._file.detectors,
         )
         return {id(part): part for part in parts}
 
-    def _warm(self, run: int) -> tuple[Watch, Vector]:
-        watch, state = self._watch(self._warm_up), self.machine.point.state
+    def _warm(self, run: int) -> tuple[Supervisor, Vector]:
+        supervisor, state = self._supervisor(self._warm_up), self.machine.point.state
         stream = self.machine.samples(run, state, 0, self._healthy)
         for sample, after in itertools.islice(stream, self._warm_up):
-            watch.step(sample)
+            supervisor.step(sample)
             state = after
-        return watch, state
+        return supervisor, state
 
     def _find_first_verdict(self) -> int | None:
-        watch = self._watch(0)
+        supervisor = self._supervisor(0)
         stream = self.machine.samples(0, self.machine.point.state, 0, self._healthy)
         for sample, _ in itertools.islice(stream, PATIENCE):
-            watch.step(sample)
-            self.failure = watch.failure
-            if watch.verdict is not None:
+            supervisor.step(sample)
+            self.failure = supervisor.failure
+            if supervisor.verdict is not None:
                 return sample.index
-            if watch.failures > 10:
+            if supervisor.failures > 10:
                 break
         return None
 
-    def _watch(self, unheard: int) -> Watch:
+    def _supervisor(self, ignored: int) -> Supervisor:
         entry = self._file.detectors[self._name]
-        alarm = dataclasses.replace(entry.alarm, settle=unheard * self._file.timing.period)
+        alarm = dataclasses.replace(entry.alarm, settle=ignored * self._file.timing.period)
         detectors = {self._name: dataclasses.replace(entry, alarm=alarm)}
         file = dataclasses.replace(self._file, detectors=detectors)
-        watch = Watch(self._name, file, _Counter())
+        supervisor = Supervisor(self._name, file, _Counter())
         if not isinstance(file.model, LinearModel):  # its state of rest need not be x0
-            watch.detector.reset()
-        return watch
+            supervisor.detector.reset()
+        return supervisor
 
 
 class _Counter(Iterator[int]):

@@ -11,6 +11,7 @@ from fault_detection_ros.commissioning.records import Record
 from fault_detection_ros.filters.kalman import KalmanFilter
 from fault_detection_ros.models.linear import LinearModel
 from fault_detection_ros.monitor.file import MonitorFile
+from fault_detection_ros.signals.sampler import Sampler
 
 #: Other runs will have larger extremes than those seen.
 MARGIN = 1.5
@@ -26,7 +27,7 @@ def observed_bounds(
     """
     disturbance, noise = np.zeros(model.states), np.zeros(len(model.outputs))
     for record in records:
-        sampler, estimator = file.sampler(), KalmanFilter(model)
+        sampler, estimator = Sampler(file.models["model"]), KalmanFilter(model)
         estimator.reset()
         values = record.values[:, [record.signals.index(name) for name in file.signals]]
         for k, (time, row) in enumerate(zip(record.times, values.tolist(), strict=True)):

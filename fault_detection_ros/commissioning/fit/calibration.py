@@ -13,13 +13,14 @@ from fault_detection_ros.arrays import Vector
 from fault_detection_ros.commissioning.fit.allowance import learn_allowance
 from fault_detection_ros.commissioning.fit.stretches import Stretch
 from fault_detection_ros.commissioning.fit.tail import AlarmRule, excursion_peaks, level_for
-from fault_detection_ros.commissioning.records import Judgement, judge
+from fault_detection_ros.commissioning.records import Judgement, judge, own_verdicts
 from fault_detection_ros.commissioning.writing import rounded
 from fault_detection_ros.detectors.detector import Detector
 from fault_detection_ros.errors import InputError
 from fault_detection_ros.monitor.file import MonitorFile, parse_monitor
 from fault_detection_ros.monitor.manoeuvres import Manoeuvres, ManoeuvreSettings
 from fault_detection_ros.settings import read_settings
+from fault_detection_ros.signals.sampler import Sampler
 
 # Run with its threshold this far out of reach, a detector never reacts to an alarm of its own.
 _OUT_OF_REACH = 1e4
@@ -68,13 +69,20 @@ class Calibration:
         entry = _merged(entry, self._detector(entry).scaled_settings(1.0))
         detector = self._detector(entry)
         if type(detector).learnt_settings is not Detector.learnt_settings:
-            verdicts = [v for _, _, each in self._judge(entry, 0.0) for v in each.verdicts if v]
+            verdicts = [
+                verdict
+                for trial in self._trials
+                for stretch in trial.stretches
+                for verdict in own_verdicts(
+                    self._file(trial.data, entry), self._name, stretch.record
+                )
+            ]
             if verdicts:
                 entry = _merged(entry, rounded(detector.learnt_settings(verdicts)))
                 detector = self._detector(entry)
         raised = detector.scaled_settings(_OUT_OF_REACH)
         runs = self._judge(_merged(entry, raised), 0.5)
-        ratios = [each.ratios * (_OUT_OF_REACH if raised else 1) for _, _, each in runs]
+        ratios = [each.evidence.ratios * (_OUT_OF_REACH if raised else 1) for _, _, each in runs]
         if not any(np.isfinite(each).any() for each in ratios):
             raise InputError(
                 f"{self._origin}: detectors.{self._name} gave no verdict on any held-back part of "
@@ -83,7 +91,7 @@ class Calibration:
 
         file = self._file(self._final, entry)
         period, alarm = file.timing.period, file.detectors[self._name].alarm
-        lags = any(verdict.lag for _, _, each in runs for verdict in each.verdicts if verdict)
+        lags = any((each.evidence.lags > 0).any() for _, _, each in runs)
         learnable = raised and not (detector.latches or lags)  # others act on their own threshold
         if learnable and "manoeuvres" not in entry:
             names = file.model.inputs + file.model.schedule
@@ -129,7 +137,7 @@ class Calibration:
 
 def _drives(file: MonitorFile, stretch: Stretch) -> Vector:
     """Return the inputs and the schedule as this monitor's detectors get them."""
-    sampler, record = file.sampler(), stretch.record
+    sampler, record = Sampler(file.models["model"]), stretch.record
     values = record.values[:, [record.signals.index(name) for name in file.signals]]
     drives = np.zeros((len(record), len(file.model.inputs) + len(file.model.schedule)))
     first = None

@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 
 from fault_detection_ros.arrays import Vector
-from fault_detection_ros.commissioning.records import Wiring
 from fault_detection_ros.errors import InputError, prefixed
 from fault_detection_ros.models.model import Model, ModelSettings
 from fault_detection_ros.monitor.file import MonitorFile, parse_monitor
 from fault_detection_ros.plugins import available, read_plugin
 from fault_detection_ros.recordings.recording import Recording
 from fault_detection_ros.settings import read_mapping, read_settings
+from fault_detection_ros.signals.sampling import Sampling
 from fault_detection_ros.signals.signal import NANOSECONDS
 from fault_detection_ros.signals.timing import Timing
 from fault_detection_ros.yaml_file import read_yaml, require_version
@@ -65,9 +65,9 @@ class Draft:
         return self.stand_in.timing
 
     @property
-    def wiring(self) -> Wiring:
+    def wiring(self) -> Sampling:
         """What alignment needs."""
-        return Wiring.of(self.stand_in)
+        return self.stand_in.models["model"]
 
     @property
     def window(self) -> int:

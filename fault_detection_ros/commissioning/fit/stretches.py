@@ -13,6 +13,7 @@ import numpy as np
 from fault_detection_ros.arrays import Array, Matrix
 from fault_detection_ros.commissioning.fit.draft import Draft
 from fault_detection_ros.commissioning.records import Record
+from fault_detection_ros.signals.sampler import Sampler
 
 FOLDS = 3
 
@@ -47,7 +48,7 @@ class Stretch:
 
 def healthy_stretches(draft: Draft, record: Record) -> Iterator[Stretch]:
     """Yield the parts in which the monitor would be active and no fault is labelled."""
-    sampler = draft.stand_in.sampler()
+    sampler = Sampler(draft.wiring)
     channels = [sampler.channels[name] for name in (*draft.inputs, *draft.outputs, *draft.schedule)]
     values, usable = np.full((len(record), len(channels)), math.nan), np.zeros(len(record), bool)
     first, last = len(draft.inputs), len(draft.inputs) + len(draft.outputs)

@@ -29,12 +29,15 @@ class LoneFilter(Detector):
             raise InputError(f"the bank has no filter {name!r}. {suggest(name, hypotheses)}")
         self.hypothesis = hypotheses[name]
         self._filter = design.build_filter(self.hypothesis)
-        #: The check of the latest sample.
-        self.check: Check | None = None
+        self.detail_names = (
+            *(f"bound.{output}" for output in model.outputs),
+            *(f"fault.{blind}" for blind in self.hypothesis.inputs),
+        )
 
     def step(self, sample: Sample) -> Verdict | None:
-        self.check = check = self._filter.step(sample)
-        return Verdict(check.ratio, 1.0) if check else None
+        if (check := self._filter.step(sample)) is None:
+            return None
+        return Verdict(check.ratio, 1.0, check.residual, None, [*check.bound, *check.fault])
 
     def reset(self) -> None:
         self._filter.reset()

@@ -12,7 +12,7 @@ PULSE = np.array([5, 2.5, 1.667])
 
 def pulse_covariance(*, with_prior):
     """The paper's pulse at 50 is on our input sample 49, and its readings are those of 50 to 60."""
-    system = Machine(CHAIN).file.model.nominal
+    system = Machine(CHAIN).file.models["model"].model.nominal
     before = Runs([system] * 49, np.zeros((49, 3)), np.zeros((49, 1, 2)))
     P = before.filtered(Belief(np.zeros((1, 3)), np.eye(3))).covariance
     window = stack([system] * 12)

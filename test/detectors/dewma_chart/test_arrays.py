@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from fault_detection_ros.commissioning.records import Record, judge
-from fault_detection_ros.commissioning.tuning import make_trial
+from fault_detection_ros.commissioning.tune.tuning import make_trial
 from fault_detection_ros.detectors.dewma_chart import arrays
 from fault_detection_ros.detectors.dewma_chart.charts import CHARTS
 from fault_detection_ros.detectors.dewma_chart.denoiser import denoise_whole, sure_threshold
@@ -58,8 +58,8 @@ def test_arrays_equal_the_streaming_detector(settings):
     chart = CHARTS[given.chart]
     critical = arrays.critical_limits(trial.record, given, smoothings)
     for smoothing, limits in zip(smoothings.tolist(), critical, strict=True):
-        verdicts = judge(monitor(smoothing=smoothing, **settings), "chart", record).verdicts
-        expected = [verdict.statistic if verdict else np.nan for verdict in verdicts]
+        charting = monitor(smoothing=smoothing, **settings)
+        expected = judge(charting, "chart", record).evidence.statistics
         assert np.isfinite(expected).sum() > 200
         np.testing.assert_allclose(chart.offset + chart.slope * limits, expected, 1e-8, 1e-10)
 

@@ -1,0 +1,1 @@
+"""`evaluate`: scoring a monitor against labelled recordings."""

@@ -1,0 +1,1 @@
+"""`inject`: putting a fault into a copy of a recording."""

@@ -1,0 +1,1 @@
+"""`tune`: searching for a detector's settings on labelled data."""

@@ -1,0 +1,77 @@
+"""The one way in which detectors are run: live, in replay, from Python and at the desk."""
+
+from __future__ import annotations
+
+import heapq
+import itertools
+from collections.abc import Iterable, Mapping, Sequence
+from operator import attrgetter
+
+from fault_detection_ros.monitor.events import Event
+from fault_detection_ros.monitor.file import MonitorFile
+from fault_detection_ros.monitor.model_runner import ModelRunner
+from fault_detection_ros.monitor.status import Status
+
+#: By model, the names of whatever gives it no usable data now.
+Silent = Mapping[str, Sequence[str]]
+
+
+class Runner:
+    """A monitor file at work. Each of its `models` takes rows at its own rate."""
+
+    def __init__(self, file: MonitorFile) -> None:
+        self.file = file
+        ids = itertools.count(1)
+        self.models = {name: ModelRunner(name, file, ids) for name in file.models}
+        running = {each.name: each for model in self.models.values() for each in model.supervisors}
+        self.supervisors = {name: running[name] for name in file.detectors}
+
+    @property
+    def samples(self) -> int:
+        """The samples so far, of all models together."""
+        return sum(model.samples for model in self.models.values())
+
+    def model_of(self, detector: str) -> ModelRunner:
+        """Return what runs a detector."""
+        return self.models[self.file.detectors[detector].model]
+
+    def reset(self) -> list[Event]:
+        """End every alarm, latched or not, and restart the detectors. Return the events ended."""
+        ended = []
+        for name, each in self.supervisors.items():
+            ended.append(each.end_alarm(self.model_of(name).time or 0.0))
+            each.restart()
+        for model in self.models.values():
+            model.sampler.forget_rates()
+        return [event for event in ended if event]
+
+    def pause(self, paused: bool) -> None:
+        """Stop or resume judging. Commands are still followed, and an alarm stays as it is."""
+        for model in self.models.values():
+            model.paused = paused
+        for each in self.supervisors.values() if paused else ():
+            each.restart()
+
+    def active_events(self) -> list[Event]:
+        """Return the alarms that have not cleared, with their latest sizes."""
+        return [each.alarm.event for each in self.supervisors.values() if each.alarm.event]
+
+    def latest(self, changes: Iterable[Event]) -> list[Event]:
+        """Return the latest state of these events and the active ones, in the order of raising."""
+        events = {event.id: event for event in (*changes, *self.active_events())}
+        by_model: dict[str, list[Event]] = {name: [] for name in self.models}
+        for key in sorted(events):
+            by_model[self.file.detectors[events[key].detector].model].append(events[key])
+        return list(heapq.merge(*by_model.values(), key=attrgetter("time")))
+
+    def silent(self) -> Silent:
+        """Return the signals that the rows themselves show to be silent."""
+        return {name: model.sampler.silent for name, model in self.models.items()}
+
+    def statuses(self, silent: Silent | None = None) -> dict[str, Status]:
+        """Return each detector's status. `silent` overrides what the rows themselves show."""
+        silent = silent or self.silent()
+        return {
+            name: self.model_of(name).status(each, silent[self.file.detectors[name].model])
+            for name, each in self.supervisors.items()
+        }

@@ -1,0 +1,1 @@
+"""ROS bags: reading, writing and copying their messages."""

@@ -1,0 +1,203 @@
+"""A bag of any format as a recording. Import it under `bag_libraries`."""
+
+from __future__ import annotations
+
+import heapq
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import ExitStack
+from itertools import chain, islice
+from operator import itemgetter
+from pathlib import Path
+
+import numpy as np
+
+from fault_detection_ros.arrays import Array
+from fault_detection_ros.errors import InputError, count, prefixed
+from fault_detection_ros.recordings.bags.definitions import Definitions, UndecodableError
+from fault_detection_ros.recordings.bags.files import StorageOpener, find_storage_files
+from fault_detection_ros.recordings.bags.storage.storage import Channel, Storage, Stored
+from fault_detection_ros.recordings.bags.topic_reader import Part, TopicReader, find_topic
+from fault_detection_ros.recordings.recording import Recording, Span, Summary, Tally, TopicSummary
+from fault_detection_ros.signals.blocks import BLOCK, ReadingBlock
+from fault_detection_ros.signals.fields import list_fields
+from fault_detection_ros.signals.signal import NANOSECONDS, Reading, Signal, Source, topic_sources
+
+# Several publishers may share a topic, each with its own joints, so one message is not enough.
+_MESSAGES_SEARCHED_FOR_FIELDS = 20
+# A recorder's threads store messages out of order by less than this.
+_RECORDER_DISORDER = NANOSECONDS // 10
+# A block of images would not fit in memory.
+_BLOCK_BYTES = 2**22
+
+
+class BagRecording(Recording):
+    """A rosbag2 folder, a bare storage file or a ROS 1 bag. It is open as long as `stack`."""
+
+    def __init__(self, path: Path, name: str, msg_paths: Sequence[Path], stack: ExitStack) -> None:
+        super().__init__(name)
+        self._definitions = Definitions(msg_paths)
+        self._storages: list[Storage] = []
+        open_storage = StorageOpener(stack, self.report_loss)
+        for file in find_storage_files(path, self) if path.is_dir() else [path]:
+            if storage := open_storage(file):
+                self._storages.append(storage)
+            else:
+                self.report_loss(f"{file.name} is empty, or does not begin as a bag does")
+        self._channels = [
+            channel for storage in self._storages for channel in storage.channels.values()
+        ]
+        if not self._channels and not self.complete:
+            raise InputError(f"{path} holds nothing that can be read.{self._explain_loss()}")
+        times = [time for storage in self._storages for time in storage.span or ()]
+        self._whole = self.extent = Span(min(times, default=0), max(times, default=0))
+        self._reached = self._whole.first
+
+    @property
+    def progress(self) -> float:
+        """The share of the selected time that has been read."""
+        first, last = self.extent
+        return min(1.0, max(0.0, (self._reached - first) / max(1, last - first)))
+
+    def summarise(self, start: float | None = None, end: float | None = None) -> Summary:
+        """Count the messages themselves, as no index or metadata is sure to be right."""
+        tallies = {(channel.topic, channel.type): Tally() for channel in self._channels}
+        fields: dict[tuple[str, str], dict[str, None]] = defaultdict(dict)
+        overall = Tally()
+        for channel, time, data in self._messages(None, self._select(start, end)):
+            self._reached = time
+            key = (channel.topic, channel.type)
+            overall.add(time)
+            tally = tallies.setdefault(key, Tally())
+            tally.add(time)
+            if tally.count <= _MESSAGES_SEARCHED_FOR_FIELDS:
+                fields[key].update(dict.fromkeys(self._fields(channel, data)))
+        self._reached = self.extent.last + 1
+        topics = (
+            TopicSummary(*key, tally.count, tally.rate, tuple(fields[key]))
+            for key, tally in sorted(tallies.items())
+        )
+        return Summary(tuple(topics), overall.duration)
+
+    def read(
+        self, signals: Mapping[str, Signal], start: float | None = None, end: float | None = None
+    ) -> tuple[list[Source], Iterator[Reading]]:
+        """Return one source for each topic and clock, and a reading for each of its messages."""
+        sources, blocks = self.read_blocks(signals, start, end)
+        return sources, chain.from_iterable(blocks)
+
+    def read_blocks(
+        self, signals: Mapping[str, Signal], start: float | None = None, end: float | None = None
+    ) -> tuple[list[Source], Iterator[ReadingBlock]]:
+        sources = topic_sources(signals)
+        paths: dict[str, dict[int, list[str]]] = defaultdict(dict)
+        for index, source in enumerate(sources):
+            topic = self._find_topic(source, signals)
+            paths[topic][index] = [signals[name].field or "" for name in source.signals]
+        readers = {topic: TopicReader(topic, fields) for topic, fields in paths.items()}
+        span = self._select(start, end)
+        absent, interleaved = self._survey(readers, span)
+        if absent:
+            raise InputError(self._explain_emptiness(f"messages on {min(absent)}", start, end))
+        if interleaved:
+            messages = self._messages(readers, span)
+        else:
+            each = (self._messages([topic], span) for topic in readers)
+            messages = iter(heapq.merge(*each, key=itemgetter(1)))
+        return sources, self._blocks(messages, readers, [len(each.signals) for each in sources])
+
+    def _select(self, start: float | None, end: float | None) -> Span:
+        span = Span.select(self._whole.first, start, end)
+        self.extent = Span(max(span.first, self._whole.first), min(span.last, self._whole.last))
+        self._reached = self.extent.first
+        return span
+
+    def _messages(self, topics: Collection[str] | None, span: Span) -> Iterator[Stored]:
+        try:
+            for storage in self._storages:
+                yield from storage.messages(topics, span)
+        except OSError as error:
+            raise InputError(f"cannot read the bag: {error}") from None
+
+    def _fields(self, channel: Channel, data: bytes) -> list[str]:
+        try:
+            return list_fields(self._definitions.decoder(channel)(data))
+        except InputError as error:
+            self.warn(str(error))
+        except UndecodableError:
+            self.warn(f"{channel.topic} has messages that do not fit the type {channel.type}")
+        return []
+
+    def _find_topic(self, source: Source, signals: Mapping[str, Signal]) -> str:
+        try:
+            topic = find_topic(source.name, {channel.topic for channel in self._channels})
+        except InputError as error:
+            raise InputError(f"{self.name} {error}{self._explain_loss()}") from None
+        types = {channel.type for channel in self._channels if channel.topic == topic}
+        for name in source.signals:
+            pinned = signals[name].message_type
+            if pinned is not None and types != {pinned}:
+                raise InputError(
+                    f"{self.name}: {topic} is {' and '.join(sorted(types))}, but signals.{name}."
+                    f"type is {pinned}. Change or remove the type."
+                )
+        return topic
+
+    def _survey(self, topics: Collection[str], span: Span) -> tuple[set[str], bool]:
+        """Read up to the first message of each topic.
+
+        Return the topics that have none, and whether the stored order is that of arrival. A script
+        may store one topic after another, which would look like a clock that jumps back. Sorting
+        every bag is no answer, as it would shuffle together the runs of a simulator that was reset.
+        """
+        absent, interleaved = set(topics), True
+        latest = None
+        for channel, time, _ in self._messages(topics, span):
+            if channel.topic in absent:
+                absent.remove(channel.topic)
+                if latest is not None and time < latest - _RECORDER_DISORDER:
+                    interleaved = False
+                if not absent:
+                    break
+            latest = time
+        return absent, interleaved
+
+    def _blocks(
+        self, messages: Iterator[Stored], readers: Mapping[str, TopicReader], widths: Sequence[int]
+    ) -> Iterator[ReadingBlock]:
+        with prefixed(f"{self.name}: "):
+            for groups, times in _batches(messages):
+                parts: list[Part] = []
+                for (channel, _), group in groups.items():
+                    read, decode = readers[channel.topic], self._definitions.decoder(channel)
+                    numbers = np.array(list(group))
+                    parts += read.read_all(
+                        decode, list(group.values()), numbers, times[numbers], widths
+                    )
+                self._reached = int(times[-1])
+                if parts:
+                    keys, blocks = zip(*parts, strict=True)
+                    yield ReadingBlock.merge(blocks, keys)
+            self._reached = self.extent.last + 1
+            for reader in readers.values():
+                reader.check_numbers_came()
+                if reader.undecodable:
+                    lost = count(reader.undecodable, "message")
+                    self.report_loss(f"{lost} on {reader.topic} could not be decoded")
+
+
+def _batches(
+    messages: Iterator[Stored],
+) -> Iterator[tuple[Mapping[tuple[Channel, int], Mapping[int, bytes]], Array]]:
+    """Yield a block's messages, numbered and grouped by channel and length, and their times."""
+    while True:
+        groups: dict[tuple[Channel, int], dict[int, bytes]] = defaultdict(dict)
+        times, room = [], _BLOCK_BYTES
+        for number, (channel, time, data) in enumerate(islice(messages, BLOCK)):
+            groups[channel, len(data)][number] = data
+            times.append(time)
+            if (room := room - len(data)) < 0:
+                break
+        if not times:
+            return
+        yield groups, np.array(times, np.int64)

@@ -1,0 +1,1 @@
+"""The files that hold a bag's messages, one module for each format."""

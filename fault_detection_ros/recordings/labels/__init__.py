@@ -1,0 +1,1 @@
+"""The files that list the known faults of recordings."""

@@ -1,0 +1,1 @@
+"""CSV files of signals: reading and copying them."""

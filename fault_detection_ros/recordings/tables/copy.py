@@ -1,0 +1,112 @@
+"""Copying a CSV file with one column edited, and every other byte as it was."""
+
+from __future__ import annotations
+
+import codecs
+import math
+import re
+from collections import deque
+from pathlib import Path
+
+from fault_detection_ros.errors import InputError, prefixed
+from fault_detection_ros.recordings.editing import Edit, Edited
+from fault_detection_ros.recordings.tables.columns import find_column
+from fault_detection_ros.recordings.tables.numbers import read_number
+from fault_detection_ros.recordings.tables.recording import CsvRecording
+from fault_detection_ros.signals.signal import NANOSECONDS, Signal
+
+_LINE_END = re.compile(r"\r\n|\r|\n")
+_DECIMALS = re.compile(r"([.,])(\d*)$")
+_PADDED = re.compile(r'(\s*"?\s*)(.*?)(\s*"?\s*)', re.DOTALL)
+
+
+class CsvCopier(CsvRecording):
+    """A CSV file that can write an edited copy of itself."""
+
+    def copy(self, target: Path, name: str, signal: Signal, edit: Edit) -> Edited:
+        """Write the copy. Rows that replay would leave out are passed on untouched."""
+        layout, read_time = self._layout, self._time_reader()
+        with prefixed(f"{self.name} "):
+            column = find_column(layout, name, signal)
+        if column == layout.time:
+            raise InputError(f"{self.name}: {name} is the time column. Choose a signal.")
+        mark, edited = layout.decimal_mark(column), Edited()
+        with self._path.open("rb") as file:
+            encoding = exact_encoding(layout.encoding, file.read(4))
+        errors = "surrogateescape" if encoding == "utf-8" else "surrogatepass"
+        with (
+            self._path.open(encoding=encoding, errors=errors, newline="") as source,
+            target.open("w", encoding=encoding, errors=errors, newline="") as copy,
+        ):
+            copied, origin = 0, None
+            try:
+                for time, row in self._timed_rows(read_time, None, None):
+                    origin = time if origin is None else origin
+                    value = self._number(row, column, mark)
+                    if value is None or math.isnan(value):
+                        continue
+                    seconds = (time - origin) / NANOSECONDS
+                    new = edit(seconds, value)
+                    edited.note(time, seconds, active=edit.active)
+                    if new == value:
+                        continue
+                    # A quoted cell may hold line ends, so a row may be several lines.
+                    height = 1 + sum(len(_LINE_END.findall(cell)) for cell in row)
+                    lines: deque[str] = deque()
+                    for _ in range(self._rows.line - copied):
+                        lines.append(source.readline())
+                        if len(lines) > height:
+                            copy.write(lines.popleft())
+                    copied = self._rows.line
+                    copy.write(_replace("".join(lines), layout.delimiter, column, new, mark))
+                    edited.changed += 1
+                copy.writelines(source)
+            except UnicodeError:
+                raise InputError(f"{self.name} is damaged: not all of it is {encoding}") from None
+        return edited
+
+    def _number(self, row: list[str], column: int, mark: str | None) -> float | None:
+        try:
+            return read_number(row[column], mark)
+        except InputError as error:
+            raise self._in_cell(column, error) from None
+
+
+def exact_encoding(encoding: str, head: bytes) -> str:
+    """Return the codec that treats a byte order mark as text, and so neither drops nor adds one."""
+    if encoding in ("utf-16", "utf-32"):
+        return f"{encoding}-{'le' if head.startswith(codecs.BOM_UTF16_LE) else 'be'}"
+    return encoding.removesuffix("-sig")
+
+
+def _replace(row: str, delimiter: str, column: int, value: float, mark: str | None) -> str:
+    """Return the text of a row with one number replaced, inside any quotes and padding."""
+    between = re.escape(delimiter)
+    indent = r"\s*" if delimiter == " " else ""
+    cell = rf' *(?:"(?:[^"]|"")*"|(?![" ])[^{between}\r\n]*)'
+    match = re.match(rf"{indent}(?:{cell}{between}){{{column}}}({cell})", row)
+    padded = match and _PADDED.fullmatch(match[1])
+    assert match is not None, "the row has been split into these cells before"
+    assert padded is not None, "every part of the pattern is optional"
+    before, old, after = padded.groups()
+    if not math.isnan(value):
+        new = _format(value, old, mark)
+        new = f'"{new}"' if delimiter in new and '"' not in before else new
+    else:
+        # An empty cell would vanish between spaces, and pass for damage at the end of the file.
+        new = "nan" if delimiter == " " or match.end() == len(row) else ""
+    return f"{row[: match.start(1)]}{before}{new}{after}{row[match.end(1) :]}"
+
+
+def _format(value: float, old: str, mark: str | None) -> str:
+    """Write a number with the old cell's decimal mark, and at least as many decimals."""
+    shown = _DECIMALS.search(old)
+    # 15 digits hide the rounding in 0.1 + 0.2, which only a file at full precision would show.
+    text = repr(value if len(old) > 15 else float(f"{value:.15g}"))
+    if "e" not in text:
+        whole, _, decimals = text.partition(".")
+        decimals = decimals.rstrip("0").ljust(len(shown[2]) if shown else 0, "0")
+        if len(decimals) == 3 and not (mark and shown):  # 1.234 could be read as thousands
+            decimals += "0"
+        text = f"{whole}.{decimals}".rstrip(".")
+    return text.replace(".", mark or (shown[1] if shown else "."))

@@ -1,0 +1,1 @@
+"""Running a monitor over a recording, and writing its results to files."""

@@ -1,0 +1,122 @@
+"""Running a monitor over a recording."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from fault_detection_ros.errors import InputError, percent
+from fault_detection_ros.monitor.events import Event
+from fault_detection_ros.monitor.pipeline import Pipeline
+from fault_detection_ros.monitor.results import Consumer, Results
+from fault_detection_ros.monitor.runner import Runner
+from fault_detection_ros.recordings.recording import Recording
+
+
+@dataclass(frozen=True)
+class Replay:
+    """What a monitor found in one recording."""
+
+    recording: str
+    samples: int
+    start: float
+    complete: bool
+    #: The detectors that gave at least one verdict.
+    judged: tuple[str, ...]
+    warnings: Sequence[str]
+    events: Sequence[Event]
+    #: The length of the part read, whether or not it gave samples.
+    seconds: float
+    #: The seconds of it before the first sample and after the last.
+    unsampled: tuple[float, float]
+    #: The shares of it in which a detector judged with every sensor arriving, and was inactive.
+    checked: float
+    inactive: float
+
+    @property
+    def mostly_blind(self) -> bool:
+        """Whether too little was checked for a lack of events to mean health."""
+        return self.checked < 0.5
+
+    @property
+    def coverage(self) -> str:
+        """Say for how much of the time the machine was checked."""
+        idle = f", inactive for {percent(self.inactive)}" if self.inactive else ""
+        only = "only " if self.mostly_blind else ""
+        return f"checked for {only}{percent(self.checked)} of {round(self.seconds, 1):g} s{idle}"
+
+
+def replay(
+    runner: Runner,
+    recording: Recording,
+    *,
+    start: float | None = None,
+    end: float | None = None,
+    consumers: Sequence[Consumer] = (),
+    on_arrival: Callable[[int], None] | None = None,
+) -> Replay:
+    """Stream a recording through a new runner, and give each consumer every block of results.
+
+    `on_arrival` is told when each message arrived, before the results that it completes. Messages
+    are then taken one at a time, as a live node takes them.
+    """
+    events: dict[int, Event] = {}
+    starts: dict[str, float] = {}
+
+    def consume(results: Results) -> None:
+        starts.setdefault(results.layout.model, float(results.times[0]))
+        events.update((event.id, event) for _, event in results.changes)
+        for consumer in consumers:
+            consumer(results)
+
+    sources, blocks = recording.read_blocks(runner.file.signals, start, end)
+    pipeline = Pipeline(runner, sources, consume)
+    for block in blocks:
+        if on_arrival is None:
+            pipeline.push_block(block)
+        else:
+            for reading in block:
+                on_arrival(reading.arrival)
+                pipeline.push(reading)
+    pipeline.flush()
+    if not starts:
+        part = "" if start is None and end is None else " in the part chosen by --start and --end"
+        raise InputError(f"{recording.name} has no sensor data{part}, so nothing was checked")
+    times = {name: _time_of(pipeline, name, recording) for name in runner.models}
+    checked = [each.checked for each in times.values()]
+    return Replay(
+        recording=recording.name,
+        samples=runner.samples,
+        start=min(starts.values()),
+        complete=recording.complete,
+        judged=tuple(name for name, each in runner.supervisors.items() if each.verdicts),
+        warnings=[*recording.warnings, *pipeline.warnings([n for n in times if times[n].after])],
+        events=runner.latest(events.values()),
+        seconds=max(each.seconds for each in times.values()),
+        unsampled=(min(times[n].before for n in starts), min(times[n].after for n in starts)),
+        # A model that is inactive is excused by another that checks, but one that is blind is not.
+        checked=min(max(checked), *(each.checked + each.inactive for each in times.values())),
+        inactive=min(each.inactive for each in times.values()),
+    )
+
+
+class _Time(NamedTuple):
+    """One model's part in a `Replay`."""
+
+    seconds: float
+    before: float
+    after: float
+    checked: float
+    inactive: float
+
+
+def _time_of(pipeline: Pipeline, name: str, recording: Recording) -> _Time:
+    model = pipeline.runner.models[name]
+    period, max_gap = model.entry.timing.period, model.entry.timing.max_gap
+    before, between, after = pipeline.aligners[name].outages.seconds(*recording.extent, max_gap)
+    seconds = model.samples * period + before + between + after
+    if not model.samples:
+        return _Time(0.0, before, after, 0.0, 0.0)
+    counts = max(each.checked for each in model.supervisors), model.quality.inactive
+    return _Time(seconds, before, after, *(samples * period / seconds for samples in counts))
