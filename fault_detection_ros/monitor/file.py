@@ -85,6 +85,11 @@ class MonitorFile:
         """Return the names of the detectors that check a model."""
         return [name for name, entry in self.detectors.items() if entry.model == model]
 
+    def model_showing(self, signal: str) -> str:
+        """Return the model that shows a signal: the fastest that checks it, or else takes it."""
+        takers = {name: each for name, each in self.models.items() if signal in each.signals}
+        return min(takers, key=lambda n: (signal not in takers[n].outputs, takers[n].timing.period))
+
     def only(self, names: Iterable[str]) -> MonitorFile:
         """Return the same monitor with only the named detectors, and what those need."""
         for name in (names := list(names)):

@@ -37,6 +37,7 @@ class SamplesWriter:
     def __init__(self, file: TextIO, runner: Runner) -> None:
         self._file, self._monitor = file, runner.file
         self._names = [*(f"{name}.ratio" for name in runner.supervisors), *runner.file.signals]
+        self._shown_by = {name: runner.file.model_showing(name) for name in runner.file.signals}
         self._evidence = {}
         for name, each in runner.supervisors.items():
             residuals = (f"residual.{output}" for output in runner.file.model_of(name).outputs)
@@ -69,12 +70,14 @@ class SamplesWriter:
     def _add(self, results: Results | None) -> None:
         if not results:
             return
-        layout, detectors = results.layout, list(self._monitor.detectors)
+        layout, file, detectors = results.layout, self._monitor, list(self._evidence)
         rows = np.full((len(results), 2 + len(self._names)), math.nan)
         rows[:, 0], rows[:, 1], cells = results.rewinds, results.times, rows[:, 2:]
-        held = np.isin(layout.signals, self._monitor.models[layout.model].inputs)
-        columns = [len(detectors) + list(self._monitor.signals).index(n) for n in layout.signals]
-        cells[:, columns] = np.where(held | np.isfinite(results.raw), results.values, math.nan)
+        inputs = file.models[layout.model].inputs
+        for name, raw, values in zip(layout.signals, results.raw.T, results.values.T, strict=True):
+            if self._shown_by[name] == layout.model:
+                shown = values if name in inputs else np.where(np.isfinite(raw), values, math.nan)
+                cells[:, len(detectors) + list(file.signals).index(name)] = shown
         for name in layout.detectors:
             found = results.evidence(name)
             cells[:, detectors.index(name)] = found.ratios

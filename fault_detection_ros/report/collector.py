@@ -119,11 +119,7 @@ class Collector:
                 corrected=each.detector.prediction == "corrected",
             )
 
-        # A signal is shown as the fastest model takes it, of those that check it if any do.
-        ranked = sorted(file.models.items(), key=lambda item: item[1].timing.period)
-        takers = [(signal, name) for name, each in ranked for signal in each.outputs]
-        takers += [(signal, name) for name, each in ranked for signal in each.signals]
-        taker = dict(reversed(takers))
+        taker = {name: file.model_showing(name) for name in file.signals}
         self.signals = {n: SignalRecord(taker[n], trace(taker[n])) for n in file.signals}
         self.detectors = {s.name: detector(s, file.detectors[s.name].model) for s in supervisors}
         #: Where each detector's first events start and end on the axis, by id.

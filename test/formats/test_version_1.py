@@ -34,7 +34,7 @@ def events(name, capsys):
 
 def behaviour(name):
     """Return the model's f, h, Q and R at one point."""
-    model = read_monitor_file(V1 / name).model
+    model = read_monitor_file(V1 / name).models["model"].model
     inputs, outputs = np.arange(1.0, len(model.inputs) + 1), np.zeros(len(model.outputs))
     sample = Sample(0.0, 0, inputs, outputs, np.full(len(model.schedule), 12.0))
     state = np.arange(1, model.states + 1)[None] / 10

@@ -1,7 +1,9 @@
+import numpy as np
 import pytest
 
 from fault_detection_ros import State, Verdict
-from support.scripted_monitor import Limit, feed, scripted_monitor, stepping
+from fault_detection_ros.monitor.runner import Runner
+from support.scripted_monitor import Limit, feed, scripted_file, scripted_monitor, stepping
 
 
 def spans(events):
@@ -88,3 +90,18 @@ def test_an_alarm_outlasts_a_gap_but_a_jump_back_only_if_latched(latch, resumes,
     events = feed(monitor, [2, 2], start=50) + feed(monitor, [0], start=resumes)
     assert spans(events) == [(50.0, end)]
     assert monitor.detectors["limit"].resets == 1
+
+
+@pytest.mark.parametrize("confirm", [0, 0.1, 0.4])
+def test_the_rule_for_arrays_raises_the_alarms_that_the_monitor_raises(confirm):
+    rng = np.random.default_rng(0)
+    readings = rng.choice([0.5, 2, 3, np.nan], 3000, p=[0.15, 0.3, 0.3, 0.25])
+    file = scripted_file({"confirm": confirm, "clear": 0})
+    rows = [(k / 10, [a, a, 0], False) for k, a in enumerate(readings)]
+    evidence = Runner(file).models["model"].run_rows(rows).evidence("limit")
+    rule = file.detectors["limit"].alarm.rule(0.1)
+    confirmed = rule.sustained(evidence.ratios, evidence.checking) > 1
+    was_up = np.append(0, evidence.alarms[:-1]) > 0
+    raised = (evidence.alarms > 0) & ~was_up
+    assert raised.sum() > 50
+    assert (confirmed & ~was_up).tolist() == raised.tolist()

@@ -3,6 +3,7 @@
 import signal
 
 import pytest
+import yaml
 from std_srvs.srv import Trigger
 
 from fault_detection_ros.cli.main import main
@@ -17,13 +18,23 @@ ACTUATORS = ("actuator_1", "actuator_2")
 
 
 @pytest.fixture
-def filters(graph):
-    graph.start("fault_detection_ros.nodes.bank_isolator", monitor=MONITOR)
+def filters(graph, tmp_path):
+    """The bank's processes, from a file that first has another model, at another rate."""
+    content = yaml.safe_load(MONITOR.read_text())
+    content["signals"]["other"] = {"topic": "other", "field": "data"}
+    other = {"type": "linear", "rate": 3, "outputs": ["other"]}
+    other |= {"A": [[0]], "C": [[1]], "Q": [1], "R": [1]}
+    content["models"] = {"other": other, "flight": content.pop("model")}
+    content["detectors"]["bank"]["model"] = "flight"
+    content["detectors"]["other"] = {"type": "kalman_window", "model": "other"}
+    monitor = tmp_path / "vtol.yaml"
+    monitor.write_text(yaml.safe_dump(content, sort_keys=False))
+    graph.start("fault_detection_ros.nodes.bank_isolator", monitor=monitor)
     processes = {
         name: graph.start(
             "fault_detection_ros.nodes.bank_filter",
             node=f"bank_filter_{name}",
-            monitor=MONITOR,
+            monitor=monitor,
             hypothesis=name,
         )
         for name in ACTUATORS

@@ -1,5 +1,7 @@
 """A recording published to a node in another process gives the events of `replay`."""
 
+from pathlib import Path
+
 from fault_detection_ros.cli.main import main
 from fault_detection_ros.yaml_file import config_folder
 from support.graph import ERROR, KEPT
@@ -35,4 +37,16 @@ def test_a_vehicle_with_an_unstamped_command(graph, tmp_path, capsys):
     graph.until(lambda: graph.history("bias"))
     play(graph, bag, ("steering", "imu"), speed=2)
     assert [event["suspects"] for event in expected["events"]] == [["yaw_rate"]]
+    assert_same_as_replay(graph, events, expected)
+
+
+def test_two_models_at_different_rates_on_a_real_robot(graph, data, capsys):
+    monitor = Path(__file__).parents[1] / "support" / "turtlebot3_models.yaml"
+    expected = replayed(capsys, monitor, data / "turtlebot3")
+    graph.start_monitor(monitor)
+    events = graph.collect("fault_detection/events", EVENT, KEPT)
+    graph.until(lambda: graph.history("turning"))
+    play(graph, data / "turtlebot3", ("imu", "odom", "joint_states"), speed=6)
+    # Each model sees the collision, and then the robot being lifted.
+    assert [event["detector"] for event in expected["events"]] == ["odometry", "turning"] * 2
     assert_same_as_replay(graph, events, expected)

@@ -65,7 +65,9 @@ def assert_same_events(messages, expected):
     """An alarm that is still active was last published with a size up to 5% from its final one."""
     latest = {message.id: message for message in messages}
     assert len(latest) == len(expected)
-    for (_, live), event in zip(sorted(latest.items()), expected, strict=True):
+    # Alarms of different models are numbered as their samples close, and listed by time.
+    raised = sorted(latest.values(), key=lambda live: (seconds(live.time), live.id))
+    for live, event in zip(raised, expected, strict=True):
         assert live.detector == event["detector"]
         assert seconds(live.time) == pytest.approx(event["time"], abs=1e-6)
         assert list(live.suspects) == event["suspects"]
