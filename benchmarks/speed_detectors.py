@@ -14,9 +14,9 @@ import numpy as np
 import peers
 from measuring import Row, cpu_seconds, print_table
 
+from fault_detection_ros.faults.fault import Fault
 from fault_detection_ros.models.model import Model
 from fault_detection_ros.monitor.file import MonitorFile, read_monitor_file
-from fault_detection_ros.plants.faults import Fault
 from fault_detection_ros.plants.scenario import read_scenario
 from fault_detection_ros.plants.simulation import Simulation
 from fault_detection_ros.signals.sample import Sample

@@ -11,11 +11,11 @@ import yaml
 
 from fault_detection_ros.cli.common import add_report_option, require_ros, warn
 from fault_detection_ros.errors import InputError, prefixed
+from fault_detection_ros.faults.fault import Fault, parse_fault
 from fault_detection_ros.monitor.engine import Engine
 from fault_detection_ros.monitor.file import read_monitor_file
 from fault_detection_ros.nodes.conversion import NO_TYPED_TOPICS, has_typed_messages
 from fault_detection_ros.nodes.isolation import isolate
-from fault_detection_ros.plants.faults import Fault, parse_fault
 from fault_detection_ros.plants.scenario import Scenario, built_in_scenarios, read_scenario
 from fault_detection_ros.plants.simulation import Simulation
 from fault_detection_ros.report.demo import demo_page

@@ -12,8 +12,8 @@ from typing import get_args, get_type_hints
 from fault_detection_ros.cli.common import add_msg_path_option, progress, seconds, warn
 from fault_detection_ros.commissioning.injection import Injection
 from fault_detection_ros.errors import InputError, count, prefixed, suggest
+from fault_detection_ros.faults.fault import Fault
 from fault_detection_ros.monitor.file import MonitorFile, read_monitor_file
-from fault_detection_ros.plants.faults import Fault
 from fault_detection_ros.recordings.csv_copy import CsvCopier
 from fault_detection_ros.recordings.csv_recording import CsvRecording
 from fault_detection_ros.recordings.editing import Edited

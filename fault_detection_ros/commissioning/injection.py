@@ -7,7 +7,8 @@ import math
 import numpy as np
 
 from fault_detection_ros.errors import InputError
-from fault_detection_ros.plants.faults import Fault, Injector
+from fault_detection_ros.faults.fault import Fault
+from fault_detection_ros.faults.injector import Injector
 from fault_detection_ros.signals.signal import Signal
 
 

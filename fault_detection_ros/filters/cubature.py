@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import dataclasses
 import itertools
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +14,6 @@ from scipy.linalg import lapack
 from fault_detection_ros.arrays import Array, Matrix, Vector
 from fault_detection_ros.filters.kalman import require_sensor_noise, vague_covariance
 from fault_detection_ros.models.linear import LinearModel, StateSpace
-from fault_detection_ros.models.linearise import linearise, starting_state, with_input_moved
 from fault_detection_ros.models.model import Model
 from fault_detection_ros.signals.sample import Sample
 
@@ -132,7 +133,7 @@ class CubatureFilter:
 
     def reset(self) -> None:
         """Forget the state. The next few samples go to finding it."""
-        self.state = starting_state(self._model)
+        self.state = self._model.starting_state()
         self._before: Sample | None = None
         # How many more readings of each output are needed before its innovation means anything.
         self._unproven = np.full(len(self._model.outputs), self._model.states)
@@ -141,7 +142,7 @@ class CubatureFilter:
 
     def tangent(self, sample: Sample) -> StateSpace:
         """Return the model's linearisation at the estimate."""
-        return linearise(self._model, self.state, sample)
+        return self._model.linearise(self.state, sample, inputs=False)
 
     def step(self, sample: Sample) -> Innovation:
         """Predict from the last sample to this one, then correct with whichever outputs came."""
@@ -222,8 +223,8 @@ class CubatureFilter:
         self.state = self._moments(advance(self._spread(), before, after), stack[:-n])
         if before.input_doubt is not None or after.input_doubt is not None:
             held = advance(start, before, after)
-            moved = [advance(start, other, after) for other in with_input_moved(before)]
-            moved += [advance(start, before, other) for other in with_input_moved(after)]
+            moved = [advance(start, other, after) for other in _with_input_moved(before)]
+            moved += [advance(start, before, other) for other in _with_input_moved(after)]
             stack = np.vstack([stack, *(state - held for state in moved)])
         self._root = lapack.dgeqrf(stack)[0][:n] * self._upper[:n, :n]
 
@@ -235,7 +236,7 @@ class CubatureFilter:
         stack[:points, m:] = self._weighted_points.dot(self._root)
         if sample.input_doubt is not None:
             state = self.state[None]
-            for other in with_input_moved(sample):
+            for other in _with_input_moved(sample):
                 change = measure(state, other) - measure(state, sample)
                 stack = np.vstack([stack, np.hstack([change, np.zeros_like(state)])])
         return sample.outputs - predicted, stack
@@ -278,3 +279,10 @@ class CubatureFilter:
         if not np.isfinite(self.state).all():
             self.reset()
         return Innovation(residual, variance, False)
+
+
+def _with_input_moved(sample: Sample) -> Iterator[Sample]:
+    """Yield a copy of the sample for each doubtful input, with that input moved by its doubt."""
+    if sample.input_doubt is not None:
+        for change in np.diag(sample.input_doubt)[sample.input_doubt > 0]:
+            yield dataclasses.replace(sample, inputs=sample.inputs + change)

@@ -84,6 +84,7 @@ class BicycleModel(LinearModel):
         if isinstance(settings.speed, str):
             self.schedule = (settings.speed,)
         speed = settings.design_speed if isinstance(settings.speed, str) else settings.speed
+        self._design_speed = speed
         super().__init__(settings, period, self._at_speed(speed))
 
     @classmethod
@@ -115,7 +116,10 @@ class BicycleModel(LinearModel):
 
     @property
     def constant(self) -> bool:
-        return not self.schedule
+        return not self.schedule or super().constant
+
+    def nominal_schedule(self) -> Vector:
+        return np.array([self._design_speed])
 
     def matrices(self, sample: Sample) -> StateSpace:
         if not self.schedule:

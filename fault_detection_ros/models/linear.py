@@ -2,28 +2,31 @@
 
 from __future__ import annotations
 
+import copy
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from types import MethodType
+from typing import Any
 
 import numpy as np
 
-from fault_detection_ros.arrays import Covariance, Matrix
+from fault_detection_ros.arrays import Covariance, Matrix, Vector
 from fault_detection_ros.errors import InputError, count
 from fault_detection_ros.models.discretise import integrate_noise, zero_order_hold
-from fault_detection_ros.models.model import Model, ModelSettings, Noise, check_shape, signal_count
+from fault_detection_ros.models.model import (
+    Model,
+    ModelSettings,
+    Noise,
+    OperatingPoint,
+    StateSpace,
+    check_shape,
+    listed,
+    signal_count,
+)
 from fault_detection_ros.settings import setting
 from fault_detection_ros.signals.sample import Sample
 
-
-class StateSpace(NamedTuple):
-    """x(k+1) = A x(k) + B u(k) + w(k), y(k) = C x(k) + D u(k) + v(k); cov w = Q, cov v = R."""
-
-    A: Matrix
-    B: Matrix
-    C: Matrix
-    D: Matrix
-    Q: Matrix
-    R: Matrix
+__all__ = ["ConstantLinearModel", "LinearModel", "LinearSettings", "StateSpace"]
 
 
 class LinearModel(Model):
@@ -40,7 +43,7 @@ class LinearModel(Model):
     @property
     def constant(self) -> bool:
         """Whether `matrices` always returns `nominal`."""
-        return type(self).matrices is LinearModel.matrices
+        return getattr(self.matrices, "__func__", None) is LinearModel.matrices
 
     def matrices(self, sample: Sample) -> StateSpace:
         """Return the matrices at sample k."""
@@ -57,6 +60,50 @@ class LinearModel(Model):
     def noise(self, sample: Sample) -> Noise:
         system = self.matrices(sample)
         return Noise(system.Q, system.R)
+
+    def starting_state(self) -> Vector:
+        """Internal: zero, which is as good a guess as any."""
+        return np.zeros(self.states)
+
+    def linearise(self, state: Vector, sample: Sample, *, inputs: bool = True) -> StateSpace:
+        """Internal: the model's own matrices, whatever the state."""
+        return self.matrices(sample)
+
+    def nominal_system(self) -> StateSpace:
+        """Internal: the matrices that the constructor was given."""
+        return self.nominal
+
+    def operating_point(self, schedule: Iterable[float]) -> OperatingPoint:
+        """Internal: `x0` with zero commands, at the nominal matrices."""
+        held, description = self, "at rest"
+        if not self.constant:
+            # A copy, since a plugin's detector may rely on the rest of a plugin's model.
+            held = copy.copy(self)
+            vars(held)["matrices"] = MethodType(LinearModel.matrices, held)
+            description += ", with the model held at its nominal matrices"
+            if self.schedule and (stated := self.nominal_schedule()) is not None:
+                schedule = stated
+                description += f" ({listed(self.schedule, stated)})"
+        state = np.zeros(self.states) if self.x0 is None else self.x0
+        return OperatingPoint(held, state, self.idle_sample(schedule), self.nominal, description)
+
+    def nominal_schedule(self) -> Vector | None:
+        """Internal: return the schedule that gives `nominal`. Unless overridden, search for it."""
+        nominal = np.concatenate([matrix.ravel() for matrix in self.nominal])
+
+        def distance(values: Vector) -> float:
+            try:
+                system = self.matrices(self.idle_sample(values))
+            except (ArithmeticError, ValueError, LookupError):  # outside the model's range
+                return np.inf
+            gap = np.abs(np.concatenate([matrix.ravel() for matrix in system]) - nominal).sum()
+            return float(np.nan_to_num(gap / np.abs(nominal).sum(), nan=np.inf))
+
+        best = np.zeros(len(self.schedule))
+        for steps in (np.arange(1001), np.arange(-10, 11) / 10, np.arange(-10, 11) / 100):
+            for axis in np.eye(len(best)):
+                best = min([best, *(best + np.outer(steps, axis))], key=distance)
+        return best if distance(best) < 1e-9 else None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple
+
+import numpy as np
 
 from fault_detection_ros.arrays import Array, Covariance, Matrix, Vector
 from fault_detection_ros.errors import InputError, count
@@ -43,6 +45,35 @@ class Noise(NamedTuple):
 
     Q: Matrix
     R: Matrix
+
+
+class StateSpace(NamedTuple):
+    """x(k+1) = A x(k) + B u(k) + w(k), y(k) = C x(k) + D u(k) + v(k); cov w = Q, cov v = R."""
+
+    A: Matrix
+    B: Matrix
+    C: Matrix
+    D: Matrix
+    Q: Matrix
+    R: Matrix
+
+
+class OperatingPoint(NamedTuple):
+    """Where a machine can be left running, for tools that simulate it.
+
+    Attributes:
+        model: The model, with its matrices held still if they vary.
+        state: Where each run starts.
+        sample: The commands and scheduling signals that stand there.
+        tangent: The model's linearisation there.
+        description: The point in words.
+    """
+
+    model: Model
+    state: Vector
+    sample: Sample
+    tangent: StateSpace
+    description: str
 
 
 class Guess(NamedTuple):
@@ -113,6 +144,73 @@ class Model(ABC):
     @abstractmethod
     def noise(self, sample: Sample) -> Noise:
         """Return the covariances of w(k) and v(k)."""
+
+    def signal_names(self) -> tuple[str, ...]:
+        """Internal: return every signal that the model reads, once each."""
+        return tuple(dict.fromkeys((*self.outputs, *self.inputs, *self.schedule)))
+
+    def starting_state(self) -> Vector:
+        """Internal: guess an unknown state. Nonlinear models are often singular at zero."""
+        return np.ones(self.states) if self.x0 is None else self.x0
+
+    def idle_sample(self, schedule: Iterable[float] = ()) -> Sample:
+        """Internal: return a sample with zero commands and readings."""
+        values = np.fromiter(schedule, float)
+        return Sample(0.0, 0, np.zeros(len(self.inputs)), np.zeros(len(self.outputs)), values)
+
+    def linearise(self, state: Vector, sample: Sample, *, inputs: bool = True) -> StateSpace:
+        """Internal: return the Jacobians of f and h. Without `inputs`, B and D may be empty."""
+
+        def f_and_h(states: Matrix, at: Sample) -> Matrix:
+            return np.concatenate((self.advance(states, at, at), self.measure(states, at)), axis=1)
+
+        def at_commands(commands: Matrix) -> Matrix:
+            return np.vstack([f_and_h(state[None], replace(sample, inputs=u)) for u in commands])
+
+        n, AC = len(state), _jacobian(lambda states: f_and_h(states, sample), state)
+        BD = _jacobian(at_commands, sample.inputs) if inputs and self.inputs else AC[:, :0]
+        return StateSpace(AC[:n], BD[:n], AC[n:], BD[n:], *self.noise(sample))
+
+    def nominal_system(self) -> StateSpace:
+        """Internal: return the matrices for designing detectors. They may not be finite."""
+        sample = self.idle_sample([1.0] * len(self.schedule))
+        with np.errstate(all="ignore"):
+            return self.linearise(self.starting_state(), sample)
+
+    def operating_point(self, schedule: Iterable[float]) -> OperatingPoint:
+        """Internal: solve f(x, u) = x by Newton's method, in the shortest steps from the start."""
+
+        def point(how: str, state: Vector, sample: Sample) -> OperatingPoint:
+            numbers = ", ".join(f"{round(x, 9) + 0:.3g}" for x in state.tolist())
+            held = listed(self.inputs + self.schedule, np.append(sample.inputs, sample.schedule))
+            text = f"{how} the state [{numbers}]" + (f", with {held}" if held else "")
+            return OperatingPoint(self, state, sample, self.linearise(state, sample), text)
+
+        idle = self.idle_sample(schedule)
+        state, rest = self.starting_state(), idle
+        for _ in range(50):
+            A, B, *_ = self.linearise(state, rest)
+            drift = self.advance(state[None], rest, rest)[0] - state
+            slopes = np.hstack([A - np.eye(len(A)), B])
+            if not (np.isfinite(slopes).all() and np.isfinite(drift).all()):
+                break
+            if np.abs(drift).max() < 1e-11 * (1 + np.abs(state).max()):
+                return point("at rest in", state, rest)
+            step = np.linalg.lstsq(slopes, -drift, rcond=1e-9)[0]
+            state, rest = state + step[: len(A)], replace(rest, inputs=rest.inputs + step[len(A) :])
+        return point("with no state of rest found, so moving from", self.starting_state(), idle)
+
+
+def _jacobian(function: Callable[[Matrix], Matrix], point: Vector) -> Matrix:
+    """Differentiate a function of rows, by central differences."""
+    steps = 1e-6 + 1e-9 * np.abs(point)
+    images = function(point + np.vstack([np.diag(steps), -np.diag(steps)]))
+    return (images[: len(point)] - images[len(point) :]).T / (2 * steps)
+
+
+def listed(names: Iterable[str], values: Iterable[float]) -> str:
+    """Return signals and their values in words."""
+    return ", ".join(f"{name} = {value:.4g}" for name, value in zip(names, values, strict=True))
 
 
 def signal_count(key: str, names: tuple[str, ...]) -> tuple[int, str]:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from fault_detection_ros.arrays import Matrix
+from fault_detection_ros.arrays import Matrix, Vector
 from fault_detection_ros.errors import InputError
 from fault_detection_ros.models.linear import LinearModel, StateSpace
 from fault_detection_ros.models.model import ModelSettings
@@ -69,6 +69,9 @@ class VaryingModel(LinearModel):
         Bd, Dd = np.split(DISTURBANCE * settings.disturbance, [3])
         self._Q, self._R = Bd @ Bd.T, Dd @ Dd.T
         super().__init__(settings, period, self._at(_DESIGN_STEP))
+
+    def nominal_schedule(self) -> Vector:
+        return np.array([_DESIGN_STEP])
 
     def matrices(self, sample: Sample) -> StateSpace:
         return self._at(max(0, round(float(sample.schedule[0]))))

@@ -12,9 +12,9 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from std_msgs.msg import String
 
 from fault_detection_ros.errors import InputError
+from fault_detection_ros.faults.fault import Fault, parse_fault
 from fault_detection_ros.nodes.conversion import build_message, message_class
 from fault_detection_ros.nodes.running import ProcessNode, node_main
-from fault_detection_ros.plants.faults import Fault, parse_fault
 from fault_detection_ros.plants.messages import messages
 from fault_detection_ros.plants.scenario import read_scenario
 from fault_detection_ros.plants.simulation import Simulation

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from fault_detection_ros.errors import InputError, prefixed, suggest
-from fault_detection_ros.plants.faults import Fault
+from fault_detection_ros.faults.fault import Fault
 from fault_detection_ros.plants.plant import Plant
 from fault_detection_ros.plugins import build_plugin, read_plugin
 from fault_detection_ros.settings import read_settings, setting

@@ -7,7 +7,8 @@ import math
 import numpy as np
 
 from fault_detection_ros.errors import InputError, prefixed, suggest
-from fault_detection_ros.plants.faults import Fault, Injector
+from fault_detection_ros.faults.fault import Fault
+from fault_detection_ros.faults.injector import Injector
 from fault_detection_ros.plants.scenario import Scenario
 
 
@@ -49,16 +50,16 @@ class Simulation:
         """Return the next sample of every signal. A sensor that has dropped out is NaN."""
         plant = self.plant
         commands = dict(zip(plant.commands, plant.command(self.index).tolist(), strict=True))
-        applied = [0.0 if math.isnan(u) else u for u in self._spoil(commands).values()]
+        applied = [0.0 if math.isnan(u) else u for u in self._with_faults(commands).values()]
         readings = plant.step(self.index, np.array(applied)).tolist()
-        sensors = self._spoil(dict(zip(plant.sensors, readings, strict=True)))
+        sensors = self._with_faults(dict(zip(plant.sensors, readings, strict=True)))
         self.index += 1
         return commands | sensors
 
-    def _spoil(self, values: dict[str, float]) -> dict[str, float]:
-        spoilt = dict(values)
+    def _with_faults(self, values: dict[str, float]) -> dict[str, float]:
+        faulty = dict(values)
         for injector in self.injectors:
             name = injector.fault.signal
-            if name in spoilt:
-                spoilt[name] = injector.apply(self.time, spoilt[name])
-        return spoilt
+            if name in faulty:
+                faulty[name] = injector.apply(self.time, faulty[name])
+        return faulty

@@ -3,7 +3,7 @@ import math
 import pytest
 
 from fault_detection_ros import InputError
-from fault_detection_ros.plants.faults import Fault
+from fault_detection_ros.faults.fault import Fault
 from fault_detection_ros.plants.scenario import read_scenario
 from fault_detection_ros.plants.simulation import Simulation
 

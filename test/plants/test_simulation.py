@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from fault_detection_ros import InputError, Plant
-from fault_detection_ros.plants.faults import Fault, parse_fault
+from fault_detection_ros.faults.fault import Fault, parse_fault
 from fault_detection_ros.plants.scenario import read_scenario
 from fault_detection_ros.plants.simulation import Simulation
 

@@ -5,8 +5,9 @@ import pytest
 
 from fault_detection_ros import load_monitor
 from fault_detection_ros.errors import InputError
+from fault_detection_ros.faults.fault import Fault, parse_fault
+from fault_detection_ros.faults.injector import Injector
 from fault_detection_ros.papers import wavelet_parity_runs as runs
-from fault_detection_ros.plants.faults import Fault, Injector, parse_fault
 from fault_detection_ros.plants.scenario import read_scenario
 from fault_detection_ros.plants.simulation import Simulation
 from fault_detection_ros.plants.varying import VaryingPlant, VaryingPlantSettings

@@ -10,11 +10,12 @@ from pathlib import Path
 
 import numpy as np
 
-from fault_detection_ros.commissioning.check.point import Point, operating_point
+from fault_detection_ros.commissioning.check.point import operating_point
 from fault_detection_ros.commissioning.check.sizing import PROBABILITY, Fault, Sight, measure
 from fault_detection_ros.commissioning.check.structure import Lookalikes, Structure
 from fault_detection_ros.commissioning.check.trials import PATIENCE, Machine, Trials
 from fault_detection_ros.errors import InputError, count, describe_error, prefixed
+from fault_detection_ros.models.model import OperatingPoint
 from fault_detection_ros.monitor.engine import Engine
 from fault_detection_ros.monitor.file import MonitorFile, parse_monitor
 from fault_detection_ros.yaml_file import read_yaml
@@ -85,7 +86,7 @@ def _simulate(
 ) -> Findings:
     period = file.timing.period
     try:
-        point = operating_point(file)
+        point = operating_point(file.model, file.active)
         structure, machine = Structure(point), Machine(point)
         trials = {name: Trials(file, name, machine) for name in file.detectors}
     except InputError:
@@ -217,7 +218,7 @@ def _troubles(
         )
 
 
-def _notes(file: MonitorFile, point: Point) -> Iterator[str]:
+def _notes(file: MonitorFile, point: OperatingPoint) -> Iterator[str]:
     """Say how the file's other sections bear on the figures."""
     for name, condition in file.active.items():
         edges = dataclasses.asdict(condition).items()

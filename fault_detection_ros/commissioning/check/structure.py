@@ -10,7 +10,7 @@ from typing import Literal
 import numpy as np
 
 from fault_detection_ros.arrays import Array, Matrix, Vector
-from fault_detection_ros.commissioning.check.point import Point
+from fault_detection_ros.models.model import OperatingPoint
 
 _SAMPLES = 100
 # Responses that differ by less than this share are taken to coincide.
@@ -34,7 +34,7 @@ class Structure:
     For a sensor, b is zero and d picks its reading. An actuator has its columns of B and D.
     """
 
-    def __init__(self, point: Point) -> None:
+    def __init__(self, point: OperatingPoint) -> None:
         A, B, C, D, Q, R = point.tangent
         self.signals = point.model.outputs + point.model.inputs
         b, d = np.hstack([np.zeros(C.T.shape), B]), np.hstack([np.eye(len(C)), D])

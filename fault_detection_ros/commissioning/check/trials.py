@@ -11,8 +11,8 @@ import numpy as np
 from scipy.linalg import solve_discrete_are
 
 from fault_detection_ros.arrays import Matrix, Vector
-from fault_detection_ros.commissioning.check.point import Point
 from fault_detection_ros.models.linear import LinearModel
+from fault_detection_ros.models.model import OperatingPoint
 from fault_detection_ros.monitor.file import MonitorFile
 from fault_detection_ros.monitor.watch import Watch
 from fault_detection_ros.signals.sample import Sample
@@ -26,7 +26,7 @@ PATIENCE = 20_000
 class Machine:
     """The model, driven by its own noise. If it is unstable, a regulator holds it at the point."""
 
-    def __init__(self, point: Point) -> None:
+    def __init__(self, point: OperatingPoint) -> None:
         self.point = point
         self.gain = _regulator(point)
         self._roots = [_root(point.tangent.Q), _root(point.tangent.R)]
@@ -184,7 +184,7 @@ def _root(covariance: Matrix) -> Matrix:
     return root
 
 
-def _regulator(point: Point) -> Matrix | None:
+def _regulator(point: OperatingPoint) -> Matrix | None:
     """Return a gain that stabilises the model, if it needs one and one exists."""
     A, B = point.tangent.A, point.tangent.B
     if not B.size or np.abs(np.linalg.eigvals(A)).max() < 1.001:

@@ -13,7 +13,6 @@ from fault_detection_ros.commissioning.fit.recursion import recur, window_sums
 from fault_detection_ros.commissioning.fit.unknowns import Unknowns
 from fault_detection_ros.errors import InputError
 from fault_detection_ros.filters.kalman import steady_correction
-from fault_detection_ros.models.linear import LinearModel, StateSpace
 from fault_detection_ros.models.model import Guess, Model
 from fault_detection_ros.signals.sample import Sample
 
@@ -81,21 +80,11 @@ class NoiseFit:
         return {**keys, **unknowns.keys_at(best.x)}
 
     def _whitened(self, keys: Mapping[str, Any]) -> tuple[Matrix, Matrix]:
-        system = _linearised(self._build(keys), self._typical)
+        model = self._build(keys)
+        state = np.zeros(model.states) if model.x0 is None else model.x0
+        system = model.linearise(state, self._typical, inputs=False)
         correction = steady_correction(system)
         AK = system.A @ correction.gain
         states = recur(system.A - AK @ system.C, self._errors @ AK.T)
         whiten = np.linalg.cholesky(correction.precision)
         return (self._errors - states @ system.C.T) @ whiten, whiten
-
-
-def _linearised(model: Model, sample: Sample) -> StateSpace:
-    if isinstance(model, LinearModel):
-        return model.matrices(sample)
-    state = np.zeros(model.states) if model.x0 is None else model.x0
-    points = state + 1e-6 * np.vstack((np.eye(model.states), -np.eye(model.states)))
-    A, C = (
-        np.subtract(*np.split(values, 2)).T / 2e-6
-        for values in (model.advance(points, sample, sample), model.measure(points, sample))
-    )
-    return StateSpace(A, A[:, :0], C, C[:, :0], *model.noise(sample))

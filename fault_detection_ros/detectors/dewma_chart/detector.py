@@ -30,7 +30,6 @@ from fault_detection_ros.filters.kalman import (
     steady_correction,
 )
 from fault_detection_ros.models.linear import LinearModel
-from fault_detection_ros.models.linearise import linearise, starting_state
 from fault_detection_ros.models.model import Model
 from fault_detection_ros.signals.sample import Sample
 
@@ -266,16 +265,13 @@ class DewmaChart(Detector):
 
 def _design_point(model: Model) -> Correction | None:
     """Return the settled filter. A nonlinear model is taken at its starting state, if it can be."""
-    if isinstance(model, LinearModel):
-        return steady_correction(model.nominal)
-    inputs, outputs = np.zeros(len(model.inputs)), np.zeros(len(model.outputs))
-    sample = Sample(0.0, 0, inputs, outputs, np.ones(len(model.schedule)))
-    with np.errstate(all="ignore"):
-        system = linearise(model, starting_state(model), sample)
+    system = model.nominal_system()
     if not all(np.isfinite(matrix).all() for matrix in system):
         return None
     require_sensor_noise(system)
     try:
         return steady_correction(system)
-    except InputError:  # at other states the outputs may well show what they hide here
-        return None
+    except InputError:
+        if isinstance(model, LinearModel):
+            raise
+        return None  # at other states the outputs may well show what they hide here

@@ -11,7 +11,6 @@ from fault_detection_ros.arrays import Array
 from fault_detection_ros.filters.cubature import Estimate
 from fault_detection_ros.filters.kalman import Correction, correct
 from fault_detection_ros.filters.small_matrices import spectral_radius
-from fault_detection_ros.models.linearise import linearise
 from fault_detection_ros.models.model import Model
 
 # The model's tangent and the filter's gain are taken as constant over this many samples.
@@ -73,7 +72,7 @@ class Signatures:
         if (known := self._steps[place]) is not None:
             return known
         state, root, readings = self._estimates[place]
-        correction = correct(linearise(self._model, state, readings), root.T.dot(root))
+        correction = correct(self._model.linearise(state, readings, inputs=False), root.T.dot(root))
         A, C = correction.system.A, correction.system.C
         m, n = C.shape
         step = np.eye(n + m)

@@ -8,7 +8,6 @@ from fault_detection_ros.arrays import Vector
 from fault_detection_ros.filters.unknown_input import UnknownInputFilter
 from fault_detection_ros.filters.zonotope import radius
 from fault_detection_ros.models.model import Model
-from fault_detection_ros.signals.sample import Sample
 
 # The trial runs in stages, each twice as long as the last, and compares their largest sizes.
 _STAGES = 7
@@ -17,7 +16,7 @@ _SETTLED, _DIVERGING = 1.01, 1.5
 
 def settled_bounds(trial: UnknownInputFilter, model: Model) -> Vector | None:
     """Return the bounds on which a filter settles, or None if they grow or never come."""
-    rest = Sample(0.0, 0, np.zeros(len(model.inputs)), np.zeros(len(model.outputs)), np.zeros(0))
+    rest = model.idle_sample()
     trial.assume_nominal()
     steps = 4 + 2 * model.states
     for _ in range(2 * steps):

@@ -1,12 +1,9 @@
-"""The kinds of fault, applied to any sensor's reading or any actuator's command."""
+"""The description of a fault: where it acts, and its shape."""
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 from typing import Literal
-
-import numpy as np
 
 from fault_detection_ros.errors import InputError
 from fault_detection_ros.settings import read_settings, setting
@@ -14,7 +11,10 @@ from fault_detection_ros.settings import read_settings, setting
 
 @dataclass(frozen=True)
 class Fault:
-    """One entry of a scenario's `faults`."""
+    """A fault that a scenario, `inject` or `check` puts in, or that a detector tests for.
+
+    One that is tested for has size 1, so that the fitted multiple of its signature is its size.
+    """
 
     signal: str = setting("A sensor or a command of the plant.")
     kind: Literal["bias", "drift", "gain", "stuck", "noise", "dropout", "pulse", "sine"] = setting(
@@ -46,6 +46,16 @@ class Fault:
         if self.end is not None and self.end <= self.start:
             raise InputError(f"end must be later than start, which is {self.start:g}")
 
+    @property
+    def name(self) -> str:
+        """The fault in words."""
+        return f"{self.kind} on {self.signal}"
+
+    @property
+    def lasts(self) -> bool:
+        """Whether it never ends."""
+        return self.end is None and self.kind != "pulse"
+
 
 def parse_fault(text: str, start: float) -> Fault:
     """Read a fault written as "SIGNAL KIND [SIZE]", or "SIGNAL sine SIZE FREQUENCY"."""
@@ -60,50 +70,3 @@ def parse_fault(text: str, start: float) -> Fault:
         ) from None
     keys = {"signal": signal, "kind": kind, "size": size, "frequency": frequency, "start": start}
     return read_settings(Fault, keys)
-
-
-class Injector:
-    """Applies one fault to successive values of its signal."""
-
-    def __init__(self, fault: Fault, random: np.random.Generator) -> None:
-        self.fault = fault
-        self._random = random
-        self._stuck_at = fault.size
-        #: The times of the first faulty value, and of the first healthy one after it.
-        self.began: float | None = None
-        self.ended: float | None = None
-
-    def apply(self, time: float, value: float) -> float:
-        """Return `value` as the fault leaves it at `time`. A dropout gives NaN."""
-        fault, rounding = self.fault, 1e-9
-        if time < fault.start - rounding or self.ended is not None:
-            return value
-        if fault.end is None:
-            expired = fault.kind == "pulse" and self.began is not None
-        else:
-            expired = time >= fault.end - rounding
-        if expired:
-            self.ended = time
-            return value
-        if self.began is None:
-            self.began = time
-        if math.isnan(value):  # another fault has dropped it, and there is nothing to stick at
-            return value
-        size = fault.size or 0.0
-        match fault.kind:
-            case "bias" | "pulse":
-                return value + size
-            case "drift":
-                return value + size * (time - fault.start)
-            case "sine":
-                phase = math.tau * (fault.frequency or 0.0) * (time - fault.start)
-                return value + size * math.sin(phase)
-            case "gain":
-                return value * size
-            case "noise":
-                return value + size * self._random.standard_normal()
-            case "stuck":
-                self._stuck_at = value if self._stuck_at is None else self._stuck_at
-                return self._stuck_at
-            case "dropout":
-                return math.nan
