@@ -14,7 +14,7 @@ from fault_detection_ros.cli import common
 
 if TYPE_CHECKING:
     from fault_detection_ros.commissioning.check.findings import Findings
-    from fault_detection_ros.commissioning.check.sizing import Sight
+    from fault_detection_ros.commissioning.check.sizing import Sensitivity
 
 _SEEN = {"lasting": "yes", "onset": "onset only", "no": "no", "unknown": "unknown"}
 _DIFFER = {
@@ -91,7 +91,7 @@ def _table(findings: Findings) -> Iterator[str]:
         yield "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip()
 
 
-def _cells(sight: Sight, unit: str) -> list[str]:
+def _cells(sight: Sensitivity, unit: str) -> list[str]:
     seen = _SEEN[sight.seen]
     if sight.lasts_at and sight.smallest and sight.lasts_at > 2 * sight.smallest:
         seen = f"onset; lasts at {_quantity(sight.lasts_at, unit)}"

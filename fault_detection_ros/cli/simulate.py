@@ -56,7 +56,7 @@ def run(arguments: argparse.Namespace) -> int:
         ]
         write_labels(folder / "labels.csv", labels or [Label(".")])
     for fault in (injector.fault for injector in simulation.injectors if injector.began is None):
-        warn(f"the {fault.kind} on {fault.signal} at {fault.start:g} s falls on no sample")
+        warn(f"the {fault.name} at {fault.start:g} s falls on no sample")
     print(
         f"{arguments.output}: {count(simulation.length, 'sample')}, "
         f"with {count(len(labels), 'fault')} listed in {arguments.output / 'labels.csv'}"

@@ -12,19 +12,21 @@ import numpy as np
 from scipy.linalg import lapack
 
 from fault_detection_ros.arrays import Array, Matrix, Vector
-from fault_detection_ros.filters.kalman import require_sensor_noise, vague_covariance
+from fault_detection_ros.filters.kalman import (
+    MOST_REJECTIONS,
+    REFUTED,
+    Correction,
+    correct_from,
+    require_sensor_noise,
+    vague_covariance,
+)
+from fault_detection_ros.filters.small_matrices import covariance_root
 from fault_detection_ros.models.linear import LinearModel, StateSpace
 from fault_detection_ros.models.model import Model
 from fault_detection_ros.signals.sample import Sample
 
 #: The embedded rule has 2^(n+1) + 1 points. Above this many states the 2n-point rule is used.
 MOST_EMBEDDED_STATES = 6
-
-# A first reading this far from x0, as a squared distance in standard deviations, refutes x0.
-_REFUTED = 36.0
-
-# A wild reading is kept out of the estimate this many times in a row, and then believed.
-_LONGEST_REFUSAL = 3
 
 # Believed garbage can take very long to fade. So this many samples later the state is found anew.
 _PROBATION = 200
@@ -59,16 +61,6 @@ def spherical_rule(states: int) -> Rule:
     """Return the ordinary cubature rule, with two points on each axis."""
     axes = math.sqrt(states) * np.eye(states)
     return Rule(np.vstack([axes, -axes]), np.full(2 * states, 0.5 / states))
-
-
-def covariance_root(covariance: Matrix) -> Matrix:
-    """Return U with U' U equal to `covariance`, which may be singular."""
-    root, failed = lapack.dpotrf(covariance)
-    if not failed:
-        return np.asarray(root)
-    spread = np.sqrt(np.where(covariance.diagonal() > 0, covariance.diagonal(), 1.0))
-    values, vectors = np.linalg.eigh(covariance / np.outer(spread, spread))
-    return np.asarray((vectors * np.sqrt(np.maximum(values, 0))).T * spread)
 
 
 class Innovation(NamedTuple):
@@ -114,12 +106,15 @@ class CubatureFilter:
         self._root = self._predicted_root = np.zeros((n, n))
         #: How often the estimate has been given up.
         self.losses = 0
-        self._upset = False
+        self._disturbed = False
+        # The latest comparison's deviations, and the outputs used if an outlier was left out.
+        self._deviations = self._stack
+        self._used: Array | None = None
         self.reset()
         if model.P0 is not None:
             self.state = np.zeros(n) if model.x0 is None else model.x0
             self._root = covariance_root(model.P0)
-            self._unproven[:] = 0
+            self._readings_needed[:] = 0
             self._finding = False
 
     @property
@@ -136,13 +131,25 @@ class CubatureFilter:
         self.state = self._model.starting_state()
         self._before: Sample | None = None
         # How many more readings of each output are needed before its innovation means anything.
-        self._unproven = np.full(len(self._model.outputs), self._model.states)
+        self._readings_needed = np.full(len(self._model.outputs), self._model.states)
         self._finding = self._first = True
-        self._wild_run = self._suspect_for = 0
+        self._outlier_run = self._suspect_for = 0
 
     def tangent(self, sample: Sample) -> StateSpace:
         """Return the model's linearisation at the estimate."""
         return self._model.linearise(self.state, sample, inputs=False)
+
+    def correction(self, sample: Sample) -> Correction:
+        """Return the step just taken, on `sample`, as a Kalman filter's step on the tangent."""
+        system, m = self.tangent(sample), len(sample.outputs)
+        moments = self._deviations.T.dot(self._deviations[:, :m])
+        present = None if sample.complete else ~np.isnan(sample.outputs)
+        correction = correct_from(system, moments[m:], moments[:m], present)
+        if self._used is None:
+            return correction
+        return correction._replace(
+            gain=correct_from(system, moments[m:], moments[:m], self._used).gain
+        )
 
     def step(self, sample: Sample) -> Innovation:
         """Predict from the last sample to this one, then correct with whichever outputs came."""
@@ -155,8 +162,8 @@ class CubatureFilter:
                 self._root = np.sqrt(vague_covariance(system))
         self._before = sample
         self._take_noise(sample)
-        self._predicted_root = self._root
-        if self._finding and self._unproven[~np.isnan(sample.outputs)].any():
+        self._predicted_root, self._used = self._root, None
+        if self._finding and self._readings_needed[~np.isnan(sample.outputs)].any():
             return self._find(sample)
 
         residual, stack = self._compare(sample)
@@ -171,22 +178,24 @@ class CubatureFilter:
         if not squares:
             return Innovation(residual, variance, False)
         first, self._first = self._first, False
-        if first and sum(squares) > _REFUTED + len(squares):
+        if first and sum(squares) > REFUTED + len(squares):
             self.reset()
             return self.step(sample)
-        self._wild_run = self._wild_run + 1 if max(squares) > self._gate else 0
-        if self._suspect_for or self._wild_run > _LONGEST_REFUSAL:
+        self._outlier_run = self._outlier_run + 1 if max(squares) > self._gate else 0
+        if self._suspect_for or self._outlier_run > MOST_REJECTIONS:
             self._suspect_for += 1
-        # Wild readings have raised an alarm already. Any other overflow is the filter's own.
-        self._upset = bool(self._suspect_for) or (self._upset and not sum(squares) <= self._gate)
-        if not (math.isfinite(sum(squares)) or self._upset):
+        # Outliers have raised an alarm already. Any other overflow is the filter's own.
+        self._disturbed = bool(self._suspect_for) or (
+            self._disturbed and not sum(squares) <= self._gate
+        )
+        if not (math.isfinite(sum(squares)) or self._disturbed):
             raise FloatingPointError("the filter has diverged")
         if self._suspect_for > _PROBATION or not math.isfinite(sum(squares)):
             self.losses += 1
             self.reset()
             return Innovation(residual, variance, False)
-        if 0 < self._wild_run <= _LONGEST_REFUSAL:
-            used = np.array(distances) <= self._gate
+        if 0 < self._outlier_run <= MOST_REJECTIONS:
+            used = self._used = np.array(distances) <= self._gate
         self.state, self._root = self._corrected(residual, stack, used)
         return Innovation(residual, variance, True)
 
@@ -239,6 +248,7 @@ class CubatureFilter:
             for other in _with_input_moved(sample):
                 change = measure(state, other) - measure(state, sample)
                 stack = np.vstack([stack, np.hstack([change, np.zeros_like(state)])])
+        self._deviations = stack
         return sample.outputs - predicted, stack
 
     def _corrected(
@@ -274,8 +284,8 @@ class CubatureFilter:
             if not (np.abs(residual - earlier) > 0.01 * np.sqrt(noise))[vague].any():
                 break
         self.state, self._root = self._corrected(residual, stack, present)
-        self._unproven = np.maximum(self._unproven - present, 0)
-        self._finding, self._first = bool(self._unproven.any()), False
+        self._readings_needed = np.maximum(self._readings_needed - present, 0)
+        self._finding, self._first = bool(self._readings_needed.any()), False
         if not np.isfinite(self.state).all():
             self.reset()
         return Innovation(residual, variance, False)

@@ -11,7 +11,7 @@ from scipy.linalg import solve_discrete_are
 from fault_detection_ros.arrays import Array, Matrix, Vector
 from fault_detection_ros.errors import InputError
 from fault_detection_ros.filters.settled import SettledFilter, clearly_below
-from fault_detection_ros.filters.small_matrices import inverse
+from fault_detection_ros.filters.small_matrices import inverse, spectral_radius
 from fault_detection_ros.models.linear import LinearModel, StateSpace
 from fault_detection_ros.signals.sample import Sample
 
@@ -21,11 +21,11 @@ _VAGUENESS = 1e8
 # Much vaguer than this beside a measurement, and S = C P C' + R would lose every digit of R.
 _VAGUEST = 1e12
 
-# A first reading this far from x0, as a squared distance in standard deviations, refutes x0.
-_REFUTED = 36.0
+#: A first reading this far from x0, as a squared distance in standard deviations, refutes x0.
+REFUTED = 36.0
 
-# A wild reading is kept out of the estimate this many times in a row, and then believed.
-_LONGEST_REFUSAL = 3
+#: An outlier is kept out of the estimate this many times in a row, and then believed.
+MOST_REJECTIONS = 3
 
 
 class Correction(NamedTuple):
@@ -39,6 +39,11 @@ class Correction(NamedTuple):
     precision: Matrix  # the inverse of S
     gain: Matrix  # K
 
+    @property
+    def closed_loop(self) -> Matrix:
+        """A (I - K C), which carries the error of one prediction to the next."""
+        return self.system.A - self.system.A.dot(self.gain).dot(self.system.C)
+
 
 class Innovation(NamedTuple):
     """What one sample told the filter.
@@ -50,6 +55,12 @@ class Innovation(NamedTuple):
     residual: Vector
     correction: Correction
     informative: bool
+
+    def reported(self, sample: Sample) -> Vector:
+        """Return the residual as a verdict holds it, with NaN where no reading came."""
+        if sample.complete:
+            return self.residual
+        return np.where(np.isnan(sample.outputs), np.nan, self.residual)
 
 
 class KalmanFilter:
@@ -70,7 +81,7 @@ class KalmanFilter:
         if model.P0 is not None:
             self.state = np.zeros(model.states) if model.x0 is None else model.x0
             self.covariance = model.P0
-            self._unproven[:] = 0
+            self._readings_needed[:] = 0
             self._finding_state = False
 
     def reset(self) -> None:
@@ -78,10 +89,10 @@ class KalmanFilter:
         self.state = np.zeros(self._model.states)
         self.covariance = self._vague
         # How many more readings of each output are needed before its innovation means anything.
-        self._unproven = np.full(len(self._model.outputs), self._model.states)
+        self._readings_needed = np.full(len(self._model.outputs), self._model.states)
         self._finding_state = True
         self._first = True
-        self._refusals = 0
+        self._rejections = 0
         #: The correction of every ordinary sample from now on, once it has stopped changing.
         self.steady: Correction | None = None
 
@@ -97,8 +108,8 @@ class KalmanFilter:
                 return Innovation(residual, self.steady, True)
         return self._step_in_full(sample, ordinary)
 
-    def foresee(self, outputs: Matrix, inputs: Matrix) -> tuple[Matrix, Matrix]:
-        """Return the states and residuals of a steady filter, up to the first wild reading.
+    def predict_block(self, outputs: Matrix, inputs: Matrix) -> tuple[Matrix, Matrix]:
+        """Return the states and residuals of a steady filter, up to the first outlier.
 
         Nothing changes. To accept n of the samples, set `state` to row n of the states.
         """
@@ -106,42 +117,50 @@ class KalmanFilter:
         return states, residuals[: clearly_below(distances, self._gate)]
 
     def _step_in_full(self, sample: Sample, ordinary: bool) -> Innovation:
-        system = self._model.matrices(sample)
+        system, residual, present = self._compare(sample)
         if self._still_unread(sample):
             # Unknown stays unknown. Predicting would only correlate the states, and so lose digits.
-            nothing = np.zeros(len(sample.outputs))
-            return Innovation(nothing, correct(system, self.covariance, nothing > 0), False)
-        residual = sample.outputs - system.C @ self.state - system.D @ sample.inputs
-        if sample.input_doubt is not None:
-            B, D = system.B * sample.input_doubt, system.D * sample.input_doubt
-            system = system._replace(Q=system.Q + B @ B.T, R=system.R + D @ D.T)
-        present = ~np.isnan(residual) if not sample.complete else np.ones(len(residual), bool)
-        residual = np.where(present, residual, 0.0)
+            return Innovation(residual, correct(system, self.covariance, present), False)
+        if present is None:
+            present = np.ones(len(residual), bool)
         correction = correct(system, self.covariance, present)
         distance = residual @ correction.precision @ residual
         informative = bool(present.any())
-        if self._first and not self._finding_state and distance > _REFUTED + len(residual):
+        if self._first and not self._finding_state and distance > REFUTED + len(residual):
             self.reset()
             return self.step(sample)
-        if self._finding_state and self._unproven[present].any():
+        if self._finding_state and self._readings_needed[present].any():
             informative = False
             residual = self._move_to_readings(system, residual, present)
-            self._unproven = np.maximum(self._unproven - present, 0)
-            self._finding_state = bool(self._unproven.any())
+            self._readings_needed = np.maximum(self._readings_needed - present, 0)
+            self._finding_state = bool(self._readings_needed.any())
         self._first = self._first and not present.any()
         if informative:
-            self._refusals = self._refusals + 1 if distance > self._gate else 0
-            if 0 < self._refusals <= _LONGEST_REFUSAL:
+            self._rejections = self._rejections + 1 if distance > self._gate else 0
+            if 0 < self._rejections <= MOST_REJECTIONS:
                 correction = correction._replace(gain=np.zeros_like(correction.gain))
 
         before = self.covariance
         self.state = system.A @ (self.state + correction.gain @ residual) + system.B @ sample.inputs
         self.covariance = predict_covariance(before, correction)
-        may_settle = self._constant and ordinary and not (self._refusals or self._finding_state)
-        self.steady = correction if may_settle and _same(before, self.covariance) else None
+        may_settle = self._constant and ordinary and not (self._rejections or self._finding_state)
+        settled = may_settle and has_settled(before, self.covariance, 1e-12)
+        self.steady = correction if settled else None
         if self.steady:
             self._steady_step = SettledFilter(system, correction.gain, correction.precision)
         return Innovation(residual, correction, informative)
+
+    def _compare(self, sample: Sample) -> tuple[StateSpace, Vector, Array | None]:
+        """Return the sample's matrices, its residual, and which outputs came, or None if all."""
+        system = self._model.matrices(sample)
+        residual = sample.outputs - system.C.dot(self.state) - system.D.dot(sample.inputs)
+        if sample.input_doubt is not None:
+            B, D = system.B * sample.input_doubt, system.D * sample.input_doubt
+            system = system._replace(Q=system.Q + B @ B.T, R=system.R + D @ D.T)
+        if sample.complete:
+            return system, residual, None
+        present = ~np.isnan(residual)
+        return system, np.where(present, residual, 0.0), present
 
     def _still_unread(self, sample: Sample) -> bool:
         return self._first and self._finding_state and bool(np.isnan(sample.outputs).all())
@@ -168,7 +187,11 @@ class KalmanFilter:
 def correct(system: StateSpace, P: Matrix, present: Array | None = None) -> Correction:
     """Return S = C P C' + R and K = P C' S^-1 for the outputs that are present."""
     cross = P.dot(system.C.T)
-    S = system.C.dot(cross) + system.R
+    return correct_from(system, cross, system.C.dot(cross) + system.R, present)
+
+
+def correct_from(system: StateSpace, cross: Matrix, S: Matrix, present: Array | None) -> Correction:
+    """Return `correct`, given the covariance of the innovation with the state, and with itself."""
     if present is None or present.all():
         precision = inverse(S)
     else:
@@ -205,9 +228,8 @@ def steady_correction(system: StateSpace) -> Correction:
                 break
         else:
             steady = correct(system, P)
-            closed_loop = system.A - system.A @ steady.gain @ system.C
             # The slack is for rounding, which scatters the repeated roots of integrators.
-            if np.abs(np.linalg.eigvals(closed_loop)).max() < 1 + 1e-4:
+            if spectral_radius(steady.closed_loop) < 1 + 1e-4:
                 return steady
     raise InputError(
         "the model has an unstable state that no output measures. "
@@ -238,6 +260,11 @@ def require_sensor_noise(system: StateSpace) -> None:
         ) from None
 
 
-def _same(before: Matrix, after: Matrix) -> bool:
-    spread = np.sqrt(np.abs(after.diagonal()))
-    return bool((np.abs(after - before) <= 1e-12 * spread * spread[:, None]).all())
+def has_settled(before: Matrix, after: Matrix, tolerance: float) -> bool:
+    """Whether no entry of a covariance has changed by more than a share of its scale."""
+    # The diagonal is quicker to test, and nearly always decides.
+    variances = zip(before.diagonal().tolist(), after.diagonal().tolist(), strict=True)
+    if any(abs(new - old) > tolerance * abs(new) for old, new in variances):
+        return False
+    spread = np.sqrt(tolerance * np.abs(after.diagonal()))
+    return bool((abs(after - before) <= spread * spread[:, None]).all())

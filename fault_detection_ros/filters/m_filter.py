@@ -13,6 +13,7 @@ from fault_detection_ros.filters.kalman import (
     Innovation,
     KalmanFilter,
     correct,
+    has_settled,
     predict_covariance,
 )
 from fault_detection_ros.models.linear import LinearModel
@@ -60,13 +61,13 @@ class MFilter(KalmanFilter):
 
     def reset(self) -> None:
         super().reset()
-        self._unproven[:] = np.count_nonzero(self._vague.diagonal())
+        self._readings_needed[:] = np.count_nonzero(self._vague.diagonal())
 
     @property
     def predictable(self) -> Array | None:
         """Which outputs the filter has read often enough to predict, or None if all."""
         if self._first or self._finding_state:
-            return (self._unproven == 0) & (not self._first)
+            return (self._readings_needed == 0) & (not self._first)
         return None
 
     def step(self, sample: Sample, *, trusted: bool = False) -> Innovation:
@@ -76,15 +77,8 @@ class MFilter(KalmanFilter):
         predictable = self.predictable
         if predictable is not None and not np.isnan(sample.outputs[~predictable]).all():
             return super().step(sample)
-        system, before = self._model.matrices(sample), self.covariance
-        residual = sample.outputs - system.C.dot(self.state) - system.D.dot(sample.inputs)
-        if sample.input_doubt is not None:
-            B, D = system.B * sample.input_doubt, system.D * sample.input_doubt
-            system = system._replace(Q=system.Q + B @ B.T, R=system.R + D @ D.T)
-        present, readings = None, len(residual)
-        if not sample.complete:
-            present = ~np.isnan(residual)
-            residual, readings = np.where(present, residual, 0.0), int(present.sum())
+        system, residual, present = self._compare(sample)
+        before, readings = self.covariance, len(residual) if present is None else int(present.sum())
 
         ordinary = self._constant and sample.complete and sample.input_doubt is None
         settled = self._settled if self._settled and self._settled[0] is before else None
@@ -100,15 +94,6 @@ class MFilter(KalmanFilter):
         self.state = system.A.dot(corrected) + system.B.dot(sample.inputs)
         if not (settled and correction is settled[1]):
             self.covariance = after = predict_covariance(before, correction)
-            if ordinary and weight == 1 and _has_settled(before, after):
+            if ordinary and weight == 1 and has_settled(before, after, _SETTLED):
                 self._settled = after, correction
         return Innovation(residual, correction, readings > 0)
-
-
-def _has_settled(before: Matrix, after: Matrix) -> bool:
-    # While a lasting fault is sized its variance keeps falling, which the diagonal alone shows.
-    variances = zip(before.diagonal().tolist(), after.diagonal().tolist(), strict=True)
-    if any(abs(new - old) > _SETTLED * abs(new) for old, new in variances):
-        return False
-    spread = np.sqrt(_SETTLED * np.abs(after.diagonal()))
-    return bool((abs(after - before) <= spread * spread[:, None]).all())

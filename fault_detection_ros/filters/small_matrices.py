@@ -50,6 +50,16 @@ def inverse_root(covariance: Matrix) -> Matrix:
     return lapack.dtrtri(np.linalg.cholesky(covariance) if failed else root, 1)[0]
 
 
+def covariance_root(covariance: Matrix) -> Matrix:
+    """Return U with U' U equal to `covariance`, which may be singular."""
+    root, failed = lapack.dpotrf(covariance)
+    if not failed:
+        return np.asarray(root)
+    spread = np.sqrt(np.where(covariance.diagonal() > 0, covariance.diagonal(), 1.0))
+    values, vectors = np.linalg.eigh(covariance / np.outer(spread, spread))
+    return np.asarray((vectors * np.sqrt(np.maximum(values, 0))).T * spread)
+
+
 def spectral_radius(M: Matrix) -> float:
     """Return the size of a matrix's largest eigenvalue."""
     if np.isfinite(M).all():

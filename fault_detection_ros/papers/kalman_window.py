@@ -11,6 +11,7 @@ from fault_detection_ros.arrays import Array, Vector
 from fault_detection_ros.detectors.kalman_window import design
 from fault_detection_ros.detectors.kalman_window.detector import KalmanWindow, KalmanWindowSettings
 from fault_detection_ros.filters.kalman import steady_correction
+from fault_detection_ros.filters.signatures import steady_bias
 from fault_detection_ros.models.bicycle import bicycle_matrices
 from fault_detection_ros.models.linear import ConstantLinearModel, LinearModel, LinearSettings
 from fault_detection_ros.papers import many_runs
@@ -124,7 +125,7 @@ class _Experiment:
 
     def misses(self, sensor: str) -> Section:
         bias = np.array([size * (name == sensor) for name, size in _BIASES.items()])
-        per_sample = bias**2 @ design.bias_information(steady_correction(self._model.nominal))
+        per_sample = bias**2 @ steady_bias(steady_correction(self._model.nominal)).information
         residuals = self._innovations(bias)
         rows = []
         for window, printed in _PRINTED_MISSES[sensor].items():

@@ -26,7 +26,7 @@ def demo_page(scenario: Scenario, engine: Engine) -> Page:
         with open_recording(Path(folder)) as recording:
             result = replay(engine, recording, observers=[collector])
     faults = [
-        f"{each.fault.kind} on {each.fault.signal} at {duration(each.began - result.start)}"
+        f"{each.fault.name} at {duration(each.began - result.start)}"
         for each in simulation.injectors
         if each.began is not None
     ]

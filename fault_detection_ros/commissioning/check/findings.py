@@ -11,10 +11,11 @@ from pathlib import Path
 import numpy as np
 
 from fault_detection_ros.commissioning.check.point import operating_point
-from fault_detection_ros.commissioning.check.sizing import PROBABILITY, Fault, Sight, measure
+from fault_detection_ros.commissioning.check.sizing import PROBABILITY, Sensitivity, measure
 from fault_detection_ros.commissioning.check.structure import Lookalikes, Structure
 from fault_detection_ros.commissioning.check.trials import PATIENCE, Machine, Trials
 from fault_detection_ros.errors import InputError, count, describe_error, prefixed
+from fault_detection_ros.faults.fault import Fault
 from fault_detection_ros.models.model import OperatingPoint
 from fault_detection_ros.monitor.engine import Engine
 from fault_detection_ros.monitor.file import MonitorFile, parse_monitor
@@ -32,8 +33,8 @@ class SignalFindings:
     role: str
     unit: str
     best: str | None
-    overall: Sight
-    detectors: Mapping[str, Sight]
+    overall: Sensitivity
+    detectors: Mapping[str, Sensitivity]
 
 
 @dataclass(frozen=True)
@@ -97,10 +98,10 @@ def _simulate(
             "Give it an x0 at which it can be evaluated."
         ) from error
     samples = _samples_allowed(file, trials.values(), within)
-    faults = [_fault(file, structure, name) for name in structure.signals]
+    faults = [Fault(name, "bias", structure.scale(name)) for name in structure.signals]
     work = len(faults) * len(trials)
     runs = next((n for n in (59, 39) if n * work * samples <= _EFFORT), 19)
-    sights: dict[str, dict[str, Sight]] = {fault.signal: {} for fault in faults}
+    sights: dict[str, dict[str, Sensitivity]] = {fault.signal: {} for fault in faults}
     detectors: dict[str, DetectorFindings] = {}
     warnings: list[str] = []
     for name, each in trials.items():
@@ -113,10 +114,13 @@ def _simulate(
         measurable = 2 * len(quiet) > runs
         warnings += _troubles(name, each, detectors[name], measurable=measurable)
         for fault in faults:
-            if fault.scale == math.inf:
-                sight = Sight("no")
+            if fault.size == math.inf:
+                sight = Sensitivity("no")
+            elif measurable:
+                signal, fades = file.signals[fault.signal], structure.fades(fault.signal)
+                sight = measure(each, quiet, fault, signal, samples, period, fades=fades)
             else:
-                sight = measure(each, quiet, fault, samples, period) if measurable else _UNKNOWN
+                sight = _UNKNOWN
             sights[fault.signal][name] = sight
             on_progress(sum(map(len, sights.values())) / work)
     signals = {name: _summarise(file, name, each) for name, each in sights.items()}
@@ -131,11 +135,11 @@ def _simulate(
         detectors=detectors,
         lookalikes=structure.lookalikes(),
         notes=list(_notes(file, point)),
-        warnings=[*_blind_spots(faults, signals, allowed), *warnings],
+        warnings=[*_blind_spots(structure, signals, allowed), *warnings],
     )
 
 
-_UNKNOWN = Sight("unknown")
+_UNKNOWN = Sensitivity("unknown")
 
 
 def _samples_allowed(file: MonitorFile, trials: Collection[Trials], within: float | None) -> int:
@@ -154,17 +158,11 @@ def _samples_allowed(file: MonitorFile, trials: Collection[Trials], within: floa
     return math.floor(within / period + 1e-9) + 1
 
 
-def _fault(file: MonitorFile, structure: Structure, name: str) -> Fault:
-    signal, period = file.signals[name], file.timing.period
-    largest, dead_time = signal.turn / 2 or math.inf, round(signal.delay / period) * period
-    return Fault(name, structure.scale(name), largest, structure.fades(name), dead_time)
-
-
-def _summarise(file: MonitorFile, name: str, sights: Mapping[str, Sight]) -> SignalFindings:
+def _summarise(file: MonitorFile, name: str, sights: Mapping[str, Sensitivity]) -> SignalFindings:
     sizes = {key: sight.smallest for key, sight in sights.items() if sight.smallest is not None}
     best = min(sizes, key=sizes.__getitem__, default=None)
     if best is None:
-        overall = _UNKNOWN if _UNKNOWN in sights.values() else Sight("no")
+        overall = _UNKNOWN if _UNKNOWN in sights.values() else Sensitivity("no")
     elif lasting := [sight.lasts_at for sight in sights.values() if sight.lasts_at is not None]:
         overall = dataclasses.replace(sights[best], seen="lasting", lasts_at=min(lasting))
     else:
@@ -183,18 +181,18 @@ def _unwatched(file: MonitorFile, declared: Collection[str]) -> Iterator[str]:
 
 
 def _blind_spots(
-    faults: Collection[Fault], signals: Mapping[str, SignalFindings], within: float
+    structure: Structure, signals: Mapping[str, SignalFindings], within: float
 ) -> Iterator[str]:
-    for fault in faults:
-        name, seen = fault.signal, signals[fault.signal].overall.seen
-        if fault.scale == math.inf:
+    for name in structure.signals:
+        seen = signals[name].overall.seen
+        if structure.scale(name) == math.inf:
             yield f"{name} reaches no output, so no fault of it can be seen"
         elif seen == "no":
             yield f"no detector reliably finds an offset on {name} within {within:g} s"
         elif seen == "onset":
             why = (
                 "afterwards the readings fit a healthy machine in another state"
-                if fault.fades
+                if structure.fades(name)
                 else "afterwards no detector stays above its threshold"
             )
             yield f"a fault on {name} is seen only as it begins, so a slow drift is missed: {why}"

@@ -10,6 +10,8 @@ from dataclasses import dataclass
 from typing import Literal
 
 from fault_detection_ros.commissioning.check.trials import Trials
+from fault_detection_ros.faults.fault import Fault
+from fault_detection_ros.signals.signal import Signal
 
 #: The share of runs in which the smallest fault is found.
 PROBABILITY = 0.95
@@ -21,15 +23,15 @@ _TIMED_RUNS = 15
 
 
 @dataclass(frozen=True)
-class Sight:
-    """What is seen of a constant offset on one signal. Sizes are in its unit, times in seconds.
+class Sensitivity:
+    """How small a bias on one signal is detected. Sizes are in its unit, times in seconds.
 
     Attributes:
         seen: `lasting`, only at its `onset`, `no`, or `unknown` if it could not be measured.
         smallest: The smallest size that is found with `PROBABILITY` in the time allowed.
         delay: The median time to the alarm at that size.
         delay_at_twice: The same at twice that size.
-        lasts_at: The first of 2, 8, 32 and 128 times that size that stays in sight.
+        lasts_at: The first of 2, 8, 32 and 128 times that size that stays detected.
     """
 
     seen: Literal["lasting", "onset", "no", "unknown"]
@@ -39,29 +41,23 @@ class Sight:
     lasts_at: float | None = None
 
 
-@dataclass(frozen=True)
-class Fault:
-    """An offset on one signal.
-
-    Attributes:
-        signal: Its name.
-        scale: A size that is comparable to the noise.
-        largest: No larger size can occur, as for an angle.
-        fades: No evidence of it remains after its onset.
-        dead_time: Seconds until it reaches the machine.
-    """
-
-    signal: str
-    scale: float
-    largest: float
-    fades: bool
-    dead_time: float
-
-
 def measure(
-    trials: Trials, runs: Sequence[int], fault: Fault, samples: int, period: float
-) -> Sight:
-    """Size a fault on runs that have no false alarm, allowing so many samples for each."""
+    trials: Trials,
+    runs: Sequence[int],
+    fault: Fault,
+    signal: Signal,
+    samples: int,
+    period: float,
+    *,
+    fades: bool,
+) -> Sensitivity:
+    """Size a fault on runs that have no false alarm, allowing so many samples for each.
+
+    The search starts at the fault's own size, which should be comparable to the noise. If it
+    `fades`, no evidence of it remains after its onset.
+    """
+    scale, largest = fault.size or 1.0, signal.turn / 2 or math.inf
+    dead_time = round(signal.delay / period) * period
 
     @functools.cache
     def delay(run: int, size: float) -> int | None:
@@ -70,16 +66,16 @@ def measure(
     def median_delay(size: float) -> float | None:
         delays = (delay(run, size) for run in runs[:_TIMED_RUNS])
         middle = statistics.median(math.inf if each is None else each for each in delays)
-        return round(middle * period + fault.dead_time, 9) if middle < math.inf else None
+        return round(middle * period + dead_time, 9) if middle < math.inf else None
 
-    limits = (fault.scale / _RANGE, min(fault.scale * _RANGE, fault.largest))
-    size = _smallest(lambda run, size: delay(run, size) is not None, runs, fault.scale, *limits)
+    limits = (scale / _RANGE, min(scale * _RANGE, largest))
+    size = _smallest(lambda run, size: delay(run, size) is not None, runs, scale, *limits)
     if size is None:
-        return Sight("no")
-    larger = () if fault.fades else (min(n * size, fault.largest) for n in (2, 8, 32, 128))
+        return Sensitivity("no")
+    larger = () if fades else (min(n * size, largest) for n in (2, 8, 32, 128))
     lasts_at = next((s for s in larger if trials.lasts(runs[0], fault.signal, s, samples)), None)
     seen: Literal["lasting", "onset"] = "onset" if lasts_at is None else "lasting"
-    return Sight(seen, size, median_delay(size), median_delay(2 * size), lasts_at)
+    return Sensitivity(seen, size, median_delay(size), median_delay(2 * size), lasts_at)
 
 
 def _smallest(

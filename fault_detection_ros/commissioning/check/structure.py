@@ -9,13 +9,13 @@ from typing import Literal
 
 import numpy as np
 
-from fault_detection_ros.arrays import Array, Matrix, Vector
+from fault_detection_ros.arrays import Array
+from fault_detection_ros.filters.signatures import actuator_faults, fades, propagate, sensor_faults
 from fault_detection_ros.models.model import OperatingPoint
 
 _SAMPLES = 100
 # Responses that differ by less than this share are taken to coincide.
 _ALIKE = 0.01
-_ROUNDING = 1e-8
 # Stands in for the noise of an output that has none.
 _NOISELESS = 1e-3
 
@@ -29,23 +29,21 @@ class Lookalikes:
 
 
 class Structure:
-    """A lasting fault f on one signal: x(k+1) = A x + b f, y = C x + d f.
-
-    For a sensor, b is zero and d picks its reading. An actuator has its columns of B and D.
-    """
+    """A bias on each signal, as it shows in the outputs with no filter to absorb it."""
 
     def __init__(self, point: OperatingPoint) -> None:
-        A, B, C, D, Q, R = point.tangent
+        self._system = system = point.tangent
+        A, _, C, _, Q, R = system
         self.signals = point.model.outputs + point.model.inputs
-        b, d = np.hstack([np.zeros(C.T.shape), B]), np.hstack([np.eye(len(C)), D])
-        self._at_rest = np.vstack([A - np.eye(len(A)), C])
-        self._entries = dict(zip(self.signals, np.vstack([b, d]).T, strict=True))
-        state, covariance, steps = np.zeros(b.shape), Q, []
+        E, F = map(np.hstack, zip(sensor_faults(system), actuator_faults(system), strict=True))
+        self._directions = dict(zip(self.signals, np.vstack([E, F]).T, strict=True))
+        state, covariance, steps = np.zeros(E.shape), Q, []
         for _ in range(_SAMPLES + 2 * len(A)):
             spread = np.sqrt(np.abs(np.diag(C @ covariance @ C.T + R)))
             spread = np.where(spread > 0, spread, _NOISELESS)
-            steps.append((C @ state + d) / spread[:, None])
-            state, covariance = A @ state + b, A @ covariance @ A.T + Q
+            signatures, state = propagate(state, system, np.zeros(C.T.shape), F)
+            steps.append(signatures / spread[:, None])
+            state, covariance = state + E, A @ covariance @ A.T + Q
             if max(np.abs(state).max(), np.abs(covariance).max()) > 1e100:
                 break
         #: Each step response, in standard deviations of what noise does over the same time.
@@ -56,24 +54,16 @@ class Structure:
         peak = float(np.abs(self._responses[signal]).max())
         return 1 / peak if peak > 1e-14 else math.inf
 
-    def fades(self, signal: str) -> bool:
-        """Whether a healthy machine in another state would give the same readings for ever."""
-        return _spans(self._at_rest, self._entries[signal])
+    def fades(self, *signals: str) -> bool:
+        """Whether some mix of biases on these signals leaves no lasting trace in the outputs."""
+        return fades(self._system, np.column_stack([self._directions[name] for name in signals]))
 
     def lookalikes(self) -> list[Lookalikes]:
         """Return the groups of signals whose faults give the same readings."""
         reaching = [name for name in self.signals if self.scale(name) < math.inf]
         never = _groups([p for p in itertools.combinations(reaching, 2) if self._coincide(*p)])
         lasting = [name for name in reaching if not self.fades(name)]
-        onset = _groups(
-            [
-                (one, other)
-                for one, other in itertools.combinations(lasting, 2)
-                if _spans(
-                    np.column_stack([self._at_rest, self._entries[one]]), self._entries[other]
-                )
-            ]
-        )
+        onset = _groups([p for p in itertools.combinations(lasting, 2) if self.fades(*p)])
         return [Lookalikes(group, "never") for group in never] + [
             Lookalikes(group, "onset") for group in onset if group not in never
         ]
@@ -81,17 +71,6 @@ class Structure:
     def _coincide(self, one: str, other: str) -> bool:
         a, b = self._responses[one], self._responses[other]
         return bool((a @ b) ** 2 > (1 - _ALIKE**2) * (a @ a) * (b @ b))
-
-
-def _spans(columns: Matrix, target: Vector) -> bool:
-    """Whether `target` is a sum of the columns. Rows and columns are scaled, so units drop out."""
-    table = np.column_stack([columns, target])
-    table[np.abs(table) < 1e-14 * np.abs(table).max(axis=0)] = 0
-    for axis in (1, 0) * 4:
-        largest = np.abs(table).max(axis=axis, keepdims=True)
-        table /= np.where(largest > 0, largest, 1)
-    weights = np.linalg.lstsq(table[:, :-1], table[:, -1], rcond=_ROUNDING)[0]
-    return bool(np.abs(table[:, :-1] @ weights - table[:, -1]).max() < _ROUNDING)
 
 
 def _groups(pairs: list[tuple[str, str]]) -> list[tuple[str, ...]]:

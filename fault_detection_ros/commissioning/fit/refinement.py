@@ -15,9 +15,7 @@ from fault_detection_ros.commissioning.fit.subspace import (
     regress,
     spread,
 )
-from fault_detection_ros.detectors.kalman_window.design import bias_information
-from fault_detection_ros.detectors.kalman_window.hypotheses import follow_bias
-from fault_detection_ros.errors import InputError
+from fault_detection_ros.filters.signatures import sensor_faults, steady_bias, step_response
 from fault_detection_ros.models.linear import StateSpace
 
 #: What a model that makes no sense raises on its way to a filter.
@@ -144,12 +142,9 @@ def blindness(system: StateSpace, data: Sequence[Series], window: int) -> float:
     steady = SteadyFilter(system)
     sums = np.vstack([window_sums(steady.run(*each)[1], window) for each in data])
     healthy = float(np.quantile(((sums @ steady.whiten.T) ** 2).sum(axis=1), 0.99))
-    error, total = np.zeros(system.C.T.shape), np.zeros(system.R.shape)
-    at_onset = np.zeros(len(total))
-    for _ in range(window):
-        signature, error = follow_bias(error, steady.correction)
-        total += steady.whiten @ signature
-        at_onset = np.maximum(at_onset, (total**2).sum(axis=0) / window)
-    lasting = window * bias_information(steady.correction)
+    faults = sensor_faults(system)
+    signatures, _ = step_response(steady.correction, faults, np.zeros_like(faults.E), window)
+    at_onset = ((steady.whiten @ signatures).cumsum(axis=0) ** 2).sum(axis=1).max(axis=0) / window
+    lasting = window * steady_bias(steady.correction).information
     sizes = np.sqrt(healthy / at_onset), np.sqrt(healthy / (lasting + healthy / 4))
     return float(np.log(sizes[0]).mean() + 2 * np.log(sizes[1]).mean()) / 3

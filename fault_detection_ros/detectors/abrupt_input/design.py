@@ -9,8 +9,6 @@ from scipy.special import chdtri, ndtri
 
 from fault_detection_ros.arrays import Array, Matrix, Vector
 from fault_detection_ros.detectors.abrupt_input.faults import (
-    BIAS,
-    OUTLIER,
     PULSE,
     STEP,
     FaultyModel,
@@ -19,8 +17,10 @@ from fault_detection_ros.detectors.abrupt_input.look_ahead import stack, whitene
 from fault_detection_ros.detectors.abrupt_input.onsets import EARLIER
 from fault_detection_ros.errors import InputError
 from fault_detection_ros.filters.kalman import steady_correction
+from fault_detection_ros.filters.signatures import actuator_faults, step_response
+from fault_detection_ros.filters.small_matrices import spectral_radius
 
-_DOUBLINGS = 12
+_HORIZON = 4097
 _SHORTEST, _LONGEST, _MOST_READINGS, _LONGEST_WAIT = 10, 50, 120, 0.5
 
 
@@ -34,18 +34,15 @@ class Design:
                 "Add model.inputs, or use kalman_window for sensors."
             )
         self._model = model
-        A, B, C, D, _, _ = model.healthy.nominal
-        steady = steady_correction(model.healthy.nominal)
-        closed_loop = A - A @ steady.gain @ C
-        errors = (B - A @ steady.gain @ D)[None]
-        for _ in range(_DOUBLINGS):
-            errors = np.concatenate([errors, closed_loop @ errors])
-            closed_loop = closed_loop @ closed_loop
-        pulse = np.concatenate([D[None], C @ errors])
+        system = model.healthy.nominal
+        steady, faults = steady_correction(system), actuator_faults(system)
+        step, _ = step_response(steady, faults, np.zeros_like(system.B), _HORIZON)
+        pulse = np.diff(step, axis=0, prepend=0)
+        self._growth = spectral_radius(system.A)
         # The noncentrality of a fault of size 1, by samples since its onset, then input.
         self._pulse, self._step = (
             (shown * (steady.precision @ shown)).sum(axis=1).cumsum(axis=0)
-            for shown in (pulse, pulse.cumsum(axis=0))
+            for shown in (pulse, step)
         )
         #: Whether each input reaches any output.
         self.seen = self._pulse[-1] > 0
@@ -58,9 +55,8 @@ class Design:
         """Return the samples in which a pulse shows nearly in full, if that is soon and cheap."""
         model = self._model.healthy
         longest = min(_LONGEST, _MOST_READINGS / len(model.outputs), _LONGEST_WAIT / model.period)
-        growth = float(np.abs(np.linalg.eigvals(model.nominal.A)).max())
-        if growth > 1:
-            longest = min(longest, math.log(1e3) / math.log(growth))
+        if self._growth > 1:
+            longest = min(longest, math.log(1e3) / math.log(self._growth))
         return max(_SHORTEST + max(0, self._delays.max() - 1), min(self._settling, int(longest)))
 
     def memory(self) -> int:
@@ -75,8 +71,7 @@ class Design:
                 f"look_ahead must be above {delay}, the samples that "
                 f"{model.inputs[self._delays.argmax()]} takes to show in an output. Raise it."
             )
-        growth = float(np.abs(np.linalg.eigvals(model.healthy.nominal.A)).max())
-        if growth > 1e6 ** (1 / look_ahead):
+        if self._growth > 1e6 ** (1 / look_ahead):
             raise InputError(
                 f"the model is so unstable that it grows a millionfold in {look_ahead} samples. "
                 "Lower look_ahead, or raise the rate."
@@ -95,10 +90,11 @@ class Design:
         directions = self._directions(look_ahead)
         pulses = directions[0, model.groups[PULSE]]
         likeness = np.abs(directions[: look_ahead // 2 + 1] @ pulses.T).max(axis=0)
-        for index, (kind, signal) in enumerate(model.faults):
+        for index, fault in enumerate(model.faults):
+            kind, signal = model.kinds[index], fault.signal
             if kind == STEP and not self.seen[model.inputs.index(signal)]:
                 sentences.append(f"cannot see {signal}: it reaches no output")
-            elif kind in (STEP, BIAS) and likeness[index].max() > 0.99 and model.fade([index]):
+            elif fault.lasts and likeness[index].max() > 0.99 and model.fade([index]):
                 twin = model.inputs[likeness[index].argmax()]
                 sentences.append(
                     f"may take the start and the end of a {kind} on {signal} for pulses on {twin}, "
@@ -124,8 +120,7 @@ def thresholds(model: FaultyModel, probability: float, *, whole_pulses: bool) ->
     The signals of a kind share the probability, and so again do the earlier onsets.
     """
     signals = [
-        len(model.outputs if fault.kind in (OUTLIER, BIAS) else model.inputs)
-        for fault in model.faults
+        len(model.inputs if kind in (PULSE, STEP) else model.outputs) for kind in model.kinds
     ]
     limits = chdtri(1, probability / np.outer([1] + [EARLIER] * EARLIER, signals))
     if whole_pulses:

@@ -13,7 +13,7 @@ import numpy as np
 from fault_detection_ros.detectors.abrupt_input import cost
 from fault_detection_ros.detectors.abrupt_input.account import Finding
 from fault_detection_ros.detectors.abrupt_input.design import Design, thresholds
-from fault_detection_ros.detectors.abrupt_input.evidence import DECISIVE, Rules
+from fault_detection_ros.detectors.abrupt_input.evidence import Rules
 from fault_detection_ros.detectors.abrupt_input.explanation import (
     Estimate,
     Explanation,
@@ -31,6 +31,7 @@ from fault_detection_ros.detectors.abrupt_input.onsets import EARLIER, Onsets
 from fault_detection_ros.detectors.abrupt_input.tracker import Tracker
 from fault_detection_ros.detectors.abrupt_input.window import View, Window
 from fault_detection_ros.detectors.detector import Detector, Verdict, require_linear, require_names
+from fault_detection_ros.detectors.likelihood import DECISIVE
 from fault_detection_ros.models.model import Model
 from fault_detection_ros.settings import setting
 from fault_detection_ros.signals.sample import Sample
@@ -130,7 +131,7 @@ class AbruptInput(Detector):
         self._patience = _PATIENCE * stride
         limits = thresholds(faulty, settings.false_alarm_probability, whole_pulses=whole)
         self._thresholds = settings.threshold_factor * limits
-        handicaps = np.array([_HANDICAPS[fault.kind] for fault in faulty.faults])
+        handicaps = np.array([_HANDICAPS[kind] for kind in faulty.kinds])
         self._rules = Rules(faulty.groups, handicaps, whole)
         self._smallest = np.array([smallest.get(fault.signal, 0.0) for fault in faulty.faults])
         self._window = Window(faulty.healthy, self.look_ahead + 1)
@@ -180,9 +181,7 @@ class AbruptInput(Detector):
             self._start()
         if view is None:
             return None
-        residuals = innovation.residual
-        if not judged.complete:
-            residuals = np.where(np.isnan(judged.outputs), np.nan, residuals)
+        residuals = innovation.reported(judged)
         threshold = float(self._thresholds[0, 0])
         return Verdict(ratio * threshold, threshold, residuals, diagnosis, steps, self.look_ahead)
 
@@ -250,7 +249,7 @@ class AbruptInput(Detector):
         self, found: Explanation, findings: Mapping[int, Finding], judged: Sample, *, absurd: bool
     ) -> Sample:
         """Record a fault and correct the filter. Return the sample as the filter is to have it."""
-        tracker, kind = self._tracker, self._model.faults[found.faults[0]].kind
+        tracker, kind = self._tracker, self._model.kinds[found.faults[0]]
         self._undecided = 0
         if absurd or kind in (PULSE, OUTLIER):
             for fault, finding in findings.items():

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -10,10 +9,8 @@ import numpy as np
 
 from fault_detection_ros.arrays import Array, Matrix, Vector
 from fault_detection_ros.detectors.abrupt_input.faults import PULSE
+from fault_detection_ros.detectors.likelihood import DECISIVE
 from fault_detection_ros.filters.small_matrices import inverse
-
-#: In T, twice the log-likelihood: an explanation is ruled out by one a thousand times likelier.
-DECISIVE = 2 * math.log(1000)
 
 
 class Rules(NamedTuple):

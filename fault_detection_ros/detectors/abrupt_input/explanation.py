@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from fault_detection_ros.arrays import Array, Matrix, Vector
-from fault_detection_ros.detectors.abrupt_input.evidence import DECISIVE, Choice, Evidence, Rules
+from fault_detection_ros.detectors.abrupt_input.evidence import Choice, Evidence, Rules
 from fault_detection_ros.detectors.abrupt_input.faults import BIAS, PULSE, STEP
 from fault_detection_ros.detectors.abrupt_input.onsets import EARLIER, Onsets
 from fault_detection_ros.detectors.abrupt_input.window import View
+from fault_detection_ros.detectors.likelihood import DECISIVE
 from fault_detection_ros.filters.small_matrices import ones
 
 _DUE, _LATER = slice(EARLIER + 1), slice(EARLIER + 1, None)

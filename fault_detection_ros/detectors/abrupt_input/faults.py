@@ -3,28 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from fault_detection_ros.arrays import Matrix
+from fault_detection_ros.faults.fault import Fault
+from fault_detection_ros.filters.signatures import fades
 from fault_detection_ros.models.linear import LinearModel, StateSpace
 from fault_detection_ros.models.model import ModelSettings
 from fault_detection_ros.signals.sample import Sample
 
 PULSE, STEP, OUTLIER, BIAS = "pulse", "step", "outlier", "bias"
-
-
-class Fault(NamedTuple):
-    """One kind of fault on one signal."""
-
-    kind: str
-    signal: str
-
-    @property
-    def lasts(self) -> bool:
-        """Whether it outlives its first sample."""
-        return self.kind in (STEP, BIAS)
 
 
 class FaultyModel(LinearModel):
@@ -38,6 +27,7 @@ class FaultyModel(LinearModel):
 
     Attributes:
         faults: The extra states, in order. A fault is known elsewhere by its index here.
+        kinds: What each is reported as. An input's bias is a step, and a sensor's pulse an outlier.
         groups: The indices of each kind.
     """
 
@@ -45,10 +35,14 @@ class FaultyModel(LinearModel):
         self.healthy = healthy
         inputs, outputs = healthy.inputs, healthy.outputs
         self.faults: list[Fault] = []
+        self.kinds: list[str] = []
         self.groups: dict[str, slice] = {}
         for kind, names in ((PULSE, inputs), (STEP, inputs), (OUTLIER, outputs), (BIAS, outputs)):
             self.groups[kind] = slice(len(self.faults), len(self.faults) + len(names))
-            self.faults += (Fault(kind, name) for name in names)
+            self.faults += (
+                Fault(name, "bias" if kind in (STEP, BIAS) else "pulse", 1) for name in names
+            )
+            self.kinds += [kind] * len(names)
         self._carried = np.diag([0.0] * healthy.states + [fault.lasts for fault in self.faults])
         settings = ModelSettings(
             inputs=inputs,
@@ -73,17 +67,10 @@ class FaultyModel(LinearModel):
         return whole
 
     def fade(self, lasting: Sequence[int]) -> bool:
-        """Say whether these steps and biases can together leave no lasting trace in the outputs.
-
-        That is so if some mix of them has a resting state in which every output is zero.
-        """
-        A, C, n = self.nominal.A, self.nominal.C, self.healthy.states
-        rest = np.vstack([A[:n] - np.eye(n, len(A)), C])
-        rest = rest[:, [*range(n), *(n + index for index in lasting)]]
-        for axis in (1, 0, 1, 0):  # so that units do not decide the rank
-            rest = rest / np.maximum(np.abs(rest).max(axis=axis, keepdims=True), 1e-300)
-        ranks = [np.linalg.matrix_rank(part, tol=1e-9) for part in (rest, rest[:, :n])]
-        return bool(ranks[0] - ranks[1] < len(lasting))
+        """Say whether these steps and biases can together leave no lasting trace in the outputs."""
+        n = self.healthy.states
+        directions = np.vstack([self.nominal.A[:n, n:], self.nominal.C[:, n:]])
+        return fades(self.healthy.nominal, directions[:, lasting])
 
     def _augment(self, system: StateSpace) -> StateSpace:
         n, p = system.B.shape

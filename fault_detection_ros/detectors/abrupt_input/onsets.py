@@ -7,6 +7,7 @@ import numpy as np
 from fault_detection_ros.arrays import Array
 from fault_detection_ros.detectors.abrupt_input.faults import FaultyModel
 from fault_detection_ros.filters.kalman import Innovation
+from fault_detection_ros.filters.signatures import propagate
 
 #: How many earlier onsets are kept.
 EARLIER = 32
@@ -54,10 +55,10 @@ class Onsets:
             self._kept, self._wait = self._kept + 1, self._stride
         system, _, precision, gain = innovation.correction
         errors = self.errors[1:].reshape(-1, len(system.A))
-        signatures = errors.dot(system.C.T)
+        # The faults are states of this model, so they enter through the errors alone.
+        shown, errors.T[:] = propagate(errors.T, system, gain)
         if innovation.informative:
-            weighted, shape = signatures.dot(precision), (EARLIER, -1, len(precision))
+            weighted, shape = shown.T.dot(precision), (EARLIER, -1, len(precision))
             self.correlation[1:] += weighted.dot(innovation.residual).reshape(EARLIER, -1)
-            columns = signatures.reshape(shape).transpose(0, 2, 1).copy()
+            columns = shown.reshape(len(shown), EARLIER, -1).transpose(1, 0, 2).copy()
             self.information[1:] += weighted.reshape(shape) @ columns
-        errors[:] = errors.dot((system.A - system.A.dot(gain).dot(system.C)).T)

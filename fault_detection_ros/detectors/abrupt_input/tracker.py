@@ -52,7 +52,7 @@ class Tracker:
         self._smallest = smallest
         self._maturity = maturity
         self.filter = MFilter(model, model.padded(vague_covariance(model.healthy.nominal)))
-        self.account = Account(model.faults)
+        self.account = Account(model)
         self.levels: dict[int, Level] = {}
 
     @property
@@ -87,7 +87,7 @@ class Tracker:
         size = covariance @ (onsets.correlation[found.row, found.faults] + prior @ found.size)
         self.filter.state = self.filter.state + errors @ size
         P = self.filter.covariance + errors @ covariance @ errors.T + found.spread
-        if self._model.faults[found.faults[0]].kind == STEP:
+        if self._model.kinds[found.faults[0]] == STEP:
             # A real step falls between two samples, which leaves a pulse of up to its own size.
             pulses = [self._first + fault - len(self._model.inputs) for fault in found.faults]
             P[pulses, pulses] += np.minimum(found.size**2, 1e6 * found.covariance.diagonal())

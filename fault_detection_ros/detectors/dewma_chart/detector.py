@@ -21,7 +21,6 @@ from fault_detection_ros.detectors.dewma_chart.charts import (
 )
 from fault_detection_ros.detectors.dewma_chart.isolation import Isolator
 from fault_detection_ros.detectors.dewma_chart.settings import DewmaChartSettings
-from fault_detection_ros.detectors.kalman_window.design import bias_information, bias_signature
 from fault_detection_ros.errors import InputError
 from fault_detection_ros.filters.cubature import MOST_EMBEDDED_STATES, CubatureFilter
 from fault_detection_ros.filters.kalman import (
@@ -29,6 +28,7 @@ from fault_detection_ros.filters.kalman import (
     require_sensor_noise,
     steady_correction,
 )
+from fault_detection_ros.filters.signatures import steady_bias
 from fault_detection_ros.models.linear import LinearModel
 from fault_detection_ros.models.model import Model
 from fault_detection_ros.signals.sample import Sample
@@ -124,12 +124,13 @@ class DewmaChart(Detector):
         variances = self._steady.covariance.diagonal()
         spreads = [b.std or math.sqrt(v) for b, v in zip(self._baselines, variances, strict=True)]
         gains = np.array(self._weights) / spreads
-        shifts = (bias_signature(self._steady) * gains[:, None])[self._watched]
+        _, signature, information = steady_bias(self._steady)
+        shifts = (signature * gains[:, None])[self._watched]
         if self.settings.pooled:
             shifts = shifts.sum(axis=0, keepdims=True) / math.sqrt(len(shifts))
         needed = self.threshold ** (1 / self._chart.power) + _RELIABLY
         needed *= math.sqrt(self._chart.settled_variance(self.settings.smoothing))
-        seen = np.abs(shifts).max(axis=0) * (bias_information(self._steady) > 0)
+        seen = np.abs(shifts).max(axis=0) * (information > 0)
         pairs = zip(self.model.outputs, seen.tolist(), strict=True)
         return {name: needed / shift for name, shift in pairs if shift}
 
@@ -177,7 +178,7 @@ class DewmaChart(Detector):
                 f"states and the embedded rule is kept for at most {MOST_EMBEDDED_STATES}"
             )
         if self._steady is not None and isinstance(self.model, LinearModel):
-            pairs = zip(self.model.outputs, bias_information(self._steady), strict=True)
+            pairs = zip(self.model.outputs, steady_bias(self._steady).information, strict=True)
             caveats += [
                 f"sees a bias on {name} only as it begins: the filter takes it for a new state"
                 for name, information in pairs

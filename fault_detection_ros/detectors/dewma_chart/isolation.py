@@ -16,13 +16,9 @@ import numpy as np
 from fault_detection_ros.arrays import Array, Matrix
 from fault_detection_ros.detectors.detector import Diagnosis
 from fault_detection_ros.detectors.dewma_chart.signatures import Signatures
+from fault_detection_ros.detectors.likelihood import DECISIVE, clearing_margin
 from fault_detection_ros.filters.cubature import Estimate
 from fault_detection_ros.models.model import Model
-
-# Scores are twice a log-likelihood ratio. A sensor is cleared if another explains the data a
-# thousand times better, and also by this share: a real model's errors grow with the fault.
-_MARGIN = 2 * math.log(1000)
-_RELATIVE_MARGIN = 0.05
 
 # The score at which a mean or a variance counts as moved. Onsets are searched, so it is strict.
 _MOVED = 16.0
@@ -77,7 +73,7 @@ class Isolator:
             # explains both parts about as well as two faults would.
             earlier = _faulty_stretch(clipped[:split], self._least_variance)[2]
             first, last, later = _faulty_stretch(clipped[split:], self._least_variance)
-            if end <= split or score < earlier + later - _MARGIN:
+            if end <= split or score < earlier + later - DECISIVE:
                 start, end = split + first, split + last
         first = oldest + start
         # A fault that fills most of the store keeps the onset that it had while that was in view.
@@ -118,7 +114,7 @@ class Isolator:
         elsewhere = (left * pulls).sum(axis=(0, 1)) - squares
         scores = mean_score + variance_score
         best = int(scores.argmax())
-        margin = max(_MARGIN, _RELATIVE_MARGIN * scores[best])
+        margin = clearing_margin(scores[best])
         suspected = scores >= scores[best] - margin
 
         mean_score /= np.maximum(variance, 1)

@@ -10,10 +10,11 @@ import numpy as np
 from fault_detection_ros.arrays import Array
 from fault_detection_ros.filters.cubature import Estimate
 from fault_detection_ros.filters.kalman import Correction, correct
+from fault_detection_ros.filters.signatures import error_dynamics, sensor_faults, trajectory
 from fault_detection_ros.filters.small_matrices import spectral_radius
 from fault_detection_ros.models.model import Model
 
-# The model's tangent and the filter's gain are taken as constant over this many samples.
+# The model's Jacobians and the filter's gain are taken as constant over this many samples.
 _BLOCK = 16
 
 
@@ -27,8 +28,7 @@ class _Block(NamedTuple):
 class Signatures:
     """Keeps one estimate for each block of samples, and linearises there only when asked.
 
-    A unit bias leaves the error e(k+1) = A (I - K C) e(k) + A K in the predicted state, and
-    I - C e in the innovation. With I stacked under e, a step is one matrix product.
+    With I stacked under the error e of `filters.signatures`, a step is one matrix product.
     """
 
     def __init__(self, model: Model, depth: int) -> None:
@@ -59,10 +59,10 @@ class Signatures:
         while start < end:
             correction, powers = self._block(start)
             length = min(_BLOCK - start % _BLOCK, end - start)
-            path = powers[: length + 1].reshape(-1, n + m).dot(errors).reshape(-1, n + m, m)
-            parts.append(correction.system.C @ path[:-1, :n])
-            errors, start = path[-1], start + length
-        return np.asarray(np.eye(m) - np.concatenate(parts))
+            path = powers[:length].reshape(-1, n + m).dot(errors).reshape(-1, n + m, m)
+            parts.append(correction.system.C @ path[:, :n])
+            errors, start = powers[1].dot(path[-1]), start + length
+        return np.asarray(np.eye(m) + np.concatenate(parts))
 
     def _place(self, sample: int) -> int:
         return sample // _BLOCK - (self._count - 1) // _BLOCK - 1
@@ -73,15 +73,11 @@ class Signatures:
             return known
         state, root, readings = self._estimates[place]
         correction = correct(self._model.linearise(state, readings, inputs=False), root.T.dot(root))
-        A, C = correction.system.A, correction.system.C
-        m, n = C.shape
-        step = np.eye(n + m)
-        step[:n, n:] = gain = A.dot(correction.gain)
-        closed_loop = A - gain.dot(C)
-        # The tangent at one instant may be unstable, though the filter is not.
-        step[:n, :n] = closed_loop / max(1.0, spectral_radius(closed_loop))
-        powers = np.eye(n + m)
-        while len(powers) <= _BLOCK * len(step):
-            powers, step = np.concatenate([powers, powers.dot(step)]), step.dot(step)
-        self._steps[place] = block = _Block(correction, powers.reshape(-1, *step.shape))
+        M, G = error_dynamics(correction, sensor_faults(correction.system))
+        identity = np.eye(sum(G.shape))
+        step = identity.copy()
+        # The linearisation at one instant may be unstable, though the filter is not.
+        step[: len(M)] = np.hstack([M / max(1.0, spectral_radius(M)), G])
+        powers = trajectory(step, 0 * step, identity, _BLOCK - 1)
+        self._steps[place] = block = _Block(correction, powers)
         return block

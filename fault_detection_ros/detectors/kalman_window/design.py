@@ -4,14 +4,9 @@ from __future__ import annotations
 
 import math
 
-import numpy as np
 from scipy import special
 
-from fault_detection_ros.arrays import Matrix, Vector
-from fault_detection_ros.filters.kalman import Correction
-
-# Under this share of a bias's first effect, what stays in the innovation is rounding error.
-_ABSORBED = 1e-10
+from fault_detection_ros.arrays import Vector
 
 
 def chi_square_threshold(probability: float, degrees: int) -> float:
@@ -37,36 +32,6 @@ def needed_noncentrality(threshold: float, degrees: int, miss: float) -> float:
 def bounded_noncentrality(threshold: float, degrees: int, miss: float) -> float:
     """Return Corollary 1's upper bound on psi, which follows from the triangle inequality."""
     return (math.sqrt(threshold) + math.sqrt(chi_square_threshold(miss, degrees))) ** 2
-
-
-def absorbed_bias(steady: Correction) -> Matrix:
-    """Return the error that a lasting unit bias leaves in the predicted state, one per column.
-
-    It solves e = A (e + K (I - C e)).
-    """
-    A, C = steady.system.A, steady.system.C
-    AK = A @ steady.gain
-    loop = np.eye(len(A)) - A + AK @ C
-    try:
-        return np.linalg.solve(loop, AK)
-    except np.linalg.LinAlgError:  # an unmeasured state drifts, and has no effect on C e
-        return np.linalg.lstsq(loop, AK, rcond=None)[0]
-
-
-def bias_signature(steady: Correction) -> Matrix:
-    """Return mu = I - C (I - A (I - K C))^-1 A K: the innovation that each unit bias settles on."""
-    C = steady.system.C
-    return np.eye(len(C)) - C @ absorbed_bias(steady)
-
-
-def bias_information(steady: Correction) -> Vector:
-    """Return mu_i' S^-1 mu_i for each sensor i: the noncentrality per sample of a unit bias.
-
-    It is exactly zero for a bias that the filter absorbs.
-    """
-    signature = bias_signature(steady)
-    information = (signature * (steady.precision @ signature)).sum(axis=0)
-    return np.where(information > _ABSORBED * np.diag(steady.precision), information, 0.0)
 
 
 def smallest_window(noncentrality_per_sample: Vector, noncentrality: float) -> int:

@@ -10,13 +10,7 @@ from typing import Any, Literal
 import numpy as np
 
 from fault_detection_ros.arrays import Vector
-from fault_detection_ros.detectors.detector import (
-    Detector,
-    Passes,
-    Verdict,
-    require_linear,
-    require_names,
-)
+from fault_detection_ros.detectors.detector import Detector, Passes, Verdict, require_names
 from fault_detection_ros.detectors.kalman_window import cost, design
 from fault_detection_ros.detectors.kalman_window.isolation import BiasIsolator
 from fault_detection_ros.detectors.kalman_window.statistics import (
@@ -26,7 +20,9 @@ from fault_detection_ros.detectors.kalman_window.statistics import (
     WindowStatistic,
 )
 from fault_detection_ros.errors import InputError
+from fault_detection_ros.filters.innovations import filter_for
 from fault_detection_ros.filters.kalman import KalmanFilter, steady_correction
+from fault_detection_ros.filters.signatures import steady_bias
 from fault_detection_ros.models.model import Model
 from fault_detection_ros.settings import setting
 from fault_detection_ros.signals.sample import Sample, SampleBlock
@@ -91,18 +87,22 @@ class KalmanWindow(Detector):
 
     def __init__(self, model: Model, settings: KalmanWindowSettings) -> None:
         super().__init__(model, settings)
-        linear = require_linear(model)
         require_names("smallest_bias", settings.smallest_bias or (), model.outputs, "outputs")
-        steady = steady_correction(linear.nominal)
-        self._absorbed = design.absorbed_bias(steady)
-        self._information = dict(zip(model.outputs, design.bias_information(steady), strict=True))
+        system = model.nominal_system()
+        if not all(np.isfinite(matrix).all() for matrix in system):
+            raise InputError(
+                "the test is designed where the model starts, and it cannot be linearised there. "
+                "Set model.x0 to a typical state."
+            )
+        self._absorbed, _, information = steady_bias(steady_correction(system))
+        self._information = dict(zip(model.outputs, information, strict=True))
         self._check_visibility()
         self.window = self._choose_window()
         # Far enough back to reach the onset, and short enough to weigh in a few milliseconds.
         self._depth = min(max(2 * self.window, 100), 400)
         self._share = cost.share(model, settings.test, self.window, self._depth)
         self.threshold = self._choose_threshold(self.window)
-        self._filter = KalmanFilter(linear, settings.outlier_distance)
+        self._filter = filter_for(model, settings.outlier_distance)
         self._start_test()
 
     def reset(self) -> None:
@@ -118,20 +118,19 @@ class KalmanWindow(Detector):
         statistic = self._statistic.update(innovation)
         if statistic is None:
             return None
-        residuals = innovation.residual
-        if not sample.complete:
-            residuals = np.where(np.isnan(sample.outputs), np.nan, residuals)
         diagnosis = self._isolator.diagnose() if statistic > self.threshold else None
-        return Verdict(statistic, self.threshold, residuals, diagnosis)
+        return Verdict(statistic, self.threshold, innovation.reported(sample), diagnosis)
 
     def step_block(self, block: SampleBlock) -> Passes | None:
-        steady, test = self._filter.steady, self._statistic
-        if not (steady and isinstance(test, WindowStatistic) and test.is_filled_by(steady)):
+        kalman, test = self._filter, self._statistic
+        if not (isinstance(kalman, KalmanFilter) and isinstance(test, WindowStatistic)):
             return None
-        states, residuals = self._filter.foresee(block.outputs, block.inputs)
+        if not ((steady := kalman.steady) and test.is_filled_by(steady)):
+            return None
+        states, residuals = kalman.predict_block(block.outputs, block.inputs)
         statistics = test.update_block(residuals, steady, self.threshold)
         passed = len(statistics)
-        self._filter.state = states[passed].copy()
+        kalman.state = states[passed].copy()
         self._isolator.record_steady(block.times[:passed], residuals[:passed], steady)
         return Passes(statistics, self.threshold, residuals[:passed])
 

@@ -4,24 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from fault_detection_ros.arrays import Array, Matrix
+from fault_detection_ros.arrays import Matrix
 from fault_detection_ros.detectors.kalman_window.stretch import SteadyStretch
-from fault_detection_ros.filters.kalman import Correction, Innovation
+from fault_detection_ros.filters.kalman import Innovation
+from fault_detection_ros.filters.signatures import propagate
 from fault_detection_ros.filters.small_matrices import ones
-
-
-def follow_bias(
-    error: Array, correction: Correction, biases: Matrix | None = None
-) -> tuple[Array, Array]:
-    """Carry unit biases through one filter step.
-
-    Column i of `error` is what a bias on sensor i has put into the predicted state. Returns the
-    innovation that it causes now, s = I - C e, and the next error, A (e + K s). Leading axes of
-    `error` are kept. `biases` replaces I, with one column for each of `error`.
-    """
-    system = correction.system
-    signature = (np.eye(len(system.C)) if biases is None else biases) - system.C @ error
-    return signature, system.A @ (error + correction.gain @ signature)
 
 
 class BiasHypotheses:
@@ -61,9 +48,10 @@ class BiasHypotheses:
         # Rows not yet in use repeat the first hypothesis.
         self.onset[row if self._steps > 1 else slice(-1)] = time
 
-        signature, self._errors[:] = follow_bias(self._errors, innovation.correction, self._biases)
+        system, _, precision, gain = innovation.correction
+        signature, self._errors[:] = propagate(self._errors, system, gain, self._biases)
         if innovation.informative:
-            weighted = innovation.correction.precision.dot(signature)
+            weighted = precision.dot(signature)
             self._correlations += innovation.residual.dot(weighted)
             self._informations += ones(len(weighted)).dot(signature * weighted)
         self._score()

@@ -14,12 +14,8 @@ from fault_detection_ros.arrays import Matrix, Vector
 from fault_detection_ros.detectors.detector import Diagnosis
 from fault_detection_ros.detectors.kalman_window.hypotheses import BiasHypotheses
 from fault_detection_ros.detectors.kalman_window.stretch import SteadyStretch
+from fault_detection_ros.detectors.likelihood import DECISIVE, clearing_margin
 from fault_detection_ros.filters.kalman import Correction, Innovation
-
-# A sensor is cleared only if another explains the data a thousand times better, and also by this
-# share of the score: a real model's errors grow with the fault, and must not decide.
-_MARGIN = 2 * math.log(1000)
-_RELATIVE_MARGIN = 0.05
 
 # An alarm that returns after this many quiet samples may be a new fault.
 _PAUSE = 5
@@ -72,9 +68,9 @@ class BiasIsolator:
             fresh, self._rival, self._released = self._new_account(), None, False
             fresh.weigh(self._unweighed)
             # A fault that went on explains both parts about as well as two faults would.
-            if account.peak - earlier <= max(0.0, fresh.peak - _MARGIN):
+            if account.peak - earlier <= max(0.0, fresh.peak - DECISIVE):
                 self._account = fresh
-        elif account.since_peak < len(self._unweighed) or account.score > account.peak - _MARGIN:
+        elif account.since_peak < len(self._unweighed) or account.score > account.peak - DECISIVE:
             self._rival = None
         else:
             self._weigh_rival(account)
@@ -161,7 +157,7 @@ class _Account:
     def _read(self, best: list[tuple[float, int]]) -> Diagnosis:
         """Take the best score of each sensor, with its row among the hypotheses."""
         hypotheses = self._hypotheses
-        margin = max(_MARGIN, _RELATIVE_MARGIN * self.score)
+        margin = clearing_margin(self.score)
         size, size_std = {}, {}
         for column, (name, (score, row)) in enumerate(zip(self._sensors, best, strict=True)):
             # A cleared sensor must win back half the margin, or the suspects would flicker.

@@ -7,9 +7,10 @@ from typing import Protocol
 import numpy as np
 
 from fault_detection_ros.arrays import Matrix, Vector
-from fault_detection_ros.detectors.kalman_window.hypotheses import BiasHypotheses, follow_bias
+from fault_detection_ros.detectors.kalman_window.hypotheses import BiasHypotheses
 from fault_detection_ros.filters.kalman import Correction, Innovation
 from fault_detection_ros.filters.settled import clearly_below, quadratic
+from fault_detection_ros.filters.signatures import propagate
 
 
 class Statistic(Protocol):
@@ -95,18 +96,19 @@ class CusumStatistic:
 
     def __init__(self, biases: Vector, absorbed: Matrix, ceiling: float) -> None:
         self._biases = np.array([biases, -biases])
-        self._error = absorbed
+        self._error, self._directions = absorbed, np.eye(len(biases))
         self._ceiling = ceiling
         self._sums = np.zeros_like(self._biases)
 
     def update(self, innovation: Innovation) -> float | None:
-        signature, self._error = follow_bias(self._error, innovation.correction)
+        system, _, precision, gain = innovation.correction
+        signature, self._error = propagate(self._error, system, gain, self._directions)
         if not innovation.informative:
             return None
-        weighted = innovation.correction.precision @ signature
+        weighted = precision @ signature
         information = (signature * weighted).sum(axis=0)
-        gain = self._biases * (innovation.residual @ weighted - self._biases * information / 2)
-        sums = np.maximum(self._sums + gain, 0.0)
+        rise = self._biases * (innovation.residual @ weighted - self._biases * information / 2)
+        sums = np.maximum(self._sums + rise, 0.0)
         self._sums = np.minimum(sums, self._ceiling)
         return float(sums.max())
 

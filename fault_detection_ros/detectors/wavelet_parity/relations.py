@@ -10,9 +10,10 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import block_diag
 
-from fault_detection_ros.arrays import Array, Matrix, Vector
-from fault_detection_ros.filters.small_matrices import left_singular, ones, rank
+from fault_detection_ros.arrays import Array, Matrix
+from fault_detection_ros.filters.small_matrices import covariance_root, left_singular, ones, rank
 from fault_detection_ros.models.linear import LinearModel, StateSpace
 
 _RANK = 1e-10
@@ -57,7 +58,8 @@ class Stacker:
         self._noise: tuple[Matrix, Matrix, Matrix] | None = None
         C, directions, n = model.nominal.C, self._directions(model.nominal), model.states
         spread = np.hstack([C @ directions[:n], directions[n:]])
-        self.weights = _inverse(lengths(spread))[:, None]
+        sizes = lengths(spread)
+        self.weights = 1 / np.where(sizes > 0, sizes, 1.0)[:, None]
         ages, outputs, width = order + 1, len(C), n + self._inputs + directions.shape[1]
         sensors = np.diag(np.tile(self.weights[:, 0], ages)).reshape(-1, ages, outputs)
         self._sensor_faults = sensors.swapaxes(1, 2)
@@ -99,9 +101,7 @@ class Stacker:
         if self._given is not None:
             return self._given
         if self._noise is None or self._noise[0] is not system.Q or self._noise[1] is not system.R:
-            n, size = len(system.Q), len(system.Q) + len(system.R)
-            directions = np.zeros((size, size))
-            directions[:n, :n], directions[n:, n:] = _root(system.Q), _root(system.R)
+            directions = block_diag(covariance_root(system.Q).T, covariance_root(system.R).T)
             self._noise = system.Q, system.R, directions
         return self._noise[2]
 
@@ -177,15 +177,3 @@ def _row_lengths(M: Matrix) -> list[float]:
 def lengths(rows: Array) -> Array:
     """Return the Euclidean norms along the last axis."""
     return np.sqrt((rows * rows).sum(axis=-1))
-
-
-def _inverse(sizes: Vector) -> Vector:
-    return 1 / np.where(sizes > 0, sizes, 1.0)
-
-
-def _root(covariance: Matrix) -> Matrix:
-    """Return L with L L' = covariance, which may be singular and in very unequal units."""
-    spread = np.sqrt(covariance.diagonal())
-    inverse = _inverse(spread)
-    values, vectors = np.linalg.eigh(covariance * inverse * inverse[:, None])
-    return spread[:, None] * vectors * np.sqrt(np.maximum(values, 0))

@@ -6,6 +6,7 @@ from scipy import stats
 from fault_detection_ros.detectors.kalman_window import design
 from fault_detection_ros.errors import InputError
 from fault_detection_ros.filters.kalman import steady_correction
+from fault_detection_ros.filters.signatures import steady_bias
 from support.kalman_window import BIASES, CAR, TESTS, detector
 from support.linear_runs import linear_model
 
@@ -16,9 +17,9 @@ POSITION_AND_SPEED = linear_model(A=[[1, 0.1], [0, 0.9]], C=np.eye(2), Q=[1, 1],
 def test_the_papers_example_gives_the_reference_figures():
     steady = steady_correction(CAR.nominal)
     h = design.chi_square_threshold(0.05, 2)
-    mu = design.bias_signature(steady)
+    _, mu, information = steady_bias(steady)
     kappa = CAR.nominal.R @ steady.precision @ mu
-    d = np.array([5, 0.3]) ** 2 * design.bias_information(steady)
+    d = np.array([5, 0.3]) ** 2 * information
     assert h == pytest.approx(5.9915, rel=1e-3)
     assert design.needed_noncentrality(h, 2, 0.05) == pytest.approx(15.4432, rel=1e-3)
     assert_allclose(d, [0.70451, 0.76401], rtol=1e-3)

@@ -4,9 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from fault_detection_ros.errors import InputError
 from fault_detection_ros.models.bicycle import BicycleModel
-from fault_detection_ros.models.model import Model, ModelSettings
 from fault_detection_ros.plants.vehicle import PAPER_CAR, VehiclePlant, VehicleSettings, paper_model
 from support.kalman_window import TESTS, alarms, car_outputs, detector, statistics, verdicts
 from support.linear_runs import as_samples, linear_model, simulate
@@ -96,14 +94,6 @@ def test_a_jump_on_the_only_sensor_of_a_position_is_seen_if_asked_for():
     found = alarms(verdicts(detector(model, window=1), outputs))
     assert found[0] == 100
     assert found[-1] < 105
-
-
-def test_a_nonlinear_model_is_refused():
-    class Pendulum(Model):
-        advance = measure = noise = None
-
-    with pytest.raises(InputError, match="needs a linear model"):
-        detector(Pendulum(ModelSettings(outputs=("angle",)), 0.1, states=2))
 
 
 def drive(length, **keys):

@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from fault_detection_ros.detectors.kalman_window import design
-from fault_detection_ros.detectors.kalman_window.hypotheses import follow_bias
 from fault_detection_ros.filters.kalman import KalmanFilter, steady_correction
+from fault_detection_ros.filters.signatures import steady_bias
 from fault_detection_ros.papers import many_runs
 from support.kalman_window import (
     BIASES,
@@ -92,7 +91,7 @@ def faulty_runs(bias, runs):
 
 
 def cusum_runs(residuals):
-    mu = design.bias_signature(steady_correction(CAR.nominal))
+    mu = steady_bias(steady_correction(CAR.nominal)).signature
     means = np.hstack([mu, -mu]) * (2 * list(BIASES.values()))
     sums = np.zeros((residuals.shape[1], 4))
     for nu, correction in zip(residuals, corrections(), strict=True):
@@ -106,7 +105,8 @@ def glr_runs(residuals):
     correlation = np.zeros((100, 2, residuals.shape[1]))
     for k, (nu, correction) in enumerate(zip(residuals, corrections(), strict=True)):
         errors[k % 100] = information[k % 100] = correlation[k % 100] = 0
-        signature, errors = follow_bias(errors, correction)
+        signature = np.eye(2) - CAR.nominal.C @ errors
+        errors = CAR.nominal.A @ (errors + correction.gain @ signature)
         weighted = correction.precision @ signature
         correlation += weighted.transpose(0, 2, 1) @ nu.T
         information += (signature * weighted).sum(axis=1)

@@ -3,14 +3,14 @@
 import numpy as np
 import pytest
 
-from fault_detection_ros.detectors.kalman_window.design import absorbed_bias
 from fault_detection_ros.detectors.kalman_window.hypotheses import BiasHypotheses
 from fault_detection_ros.detectors.kalman_window.stretch import SteadyStretch
 from fault_detection_ros.filters.kalman import Innovation, steady_correction
+from fault_detection_ros.filters.signatures import steady_bias
 from fault_detection_ros.plants.vehicle import paper_model
 
 STEADY = steady_correction(paper_model().nominal)
-ABSORBED = absorbed_bias(STEADY)
+ABSORBED, SIGNATURE, _ = steady_bias(STEADY)
 LENGTH = 40
 
 
@@ -19,7 +19,7 @@ LENGTH = 40
 def test_it_has_the_same_peak_and_goes_on_from_the_same_state(depth, biased):
     times = np.arange(3 * LENGTH) / 10
     residuals = np.random.default_rng(0).multivariate_normal([0, 0], STEADY.covariance, len(times))
-    residuals[biased] += 5 * (np.eye(2) - STEADY.system.C @ ABSORBED)[:, 1]
+    residuals[biased] += 5 * SIGNATURE[:, 1]
     stretch = SteadyStretch(times[:LENGTH], residuals[:LENGTH], STEADY, ABSORBED)
     single, at_once, peaks = BiasHypotheses(depth, ABSORBED), BiasHypotheses(depth, ABSORBED), []
     for k, (time, residual) in enumerate(zip(times, residuals, strict=True)):

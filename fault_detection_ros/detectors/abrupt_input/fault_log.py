@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from fault_detection_ros.detectors.abrupt_input.explanation import Estimate
-from fault_detection_ros.detectors.abrupt_input.faults import PULSE, Fault
+from fault_detection_ros.detectors.abrupt_input.faults import PULSE, FaultyModel
 from fault_detection_ros.detectors.detector import Diagnosis
 
 
@@ -26,8 +26,8 @@ class Account:
     names the rest.
     """
 
-    def __init__(self, faults: Sequence[Fault]) -> None:
-        self._faults = faults
+    def __init__(self, model: FaultyModel) -> None:
+        self._faults, self._kinds = model.faults, model.kinds
         self.clear()
 
     def clear(self) -> None:
@@ -55,21 +55,21 @@ class Account:
 
     def diagnosis(self, provisional: Mapping[int, Finding]) -> Diagnosis:
         """Return the account so far, or the `provisional` findings if nothing is settled."""
-        findings, faults = self._findings or provisional, self._faults
+        findings, faults, kinds = self._findings or provisional, self._faults, self._kinds
         main = (
             [index for index in findings if faults[index].lasts]
-            or [index for index in findings if faults[index].kind == PULSE]
+            or [index for index in findings if kinds[index] == PULSE]
             or list(findings)
         )
-        kind = faults[main[0]].kind
+        kind = kinds[main[0]]
         estimates = {index: findings[index].estimate for index in main}
         for index in main:
             estimates |= {i: rival for i, rival in findings[index].rivals.items() if i not in main}
         sizes: dict[str, Estimate] = {}
         for index, estimate in estimates.items():
             sizes.setdefault(faults[index].signal, estimate)
-        others = [i for i in findings if i not in main or faults[i].kind != kind]
-        doubts = [i for i in estimates if i not in findings and faults[i].kind != kind]
+        others = [i for i in findings if i not in main or kinds[i] != kind]
+        doubts = [i for i in estimates if i not in findings and kinds[i] != kind]
         notes = [
             "it takes several signals to explain"
             if len({faults[i].signal for i in main}) > 1
@@ -90,5 +90,5 @@ class Account:
     def _listed(self, opening: str, joint: str, indices: Sequence[int]) -> str:
         if not indices:
             return ""
-        named = (f"{self._faults[i].kind} on {self._faults[i].signal}" for i in indices)
+        named = (f"{self._kinds[i]} on {self._faults[i].signal}" for i in indices)
         return f"{opening} {joint.join(named)}"

@@ -11,6 +11,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from fault_detection_ros.arrays import Array, Matrix, Vector
 from fault_detection_ros.filters.kalman import Correction
+from fault_detection_ros.filters.signatures import sensor_faults, step_response
 
 # Onsets are searched in groups of about this many numbers. Larger arrays would be fresh memory,
 # which takes longer to get than to fill.
@@ -30,13 +31,12 @@ class SteadyStretch:
     def __init__(
         self, times: Vector, residuals: Matrix, correction: Correction, absorbed: Matrix
     ) -> None:
-        length, sensors = residuals.shape
-        self.times = times
-        errors = _follow_biases(np.array([np.zeros_like(absorbed), absorbed]), correction, length)
-        self.errors = errors[:, 1:]
+        self.times, length = times, len(times)
+        faults, starts = sensor_faults(correction.system), (np.zeros_like(absorbed), absorbed)
+        responses = [step_response(correction, faults, start, length) for start in starts]
+        self.errors = np.array([errors[1:] for _, errors in responses])
         # By kind, output, sensor and age.
-        seen = np.einsum("on,kans->kosa", correction.system.C, errors[:, :-1], order="C")
-        signatures = np.eye(sensors)[:, :, None] - seen
+        signatures = np.array([each.transpose(1, 2, 0) for each, _ in responses])
         self._weights = np.einsum("po,kosa->kpsa", correction.precision, signatures, order="C")
         self.information = (signatures * self._weights).sum(axis=1).cumsum(axis=2)
         self._residuals = residuals.T.copy()
@@ -71,14 +71,3 @@ class SteadyStretch:
         padded = np.zeros((len(self._residuals), 2 * length - 1))
         padded[:, :length] = self._residuals[:, :length]
         return sliding_window_view(padded, length, axis=1)
-
-
-def _follow_biases(first: Array, correction: Correction, length: int) -> Array:
-    """Return e(0) to e(length) of e <- F e + A K, for each matrix in `first`."""
-    A, _, C, *_ = correction.system
-    drive = A @ correction.gain
-    power, errors = A - drive @ C, first[:, None]
-    while errors.shape[1] <= length:  # e(k + n) = F^n e(k) + d(n), and n doubles
-        errors = np.concatenate([errors, power @ errors + drive], axis=1)
-        power, drive = power @ power, power @ drive + drive
-    return errors[:, : length + 1]

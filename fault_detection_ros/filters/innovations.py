@@ -1,0 +1,36 @@
+"""Innovations and gains in one form, whether a model is linear or not."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from fault_detection_ros.filters.cubature import CubatureFilter
+from fault_detection_ros.filters.kalman import Innovation, KalmanFilter
+from fault_detection_ros.models.linear import LinearModel
+from fault_detection_ros.models.model import Model
+from fault_detection_ros.signals.sample import Sample
+
+
+class NonlinearFilter:
+    """A cubature filter that reports each step as `KalmanFilter` does."""
+
+    def __init__(self, model: Model, outlier_distance: float) -> None:
+        self._filter = CubatureFilter(model, outlier_distance)
+
+    def reset(self) -> None:
+        """Forget the state."""
+        self._filter.reset()
+
+    def step(self, sample: Sample) -> Innovation:
+        """Predict from the last sample to this one, and correct."""
+        residual, _, informative = self._filter.step(sample)
+        if not sample.complete:
+            residual = np.where(np.isnan(sample.outputs), 0.0, residual)
+        return Innovation(residual, self._filter.correction(sample), informative)
+
+
+def filter_for(model: Model, outlier_distance: float) -> KalmanFilter | NonlinearFilter:
+    """Return the Kalman filter where that is exact, as it costs a fraction of the other."""
+    if isinstance(model, LinearModel):
+        return KalmanFilter(model, outlier_distance)
+    return NonlinearFilter(model, outlier_distance)
