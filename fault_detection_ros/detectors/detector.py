@@ -45,7 +45,7 @@ class Verdict:
         threshold: Its limit, above zero.
         residuals: Measured less predicted, per output. NaN where there is none.
         diagnosis: Read only on an alarm. An event keeps the last one, so make it the best
-            account of the whole fault so far.
+            description of the whole fault so far.
         details: One number for each of `Detector.detail_names`.
         lag: A method that looks ahead judges the sample this many steps before the newest.
     """

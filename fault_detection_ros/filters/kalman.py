@@ -10,7 +10,7 @@ from scipy.linalg import solve_discrete_are
 
 from fault_detection_ros.arrays import Array, Matrix, Vector
 from fault_detection_ros.errors import InputError
-from fault_detection_ros.filters.settled import SettledFilter, clearly_below
+from fault_detection_ros.filters.settled import SteadyStateFilter, clearly_below
 from fault_detection_ros.filters.small_matrices import inverse, spectral_radius
 from fault_detection_ros.models.linear import LinearModel, StateSpace
 from fault_detection_ros.signals.sample import Sample
@@ -76,7 +76,7 @@ class KalmanFilter:
         self._constant = model.constant
         self._gate = outlier_distance**2
         self._vague = vague_covariance(model.nominal)
-        self._steady_step: SettledFilter
+        self._steady_step: SteadyStateFilter
         self.reset()
         if model.P0 is not None:
             self.state = np.zeros(model.states) if model.x0 is None else model.x0
@@ -147,7 +147,7 @@ class KalmanFilter:
         settled = may_settle and has_settled(before, self.covariance, 1e-12)
         self.steady = correction if settled else None
         if self.steady:
-            self._steady_step = SettledFilter(system, correction.gain, correction.precision)
+            self._steady_step = SteadyStateFilter(system, correction.gain, correction.precision)
         return Innovation(residual, correction, informative)
 
     def _compare(self, sample: Sample) -> tuple[StateSpace, Vector, Array | None]:

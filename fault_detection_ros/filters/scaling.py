@@ -19,7 +19,7 @@ from fault_detection_ros.models.model import Bounds
 class ScaledSystem(NamedTuple):
     """x(k+1) = A x + B u + F f, y = C x + D u. `gain` is the norm of C.
 
-    `spoilt` marks the outputs, if any, that f reaches in a way which the state does not hold.
+    `corrupted` marks the outputs, if any, that f reaches in a way which the state does not hold.
     """
 
     A: Matrix
@@ -28,7 +28,7 @@ class ScaledSystem(NamedTuple):
     D: Matrix
     F: Matrix
     gain: float
-    spoilt: Array | None
+    corrupted: Array | None
 
 
 class ScaledModel:
@@ -61,9 +61,9 @@ class ScaledModel:
         x, y = self.state_units[:, None], self.output_units[:, None]
         C = C * x.T / y
         direct = np.abs(matrices.D[:, self._blind]).sum(axis=1) > 0
-        spoilt = direct if not self.extra and direct.any() else None
+        corrupted = direct if not self.extra and direct.any() else None
         gain = float(np.linalg.norm(C))
-        return ScaledSystem(A * x.T / x, B / x, C, matrices.D / y, F / x, gain, spoilt)
+        return ScaledSystem(A * x.T / x, B / x, C, matrices.D / y, F / x, gain, corrupted)
 
     def _extended(self, matrices: StateSpace) -> tuple[Matrix, Matrix, Matrix, Matrix]:
         A, B, C, D, *_ = matrices

@@ -8,7 +8,7 @@ from fault_detection_ros.arrays import Matrix, Vector
 from fault_detection_ros.models.linear import StateSpace
 
 
-class SettledFilter:
+class SteadyStateFilter:
     """nu = y - C x - D u and x <- A (x + K nu) + B u, as linear maps of (x, y, u)."""
 
     def __init__(self, system: StateSpace, gain: Matrix, precision: Matrix) -> None:

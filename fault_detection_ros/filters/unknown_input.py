@@ -228,12 +228,12 @@ class UnknownInputFilter:
 
 def _usable(sample: Sample, system: ScaledSystem) -> Array | None:
     """Return which outputs can be used, or None for all."""
-    if sample.complete and sample.input_doubt is None and system.spoilt is None:
+    if sample.complete and sample.input_doubt is None and system.corrupted is None:
         return None
     usable = ~np.isnan(sample.outputs)
     if sample.input_doubt is not None:
         usable &= ~system.D.any(axis=1)
-    return usable if system.spoilt is None else usable & ~system.spoilt
+    return usable if system.corrupted is None else usable & ~system.corrupted
 
 
 def _spread(values: Vector, usable: Array) -> Vector:

@@ -12,7 +12,7 @@ from fault_detection_ros.detectors.abrupt_input.faults import PULSE, FaultyModel
 from fault_detection_ros.detectors.abrupt_input.look_ahead import Amplitude
 from fault_detection_ros.models.linear import ConstantLinearModel
 from fault_detection_ros.papers import abrupt_input_steps as steps
-from fault_detection_ros.papers.abrupt_input_runs import Belief, simulate
+from fault_detection_ros.papers.abrupt_input_runs import Prediction, simulate
 from fault_detection_ros.papers.results import Cell, Figure, Number, Panel, Reproduction, Section
 from fault_detection_ros.plants.three_state import PAPER_PLANT, ThreeStatePlant
 
@@ -46,7 +46,7 @@ def pulse_estimates(k: int, runs: int, random: np.random.Generator) -> tuple[Amp
     faults = np.zeros((k + _LOOK_AHEAD + 1, len(model.inputs)))
     faults[k - 1] = _PULSES[k]
     data = simulate([model.nominal] * len(faults), 0 * faults, faults, model.x0, runs, random)
-    before = data.part(0, k - 1).filtered(Belief(np.tile(model.x0, (runs, 1)), model.P0))
+    before = data.part(0, k - 1).filtered(Prediction(np.tile(model.x0, (runs, 1)), model.P0))
     after, pulses = data.part(k - 1, len(faults)), FaultyModel(model).groups[PULSE]
     others = np.repeat(np.arange(len(after.systems)) != 1, len(model.outputs))
     return after.fit(before, pulses), after.fit(before, pulses, others)

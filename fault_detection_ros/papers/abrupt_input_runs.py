@@ -22,7 +22,7 @@ from fault_detection_ros.filters.kalman import correct, predict_covariance
 from fault_detection_ros.models.linear import StateSpace
 
 
-class Belief(NamedTuple):
+class Prediction(NamedTuple):
     """A filter's prediction in each run, and their common covariance."""
 
     states: Matrix
@@ -40,21 +40,21 @@ class Runs(NamedTuple):
         """Return the samples from `first` up to `stop`."""
         return Runs(self.systems[first:stop], self.inputs[first:stop], self.outputs[first:stop])
 
-    def filtered(self, belief: Belief) -> Belief:
+    def filtered(self, prediction: Prediction) -> Prediction:
         """Return the Kalman filter's prediction after all the samples."""
-        states, P = belief
+        states, P = prediction
         for system, u, y in zip(self.systems, self.inputs, self.outputs, strict=True):
             correction = correct(system, P)
             states = states + (y - states @ system.C.T - system.D @ u) @ correction.gain.T
             states, P = states @ system.A.T + system.B @ u, predict_covariance(P, correction)
-        return Belief(states, P)
+        return Prediction(states, P)
 
-    def fit(self, belief: Belief, faults: slice, used: Array | None = None) -> Amplitude:
+    def fit(self, prediction: Prediction, faults: slice, used: Array | None = None) -> Amplitude:
         """Size faults that begin at the first sample, from the readings that are `used`."""
-        window, n = stack(self.systems), len(belief.covariance)
-        errors = np.hstack(list(self.outputs)) - belief.states @ window.free[:, :n].T
+        window, n = stack(self.systems), len(prediction.covariance)
+        errors = np.hstack(list(self.outputs)) - prediction.states @ window.free[:, :n].T
         errors -= window.forced @ self.inputs.ravel()
-        W = whitener(window, belief.covariance, used)
+        W = whitener(window, prediction.covariance, used)
         return amplitude(window.signatures[0, faults] @ W.T, errors @ W.T)
 
 

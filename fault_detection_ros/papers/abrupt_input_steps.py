@@ -11,7 +11,7 @@ from fault_detection_ros.detectors.abrupt_input.faults import PULSE, STEP, Fault
 from fault_detection_ros.detectors.abrupt_input.look_ahead import Amplitude
 from fault_detection_ros.models.linear import LinearModel, StateSpace
 from fault_detection_ros.models.model import ModelSettings
-from fault_detection_ros.papers.abrupt_input_runs import Belief, Runs, simulate
+from fault_detection_ros.papers.abrupt_input_runs import Prediction, Runs, simulate
 from fault_detection_ros.signals.sample import Sample
 
 SIZE, RUNS = 0.5, 20_000
@@ -47,7 +47,7 @@ def step_estimates(
     k = np.arange(_END)[:, None]
     systems = [cart.healthy.matrices(sample) for sample in samples]
     runs = simulate(systems, np.sin(0.1 * (k + 1)), size * (k >= _ONSET), np.zeros(2), RUNS, random)
-    start = Belief(np.zeros((RUNS, 2)), np.eye(2))
+    start = Prediction(np.zeros((RUNS, 2)), np.eye(2))
     before, after = runs.part(0, _ONSET).filtered(start), runs.part(_ONSET, _END)
     yield "step signature", after.fit(before, cart.groups[STEP])
 
@@ -56,7 +56,7 @@ def step_estimates(
     P = cart.padded(before.covariance)
     P[at, at] = _VAGUE
     augmented = after._replace(systems=[cart.matrices(sample) for sample in samples[_ONSET:]])
-    states, P = augmented.filtered(Belief(states, P))
+    states, P = augmented.filtered(Prediction(states, P))
     statistic = states[:, at] ** 2 / P[at, at]
     yield "augmented state", Amplitude(states[:, [at]], P[at, at].reshape(1, 1), statistic)
 

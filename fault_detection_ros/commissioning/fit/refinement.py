@@ -15,6 +15,7 @@ from fault_detection_ros.commissioning.fit.subspace import (
     regress,
     spread,
 )
+from fault_detection_ros.errors import InputError
 from fault_detection_ros.filters.signatures import sensor_faults, steady_bias, step_response
 from fault_detection_ros.models.linear import StateSpace
 

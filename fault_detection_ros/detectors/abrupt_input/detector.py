@@ -10,16 +10,15 @@ from typing import Any, Literal
 
 import numpy as np
 
-from fault_detection_ros.detectors.abrupt_input import cost
-from fault_detection_ros.detectors.abrupt_input.account import Finding
-from fault_detection_ros.detectors.abrupt_input.design import Design, thresholds
+from fault_detection_ros.detectors.abrupt_input.design import Design, cost_share, thresholds
 from fault_detection_ros.detectors.abrupt_input.evidence import Rules
 from fault_detection_ros.detectors.abrupt_input.explanation import (
     Estimate,
     Explanation,
-    Inquiry,
+    LikelihoodTest,
     due_ratio,
 )
+from fault_detection_ros.detectors.abrupt_input.fault_log import Finding
 from fault_detection_ros.detectors.abrupt_input.faults import (
     BIAS,
     OUTLIER,
@@ -29,7 +28,7 @@ from fault_detection_ros.detectors.abrupt_input.faults import (
 )
 from fault_detection_ros.detectors.abrupt_input.onsets import EARLIER, Onsets
 from fault_detection_ros.detectors.abrupt_input.tracker import Tracker
-from fault_detection_ros.detectors.abrupt_input.window import View, Window
+from fault_detection_ros.detectors.abrupt_input.window import WhitenedWindow, Window
 from fault_detection_ros.detectors.detector import Detector, Verdict, require_linear, require_names
 from fault_detection_ros.detectors.likelihood import DECISIVE
 from fault_detection_ros.models.model import Model
@@ -37,7 +36,7 @@ from fault_detection_ros.settings import setting
 from fault_detection_ros.signals.sample import Sample
 
 # Of faults that fit alike, a passing one is assumed, and an input's before a sensor's.
-_HANDICAPS = {PULSE: 0.0, OUTLIER: 1.0, STEP: 4.0, BIAS: 6.0}
+_PENALTIES = {PULSE: 0.0, OUTLIER: 1.0, STEP: 4.0, BIAS: 6.0}
 
 # The limit of T for a change in a reported fault. It is low, so that one barely found can end.
 _ENDING = 25.0
@@ -46,13 +45,13 @@ _ENDING = 25.0
 _PATIENCE = 10
 
 # Beyond this ratio a fault cannot be corrected for: the rounding errors would be further faults.
-_ABSURD = 1e14
+_TOO_LARGE = 1e14
 
 # With this many more faults than one per window, it is the filter's state that is wrong.
 _LOST = 4.0
 
 # More lasting faults than this can all but cancel, and so pass for a shove that none of them is.
-_MOST_IN_A_MUDDLE = 2
+_MOST_AMBIGUOUS = 2
 
 
 @dataclass(frozen=True)
@@ -110,17 +109,17 @@ class AbruptInput(Detector):
     _waited: int
     _undecided: int
     # Recent faults, less one for each window that has passed.
-    _unrest: float
+    _recent_faults: float
 
     def __init__(self, model: Model, settings: AbruptInputSettings) -> None:
         super().__init__(model, settings)
         self._model = faulty = FaultyModel(require_linear(model))
         smallest = settings.smallest_fault or {}
         require_names("smallest_fault", smallest, model.inputs + model.outputs, "signals")
-        cost.share(model, settings.look_ahead or 0)  # The design alone may be too large.
+        cost_share(model, settings.look_ahead or 0)  # The design alone may be too large.
         self._design = design = Design(faulty)
         self.look_ahead = settings.look_ahead or int(design.look_ahead())
-        self._share = cost.share(model, self.look_ahead)
+        self._share = cost_share(model, self.look_ahead)
         self.memory = settings.memory or design.memory()
         whole = settings.pulse_fit == "all"
         design.check(self.look_ahead, whole_pulses=whole)
@@ -131,13 +130,13 @@ class AbruptInput(Detector):
         self._patience = _PATIENCE * stride
         limits = thresholds(faulty, settings.false_alarm_probability, whole_pulses=whole)
         self._thresholds = settings.threshold_factor * limits
-        handicaps = np.array([_HANDICAPS[kind] for kind in faulty.kinds])
-        self._rules = Rules(faulty.groups, handicaps, whole)
+        penalties = np.array([_PENALTIES[kind] for kind in faulty.kinds])
+        self._rules = Rules(faulty.groups, penalties, whole)
         self._smallest = np.array([smallest.get(fault.signal, 0.0) for fault in faulty.faults])
         self._window = Window(faulty.healthy, self.look_ahead + 1)
         self._onsets = Onsets(faulty, stride)
-        maturity = max(self.look_ahead, self._patience)
-        self._tracker = Tracker(faulty, self._thresholds[0], self._smallest, maturity)
+        settling = max(self.look_ahead, self._patience)
+        self._tracker = Tracker(faulty, self._thresholds[0], self._smallest, settling)
         self._start()
 
     def reset(self) -> None:
@@ -146,7 +145,7 @@ class AbruptInput(Detector):
         self._start()
 
     def release(self) -> None:
-        self._tracker.account.clear()
+        self._tracker.log.clear()
         if self._tracker.ratio:
             self._tracker.forget_all()
             self._start()
@@ -156,7 +155,7 @@ class AbruptInput(Detector):
             return None
         tracker, judged = self._tracker, self._window.samples[0]
         self._onsets.times[0] = judged.time
-        self._unrest = max(0.0, self._unrest - 1 / (self.look_ahead + 1))
+        self._recent_faults = max(0.0, self._recent_faults - 1 / (self.look_ahead + 1))
         view = self._window.view(tracker.filter)
         ratio, found = (0.0, None) if view is None else self._examine(view)
         findings: dict[int, Finding] = {}
@@ -168,15 +167,15 @@ class AbruptInput(Detector):
             findings = self._findings(found)
             ratio = ratio if findings else self._share_of_smallest(found)
             if not undecided:
-                judged = self._settle(found, findings, judged, absurd=ratio > _ABSURD)
+                judged = self._accept(found, findings, judged, too_large=ratio > _TOO_LARGE)
 
         innovation = tracker.filter.step(judged, trusted=found is not None)
         self._onsets.advance(innovation, keep=undecided and found is not None and found.row == 0)
-        tracker.follow(calm=not (undecided or self._waited))
+        tracker.follow(steady=not (undecided or self._waited))
         ratio = max(ratio, tracker.ratio)
-        diagnosis = tracker.account.diagnosis(findings) if ratio > 1 else None
+        diagnosis = tracker.log.diagnosis(findings) if ratio > 1 else None
         steps = tracker.filter.state[self._model.healthy.states :][self._model.groups[STEP]]
-        if self._unrest > _LOST:
+        if self._recent_faults > _LOST:
             tracker.forget_all()
             self._start()
         if view is None:
@@ -202,34 +201,34 @@ class AbruptInput(Detector):
     def _start(self) -> None:
         self._onsets.clear()
         self._waited = self._undecided = 0
-        self._unrest = 2.0  # a state that was only just found may rest on a bad reading
+        self._recent_faults = 2.0  # a state that was only just found may rest on a bad reading
 
-    def _examine(self, view: View) -> tuple[float, Explanation | None]:
+    def _examine(self, view: WhitenedWindow) -> tuple[float, Explanation | None]:
         """Return the ratio of the best fault that is due, and the fault if that is above 1."""
         limits, rules = self._thresholds, self._rules
         if levels := self._tracker.levels:  # a lasting fault is expected to end
             limits = limits.copy()
-            rules = Rules(rules.groups, rules.handicap.copy(), rules.whole_pulses)
+            rules = Rules(rules.groups, rules.penalty.copy(), rules.whole_pulses)
             for fault, level in levels.items():
-                rules.handicap[fault] = -DECISIVE / 2
+                rules.penalty[fault] = -DECISIVE / 2
                 if level.reported:
                     limits[:, fault] = np.minimum(limits[:, fault], _ENDING)
         ratio = due_ratio(view, self._onsets, limits, rules)
         if ratio <= 1:
             self._waited = 0
             return ratio, None
-        inquiry = Inquiry(view, self._onsets, limits, rules)
+        test = LikelihoodTest(view, self._onsets, limits, rules)
         # Errors that keep growing always fit a later onset best.
-        found = inquiry.explain(wait=self._waited <= 2 * self.look_ahead)
+        found = test.explain(wait=self._waited <= 2 * self.look_ahead)
         self._waited = 0 if found else self._waited + 1
-        return inquiry.ratio, found
+        return test.ratio, found
 
     def _may_wait(self, found: Explanation, ratio: float) -> bool:
         """Say whether to leave the fault out of the filter, as more samples may tell what it is."""
         self._undecided += 1
-        if found.followed or ratio > _ABSURD or self._undecided > self._patience:
+        if found.followed or ratio > _TOO_LARGE or self._undecided > self._patience:
             return False
-        return bool(found.rivals)
+        return bool(found.alternatives)
 
     def _findings(self, found: Explanation) -> dict[int, Finding]:
         """Return what is to be reported of a fault."""
@@ -237,7 +236,7 @@ class AbruptInput(Detector):
             return {}
         onset, variances = float(self._onsets.times[found.row]), found.covariance.diagonal()
         return {
-            fault: Finding(onset, Estimate(float(size), float(variance)), found.rivals)
+            fault: Finding(onset, Estimate(float(size), float(variance)), found.alternatives)
             for fault, size, variance in zip(found.faults, found.size, variances, strict=True)
         }
 
@@ -245,31 +244,36 @@ class AbruptInput(Detector):
         with np.errstate(divide="ignore", invalid="ignore"):
             return float(np.fmax.reduce((found.size / self._smallest[found.faults]) ** 2))
 
-    def _settle(
-        self, found: Explanation, findings: Mapping[int, Finding], judged: Sample, *, absurd: bool
+    def _accept(
+        self,
+        found: Explanation,
+        findings: Mapping[int, Finding],
+        judged: Sample,
+        *,
+        too_large: bool,
     ) -> Sample:
         """Record a fault and correct the filter. Return the sample as the filter is to have it."""
         tracker, kind = self._tracker, self._model.kinds[found.faults[0]]
         self._undecided = 0
-        if absurd or kind in (PULSE, OUTLIER):
+        if too_large or kind in (PULSE, OUTLIER):
             for fault, finding in findings.items():
-                tracker.account.add(fault, finding)
-        unrest, alone = self._unrest, not (self._unrest or tracker.ratio)
+                tracker.log.add(fault, finding)
+        recent, alone = self._recent_faults, not (self._recent_faults or tracker.ratio)
         new = kind != OUTLIER and not set(found.faults) <= set(tracker.levels)
         # Outliers, and changes of a known fault, cast no doubt on the state, however many.
-        self._unrest = unrest + 1 if new else max(unrest, min(unrest + 1, _LOST - 1))
+        self._recent_faults = recent + 1 if new else max(recent, min(recent + 1, _LOST - 1))
         if kind == OUTLIER and found.row == 0:
             outputs = judged.outputs.copy()
             outputs[np.array(found.faults) - self._model.groups[OUTLIER].start] = np.nan
             judged = dataclasses.replace(judged, outputs=outputs, complete=False)
-        elif absurd:
-            self._unrest = math.inf
+        elif too_large:
+            self._recent_faults = math.inf
         else:
             tracker.absorb(found, self._onsets)
             self._onsets.clear()
         # No later sample can refute a fault that fades, so it is held only if it was seen clearly.
-        muddled = unrest > 1 or (new and kind != PULSE and not alone)
-        crowded = new and len(tracker.levels) > _MOST_IN_A_MUDDLE
-        if muddled and tracker.levels and (crowded or self._model.fade(list(tracker.levels))):
-            self._unrest = math.inf
+        ambiguous = recent > 1 or (new and kind != PULSE and not alone)
+        crowded = new and len(tracker.levels) > _MOST_AMBIGUOUS
+        if ambiguous and tracker.levels and (crowded or self._model.fade(list(tracker.levels))):
+            self._recent_faults = math.inf
         return judged

@@ -18,17 +18,17 @@ class Rules(NamedTuple):
 
     Attributes:
         groups: The faults of each kind. An explanation has faults of one kind and one onset.
-        handicap: Taken from each fault's T. It decides only between those that fit alike.
+        penalty: Taken from each fault's T. It decides only between those that fit alike.
         whole_pulses: Whether a pulse is always fitted on all the inputs.
     """
 
     groups: Mapping[str, slice]
-    handicap: Vector
+    penalty: Vector
     whole_pulses: bool
 
 
 class Choice(NamedTuple):
-    """Faults with a common onset. The score is their T, less handicaps and DECISIVE per extra."""
+    """Faults with a common onset. The score is their T, less penalties and DECISIVE per extra."""
 
     score: float
     row: int
@@ -59,7 +59,7 @@ class Evidence(NamedTuple):
 
     def best(self, rules: Rules) -> Choice:
         """Return the best explanation. Of equals it is the one in the first row."""
-        scores = self.singles - rules.handicap
+        scores = self.singles - rules.penalty
         row, fault = divmod(int(scores.argmax()), scores.shape[1])
         choices = [Choice(float(scores[row, fault]), row, [fault])]
         if rules.whole_pulses and fault < rules.groups[PULSE].stop:
@@ -67,10 +67,10 @@ class Evidence(NamedTuple):
         for kind, group in rules.groups.items():
             whole = rules.whole_pulses and kind == PULSE
             if whole or group.stop - group.start > 1:
-                choices += self._several(group, rules.handicap[group], whole=whole)
+                choices += self._several(group, rules.penalty[group], whole=whole)
         return max(choices, key=lambda choice: choice.score)
 
-    def _several(self, group: slice, handicap: Vector, *, whole: bool) -> list[Choice]:
+    def _several(self, group: slice, penalty: Vector, *, whole: bool) -> list[Choice]:
         """Add faults of one kind, at every onset, while each adds decisively to the fit."""
         c, J = self.correlation[:, group], self.information[:, group, group]
         rows = np.arange(len(c))
@@ -78,7 +78,7 @@ class Evidence(NamedTuple):
         chosen, scores = np.zeros(c.shape, bool), np.zeros(len(c))
         for turn in range(c.shape[1]):
             variance = np.maximum(J.diagonal(axis1=1, axis2=2), floor)
-            gains = np.where(chosen, -np.inf, c**2 / variance - handicap)
+            gains = np.where(chosen, -np.inf, c**2 / variance - penalty)
             pick = gains.argmax(axis=1)
             gain = gains[rows, pick] - (0.0 if whole or turn == 0 else DECISIVE)
             added = (gain > 0) | (whole or turn == 0)

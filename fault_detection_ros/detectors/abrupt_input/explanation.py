@@ -10,12 +10,12 @@ from fault_detection_ros.arrays import Array, Matrix, Vector
 from fault_detection_ros.detectors.abrupt_input.evidence import Choice, Evidence, Rules
 from fault_detection_ros.detectors.abrupt_input.faults import BIAS, PULSE, STEP
 from fault_detection_ros.detectors.abrupt_input.onsets import EARLIER, Onsets
-from fault_detection_ros.detectors.abrupt_input.window import View
+from fault_detection_ros.detectors.abrupt_input.window import WhitenedWindow
 from fault_detection_ros.detectors.likelihood import DECISIVE
 from fault_detection_ros.filters.small_matrices import ones
 
 _DUE, _LATER = slice(EARLIER + 1), slice(EARLIER + 1, None)
-_MOST_SET_ASIDE = 6
+_MOST_PROJECTIONS = 6
 
 # Below this share of a sum of squares lies only rounding.
 _ROUNDING = 1e-12
@@ -35,7 +35,7 @@ class Explanation(NamedTuple):
         row: The onset's row in `Onsets`.
         faults: Their indices, in the order of `size` and `covariance`.
         spread: The covariance that the doubt about the onset adds to the filter's state.
-        rivals: Other faults that would fit about as well, and the size of each.
+        alternatives: Other faults that would fit about as well, and the size of each.
         followed: Whether more faults begin later in the window.
         view: The window, without what those later faults can account for.
     """
@@ -45,12 +45,12 @@ class Explanation(NamedTuple):
     size: Vector
     covariance: Matrix
     spread: Matrix
-    rivals: dict[int, Estimate]
+    alternatives: dict[int, Estimate]
     followed: bool
-    view: View
+    view: WhitenedWindow
 
 
-def due_ratio(view: View, onsets: Onsets, thresholds: Matrix, rules: Rules) -> float:
+def due_ratio(view: WhitenedWindow, onsets: Onsets, thresholds: Matrix, rules: Rules) -> float:
     """Return the largest T over its threshold, among the faults at the onsets reached."""
     signatures = onsets.signatures(view.free)
     correlation = onsets.correlation + _along(signatures, view.errors)
@@ -69,21 +69,23 @@ def _along(rows: Array, factor: Array) -> Array:
     return rows.reshape(-1, len(factor)).dot(factor).reshape(rows.shape[:-1] + factor.shape[1:])
 
 
-class Inquiry:
+class LikelihoodTest:
     """The faults in one window.
 
     A fault that begins later in the window also fits an early onset, only less well. So later
     faults are set aside one by one, by projection, and what still stands out is due.
     """
 
-    def __init__(self, view: View, onsets: Onsets, thresholds: Matrix, rules: Rules) -> None:
+    def __init__(
+        self, view: WhitenedWindow, onsets: Onsets, thresholds: Matrix, rules: Rules
+    ) -> None:
         self._view, self._onsets, self._rules = view, onsets, rules
         later = view.signatures[1:]
         later = _along(later, view.whitener.T)
         self._signatures = np.concatenate([onsets.signatures(view.free), later])
         self._thresholds = thresholds + _ROUNDING * (view.errors @ view.errors)
         self._ridge: Array | None = None
-        self._weigh()
+        self._correlate()
 
     @property
     def ratio(self) -> float:
@@ -97,18 +99,18 @@ class Inquiry:
     def explain(self, *, wait: bool) -> Explanation | None:
         """Return the fault that is due, if any. Unless told to `wait`, ignore later onsets."""
         followed = False
-        for _ in range(_MOST_SET_ASIDE if wait else 0):
+        for _ in range(_MOST_PROJECTIONS if wait else 0):
             best = self._evidence.best(self._rules)
             later = self._end_of_burst(best) or (best if best.row > EARLIER else self._after(best))
             if later is None:
                 return self._explanation(best, followed)
-            self._set_aside(later)
+            self._project_out(later)
             followed = True
             if self.ratio <= 1:
                 return None
         return self._explanation(self._evidence.rows(_DUE).best(self._rules), True)
 
-    def _weigh(self) -> None:
+    def _correlate(self) -> None:
         signatures = self._signatures
         correlation = _along(signatures, self._view.errors)
         information = signatures @ signatures.transpose(0, 2, 1).copy()
@@ -118,7 +120,7 @@ class Inquiry:
             self._ridge = (_ROUNDING * information + 1e-150) * np.eye(information.shape[1])
         self._evidence = Evidence(correlation, information + self._ridge)
 
-    def _set_aside(self, choice: Choice) -> None:
+    def _project_out(self, choice: Choice) -> None:
         basis = np.linalg.qr(self._signatures[choice.row, choice.faults].T)[0]
 
         def without(rows: Array) -> Array:
@@ -127,7 +129,7 @@ class Inquiry:
         view = self._view
         self._view = view._replace(errors=without(view.errors), free=without(view.free))
         self._signatures = without(self._signatures)
-        self._weigh()
+        self._correlate()
 
     def _after(self, due: Choice) -> Choice | None:
         """Return a later fault that stands out even if `due` is so."""
@@ -146,7 +148,7 @@ class Inquiry:
 
         Taken one at a time, its two edges lose to something that lies between them.
         """
-        every = np.arange(len(self._rules.handicap))
+        every = np.arange(len(self._rules.penalty))
         lasting = np.concatenate([every[self._rules.groups[kind]] for kind in (STEP, BIAS)])
         signatures = self._signatures[:, lasting].transpose(1, 0, 2)
         c = self._evidence.correlation[:, lasting].T
@@ -155,16 +157,16 @@ class Inquiry:
         scores = (c[:, :, None] - c[:, None, _LATER]) ** 2
         scores /= d[:, :, None] + d[:, None, _LATER] - 2 * shared
         fault, *ends = np.unravel_index(scores.argmax(), scores.shape)
-        score = float(scores.max()) - self._rules.handicap[lasting[fault]] - DECISIVE
+        score = float(scores.max()) - self._rules.penalty[lasting[fault]] - DECISIVE
         if score <= best.score * (1 + 1e-8):
             return None
         return Choice(score, max(int(ends[0]), int(ends[1]) + _LATER.start), [int(lasting[fault])])
 
     def _explanation(self, best: Choice, followed: bool) -> Explanation:
         size, covariance, _ = self._evidence.fit(best.row, best.faults)
-        spread, rivals = self._spread(best), self._rivals(best)
+        spread, alternatives = self._spread(best), self._alternatives(best)
         return Explanation(
-            best.row, best.faults, size, covariance, spread, rivals, followed, self._view
+            best.row, best.faults, size, covariance, spread, alternatives, followed, self._view
         )
 
     def _spread(self, best: Choice) -> Matrix:
@@ -179,21 +181,25 @@ class Inquiry:
         offsets = states[near] - states[best.row]
         return (offsets.T * weights) @ offsets / weights.sum()
 
-    def _rivals(self, best: Choice) -> dict[int, Estimate]:
+    def _alternatives(self, best: Choice) -> dict[int, Estimate]:
         """Return the faults that fit about as well alone, or in the place of one of the best."""
-        evidence, rivals = self._evidence, {}
+        evidence, alternatives = self._evidence, {}
         fit = evidence.fit(best.row, best.faults)[2]
         enough = fit * (1 - 1e-9) - DECISIVE
         singles = evidence.singles
         for fault in np.flatnonzero(singles.max(axis=0) > enough).tolist():
             size, covariance, _ = evidence.fit(int(singles[:, fault].argmax()), [fault])
-            rivals[fault] = Estimate(float(size[0]), float(covariance[0, 0]))
+            alternatives[fault] = Estimate(float(size[0]), float(covariance[0, 0]))
         group = next(g for g in self._rules.groups.values() if g.start <= best.faults[0] < g.stop)
-        others = set(range(group.start, group.stop)) - set(best.faults) - set(rivals)
+        others = set(range(group.start, group.stop)) - set(best.faults) - set(alternatives)
         for fault in sorted(others) if len(best.faults) > 1 else ():
             for replaced in best.faults:
                 swapped = [fault, *(kept for kept in best.faults if kept != replaced)]
                 size, covariance, swapped_fit = evidence.fit(best.row, swapped)
                 if swapped_fit > enough:
-                    rivals[fault] = Estimate(float(size[0]), float(covariance[0, 0]))
-        return {fault: rival for fault, rival in rivals.items() if fault not in best.faults}
+                    alternatives[fault] = Estimate(float(size[0]), float(covariance[0, 0]))
+        return {
+            fault: alternative
+            for fault, alternative in alternatives.items()
+            if fault not in best.faults
+        }

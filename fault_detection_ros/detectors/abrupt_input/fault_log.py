@@ -16,10 +16,10 @@ class Finding(NamedTuple):
 
     onset: float
     estimate: Estimate
-    rivals: Mapping[int, Estimate]
+    alternatives: Mapping[int, Estimate]
 
 
-class Account:
+class FaultLog:
     """Keeps the first finding of each fault until the alarm ends, so that none hides another.
 
     The diagnosis is about the lasting faults, or else the pulses, or else the outliers. Its note
@@ -31,7 +31,7 @@ class Account:
         self.clear()
 
     def clear(self) -> None:
-        """Start the account of a new alarm."""
+        """Start the log of a new alarm."""
         self._findings: dict[int, Finding] = {}
         self._repeated: set[int] = set()
 
@@ -42,19 +42,19 @@ class Account:
         self._findings.setdefault(fault, finding)
 
     def resize(self, fault: int, estimate: Estimate) -> None:
-        """Take a better size of a lasting fault. Lasting rivals keep their proportion to it."""
-        onset, before, rivals = self._findings[fault]
+        """Take a better size of a lasting fault. Lasting alternatives stay in proportion."""
+        onset, before, alternatives = self._findings[fault]
         factor, narrowing = estimate.size / before.size, estimate.variance / before.variance
-        rivals = {
-            other: Estimate(rival.size * factor, rival.variance * narrowing)
+        alternatives = {
+            other: Estimate(alternative.size * factor, alternative.variance * narrowing)
             if self._faults[other].lasts
-            else rival
-            for other, rival in rivals.items()
+            else alternative
+            for other, alternative in alternatives.items()
         }
-        self._findings[fault] = Finding(onset, estimate, rivals)
+        self._findings[fault] = Finding(onset, estimate, alternatives)
 
     def diagnosis(self, provisional: Mapping[int, Finding]) -> Diagnosis:
-        """Return the account so far, or the `provisional` findings if nothing is settled."""
+        """Return the diagnosis so far, or the `provisional` findings if nothing is settled."""
         findings, faults, kinds = self._findings or provisional, self._faults, self._kinds
         main = (
             [index for index in findings if faults[index].lasts]
@@ -64,18 +64,22 @@ class Account:
         kind = kinds[main[0]]
         estimates = {index: findings[index].estimate for index in main}
         for index in main:
-            estimates |= {i: rival for i, rival in findings[index].rivals.items() if i not in main}
+            estimates |= {
+                i: alternative
+                for i, alternative in findings[index].alternatives.items()
+                if i not in main
+            }
         sizes: dict[str, Estimate] = {}
         for index, estimate in estimates.items():
             sizes.setdefault(faults[index].signal, estimate)
         others = [i for i in findings if i not in main or kinds[i] != kind]
-        doubts = [i for i in estimates if i not in findings and kinds[i] != kind]
+        uncertain = [i for i in estimates if i not in findings and kinds[i] != kind]
         notes = [
             "it takes several signals to explain"
             if len({faults[i].signal for i in main}) > 1
             else "",
             "more than once" if self._repeated.intersection(main) else "",
-            self._listed("it may instead be", " or ", doubts),
+            self._listed("it may instead be", " or ", uncertain),
             self._listed("also", " and ", others),
         ]
         return Diagnosis(

@@ -1,4 +1,4 @@
-"""Weighted least squares over a run of samples, given a belief about the state at its start."""
+"""Weighted least squares over a run of samples, given an estimate of the state at its start."""
 
 from __future__ import annotations
 

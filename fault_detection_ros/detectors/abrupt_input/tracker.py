@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from fault_detection_ros.arrays import Vector
-from fault_detection_ros.detectors.abrupt_input.account import Account, Finding
 from fault_detection_ros.detectors.abrupt_input.explanation import Estimate, Explanation
+from fault_detection_ros.detectors.abrupt_input.fault_log import FaultLog, Finding
 from fault_detection_ros.detectors.abrupt_input.faults import STEP, FaultyModel
 from fault_detection_ros.detectors.abrupt_input.onsets import Onsets
 from fault_detection_ros.filters.kalman import vague_covariance
@@ -25,13 +25,13 @@ _JUST_ABOVE = 1.001
 
 
 @dataclass
-class Level:
+class LastingFault:
     """A step or bias that the filter carries.
 
     Attributes:
         finding: Its latest onset and its size.
         age: Samples since it began or last jumped.
-        peak: The T of the size that the account has.
+        peak: The T of the size that the log has.
     """
 
     finding: Finding
@@ -44,16 +44,16 @@ class Tracker:
     """The M-filter, with the steps and biases that it carries as states."""
 
     def __init__(
-        self, model: FaultyModel, thresholds: Vector, smallest: Vector, maturity: int
+        self, model: FaultyModel, thresholds: Vector, smallest: Vector, settling: int
     ) -> None:
         self._model = model
         self._first = model.healthy.states
         self._limits = thresholds * _ENDED_BESIDE_NOISE**2
         self._smallest = smallest
-        self._maturity = maturity
+        self._settling = settling
         self.filter = MFilter(model, model.padded(vague_covariance(model.healthy.nominal)))
-        self.account = Account(model)
-        self.levels: dict[int, Level] = {}
+        self.log = FaultLog(model)
+        self.levels: dict[int, LastingFault] = {}
 
     @property
     def ratio(self) -> float:
@@ -94,24 +94,26 @@ class Tracker:
         self.filter.covariance = (P + P.T) / 2
         for fault, estimate in levels.items():
             known = self.levels.get(fault)
-            level = Level(Finding(float(onsets.times[found.row]), estimate, found.rivals))
+            level = LastingFault(
+                Finding(float(onsets.times[found.row]), estimate, found.alternatives)
+            )
             if known:
                 level.reported, level.peak = known.reported, known.peak
             self.levels[fault] = level
-            self._judge(fault, level, new=known is None)
+            self._review(fault, level, new=known is None)
 
-    def follow(self, *, calm: bool) -> None:
+    def follow(self, *, steady: bool) -> None:
         """Take the filter's sizes once it has read enough, unless the window shows a change."""
         for fault, level in list(self.levels.items()):
             level.age += 1
-            if level.age == 3 * self._maturity:  # this level is more than a stage of the ending
+            if level.age == 3 * self._settling:  # this level is more than a stage of the ending
                 level.peak = 0.0
-            if calm and level.age > self._maturity:
+            if steady and level.age > self._settling:
                 at = self._first + fault
                 size, variance = self.filter.state[at], self.filter.covariance[at, at]
                 estimate = Estimate(float(size), max(float(variance), 1e-300))
-                level.finding = Finding(level.finding.onset, estimate, level.finding.rivals)
-                self._judge(fault, level, new=False)
+                level.finding = Finding(level.finding.onset, estimate, level.finding.alternatives)
+                self._review(fault, level, new=False)
 
     def _levels_after(self, found: Explanation, onsets: Onsets) -> dict[int, Estimate]:
         """Return the level that each fault has jumped to, given the window."""
@@ -125,11 +127,11 @@ class Tracker:
         states = {fault: self._first + fault for fault in found.faults}
         return {i: Estimate(float(state[at]), float(variance[at])) for i, at in states.items()}
 
-    def _ratio(self, fault: int, level: Level) -> float:
+    def _ratio(self, fault: int, level: LastingFault) -> float:
         size, variance = level.finding.estimate
         return size**2 / variance / float(self._limits[fault])
 
-    def _judge(self, fault: int, level: Level, *, new: bool) -> None:
+    def _review(self, fault: int, level: LastingFault, *, new: bool) -> None:
         """End, report or resize a lasting fault, as its latest size demands."""
         ratio, size = self._ratio(fault, level), abs(level.finding.estimate.size)
         if ratio <= 1 and not new:
@@ -139,10 +141,10 @@ class Tracker:
             level.reported = size >= _ENDED_BESIDE_SMALLEST * self._smallest[fault]
         elif size >= self._smallest[fault]:
             level.reported, level.peak = True, 0.0
-            self.account.add(fault, level.finding)
+            self.log.add(fault, level.finding)
         if level.reported and ratio >= level.peak:
             level.peak = ratio
-            self.account.resize(fault, level.finding.estimate)
+            self.log.resize(fault, level.finding.estimate)
 
     def _end(self, fault: int) -> None:
         """Tell the filter that a fault is exactly zero."""

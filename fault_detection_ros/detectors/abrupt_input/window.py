@@ -19,7 +19,7 @@ from fault_detection_ros.signals.sample import Sample
 _CAUTION = 3.0
 
 
-class View(NamedTuple):
+class WhitenedWindow(NamedTuple):
     """The window as the filter sees it, whitened: healthy errors are independent, of variance 1.
 
     Attributes:
@@ -74,12 +74,12 @@ class Window:
             table[-1] = row
         return len(self.samples) == length
 
-    def view(self, belief: MFilter) -> View | None:
-        """Compare the window with the belief about its first sample. None if it has no reading."""
+    def view(self, estimator: MFilter) -> WhitenedWindow | None:
+        """Compare the window with the prediction of its first sample. None if it has no reading."""
         window = self._nominal if self._constant else stack(self._systems)
-        errors = self._outputs.ravel() - window.free.dot(belief.state)
+        errors = self._outputs.ravel() - window.free.dot(estimator.state)
         errors -= window.forced.dot(self._inputs.ravel())
-        used, predictable = None, belief.predictable
+        used, predictable = None, estimator.predictable
         if self._gap_stays or predictable is not None:
             used = (~np.isnan(self._outputs) & (predictable is None or predictable)).ravel()
             if not used.any():
@@ -88,13 +88,13 @@ class Window:
         if self._doubt_stays:
             window = self._with_doubt(window)
         ordinary = window is self._nominal and used is None
-        if ordinary and self._whitened and self._whitened[0] is belief.covariance:
+        if ordinary and self._whitened and self._whitened[0] is estimator.covariance:
             _, W, free = self._whitened
         else:
-            W = whitener(window, belief.covariance, used)
+            W = whitener(window, estimator.covariance, used)
             free = window.free.T.dot(W.T)
-            self._whitened = (belief.covariance, W, free) if ordinary else None
-        return View(W.dot(errors), free, window.signatures, W)
+            self._whitened = (estimator.covariance, W, free) if ordinary else None
+        return WhitenedWindow(W.dot(errors), free, window.signatures, W)
 
     def _with_doubt(self, window: Stack) -> Stack:
         none = np.zeros(len(self._model.inputs))

@@ -38,7 +38,7 @@ class Baseline:
         return math.sqrt(self.std**2 + max(0.0, variance - _ORDINARY * self.usual))
 
     def learn(self, residual: float, variance: float) -> None:
-        """Take a reading of the warm-up. Those of an unsettled filter, or wild, count little."""
+        """Take a reading of the warm-up. Outliers, and an unsettled filter's, count little."""
         spread = math.sqrt(max(variance, self._scatter / max(self._count, 1)))
         reach = math.sqrt(self._gate) * spread
         change = max(-reach, min(reach, residual - self._average))
@@ -53,7 +53,7 @@ class Baseline:
 
 
 def mean_and_std(residuals: Sequence[float], outlier_distance: float) -> tuple[float, float]:
-    """Return the mean and standard deviation of healthy innovations, wild ones left out."""
+    """Return the mean and standard deviation of healthy innovations, outliers left out."""
     ordered = sorted(residuals)
     low, middle, high = (ordered[round(share * (len(ordered) - 1))] for share in (0.02, 0.5, 0.98))
     reach = outlier_distance * (high - low) / 4 or math.inf  # the range is about 4 deviations

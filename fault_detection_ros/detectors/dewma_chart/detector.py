@@ -11,7 +11,6 @@ import numpy as np
 
 from fault_detection_ros.arrays import Vector
 from fault_detection_ros.detectors.detector import Detector, Diagnosis, Verdict, require_names
-from fault_detection_ros.detectors.dewma_chart import cost
 from fault_detection_ros.detectors.dewma_chart.baseline import Baseline, mean_and_std
 from fault_detection_ros.detectors.dewma_chart.charts import (
     CHARTS,
@@ -21,6 +20,7 @@ from fault_detection_ros.detectors.dewma_chart.charts import (
 )
 from fault_detection_ros.detectors.dewma_chart.isolation import Isolator
 from fault_detection_ros.detectors.dewma_chart.settings import DewmaChartSettings
+from fault_detection_ros.detectors.dewma_chart.signatures import cost_share
 from fault_detection_ros.errors import InputError
 from fault_detection_ros.filters.cubature import MOST_EMBEDDED_STATES, CubatureFilter
 from fault_detection_ros.filters.kalman import (
@@ -195,7 +195,7 @@ class DewmaChart(Detector):
         self._charts = [self._new_chart() for _ in range(1 if settings.pooled else len(outputs))]
         self._statistics = [0.0] * len(self._charts)
         depth = min(max(round(20 / settings.smoothing), 200), 2000)
-        self._share = cost.share(self.model, depth)
+        self._share = cost_share(self.model, depth)
         falls = self._sides.lowest_variance < 0
         self._isolator = Isolator(self.model, depth, settings.outlier_distance, falls)
         self._diagnosis = None
@@ -217,7 +217,7 @@ class DewmaChart(Detector):
     def _update_charts(self, z: list[float]) -> bool:
         """Chart the innovations that came, if any did. The other charts keep their statistic.
 
-        A wild one enters its chart cut down to size, so that the chart recovers in bounded time.
+        An outlier enters its chart cut down to size, so that the chart recovers in bounded time.
         It is also judged alone, as the first sample of a chart would be.
         """
         reach = self.settings.outlier_distance
@@ -229,11 +229,11 @@ class DewmaChart(Detector):
             u, v = pooled_scores([max(-reach, min(reach, value)) for _, value in came])
             self._statistics[0] = self._charts[0].update(u, 0.0 if mean_only else v)
         for i, value in came:
-            wild = abs(value) > reach
+            outlier = abs(value) > reach
             if not pooled:
-                u, v = channel_scores(math.copysign(reach, value) if wild else value)
+                u, v = channel_scores(math.copysign(reach, value) if outlier else value)
                 self._statistics[i] = self._charts[i].update(u, 0.0 if mean_only else v)
-            if wild:
+            if outlier:
                 alone = min(abs(value), 1e100) ** self._chart.power
                 chart = 0 if pooled else i
                 self._statistics[chart] = max(self._statistics[chart], alone)
@@ -249,7 +249,7 @@ class DewmaChart(Detector):
         if held is None:
             self._wait = 0
         elif self._losses != self._filter.losses:
-            # The filter has started afresh on faulty readings, so the earlier account is better.
+            # The filter has started afresh on faulty readings, so the earlier diagnosis is better.
             suspected = np.isin(self.model.outputs, held.suspects)
             if self.settings.pooled or (alarming & suspected).any():
                 self._since_diagnosis = 0

@@ -29,7 +29,7 @@ _MISFIT = 0.1
 # Past this many standard deviations, running sums of squares would lose the healthy samples.
 _LARGEST = 1e5
 
-# Up to this many wild readings are a spike, with no mean or variance to speak of.
+# Up to this many outliers are a spike, with no mean or variance to speak of.
 _SPIKE = 3
 
 
@@ -67,12 +67,12 @@ class Isolator:
         """Explain an alarm, given the charts that alarm."""
         z = _table(self._z)
         oldest, clipped = self._count - len(z), np.clip(z, -_LARGEST, _LARGEST)
-        start, end, score = _faulty_stretch(clipped, self._least_variance)
+        start, end, score = _change_interval(clipped, self._least_variance)
         if start < (split := self._released - oldest) < len(z):
             # Only a fault that went on since the last alarm can be the cause of this one. It then
             # explains both parts about as well as two faults would.
-            earlier = _faulty_stretch(clipped[:split], self._least_variance)[2]
-            first, last, later = _faulty_stretch(clipped[split:], self._least_variance)
+            earlier = _change_interval(clipped[:split], self._least_variance)[2]
+            first, last, later = _change_interval(clipped[split:], self._least_variance)
             if end <= split or score < earlier + later - DECISIVE:
                 start, end = split + first, split + last
         first = oldest + start
@@ -80,22 +80,25 @@ class Isolator:
         if self._onset is None or start > len(z) // 2 or self._onset[0] >= oldest:
             self._onset = first, self._times[start]
         z, spreads = z[start:end], _table(self._spreads)[start:end]
-        if len(z) <= _SPIKE and (wild := np.abs(np.nan_to_num(z)) > self._outlier_distance).any():
-            return self._spike(np.nan_to_num(z) * spreads, wild)
+        if (
+            len(z) <= _SPIKE
+            and (outliers := np.abs(np.nan_to_num(z)) > self._outlier_distance).any()
+        ):
+            return self._spike(np.nan_to_num(z) * spreads, outliers)
         signatures = (
             self._signatures.since(self._onset[0], first, oldest + end) / spreads[..., None]
         )
         covariance = self._signatures.correction(oldest + end - 1).covariance
         deviations = np.sqrt(covariance.diagonal())
         correlation = covariance / np.outer(deviations, deviations)
-        return self._weigh(z, signatures, correlation, alarming)
+        return self._fit_sensors(z, signatures, correlation, alarming)
 
-    def _spike(self, residuals: Matrix, wild: Array) -> Diagnosis:
-        row = wild.any(axis=1).argmax()
-        size = {self._sensors[i]: float(residuals[row, i]) for i in np.flatnonzero(wild[row])}
+    def _spike(self, residuals: Matrix, outliers: Array) -> Diagnosis:
+        row = outliers.any(axis=1).argmax()
+        size = {self._sensors[i]: float(residuals[row, i]) for i in np.flatnonzero(outliers[row])}
         return Diagnosis(tuple(size), "spike", size, onset=self._onset and self._onset[1])
 
-    def _weigh(
+    def _fit_sensors(
         self, z: Matrix, signatures: Array, correlation: Matrix, alarming: Array
     ) -> Diagnosis:
         """Fit a bias and a change of variance to each sensor in turn, and name the likeliest."""
@@ -164,7 +167,7 @@ def _variance_change(squares: Array, counts: Array, least: float) -> tuple[Array
     return variance, squares - squares / variance - counts * np.log(variance)
 
 
-def _faulty_stretch(z: Matrix, least_variance: float) -> tuple[int, int, float]:
+def _change_interval(z: Matrix, least_variance: float) -> tuple[int, int, float]:
     """Return the start, end and score of the rows in which one column most likely changed."""
 
     def scores(rows: Matrix) -> Matrix:

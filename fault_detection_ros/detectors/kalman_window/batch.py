@@ -1,6 +1,6 @@
-"""The bias hypotheses of a whole stretch of samples at once, where the filter had settled.
+"""The bias hypotheses of a batch of samples at once, where the filter had settled.
 
-An alarm must wait until the samples before it have been weighed. One by one that takes several
+An alarm must wait until the samples before it have been scored. One by one that takes several
 milliseconds.
 """
 
@@ -18,7 +18,7 @@ from fault_detection_ros.filters.signatures import sensor_faults, step_response
 _GROUP = 12_000
 
 
-class SteadyStretch:
+class SteadyBatch:
     """The sums of `BiasHypotheses` for samples that share a correction, from a fresh start.
 
     A signature then depends only on the age of its hypothesis.

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from fault_detection_ros.arrays import Matrix
-from fault_detection_ros.detectors.kalman_window.stretch import SteadyStretch
+from fault_detection_ros.detectors.kalman_window.batch import SteadyBatch
 from fault_detection_ros.filters.kalman import Innovation
 from fault_detection_ros.filters.signatures import propagate
 from fault_detection_ros.filters.small_matrices import ones
@@ -38,7 +38,7 @@ class BiasHypotheses:
         self.scores = np.zeros((depth + 1, sensors))
 
     def update(self, time: float, innovation: Innovation) -> None:
-        """Start a hypothesis at this sample, and weigh all of them against its innovation."""
+        """Start a hypothesis at this sample, and score all of them against its innovation."""
         row = self._steps % self._depth
         self._steps += 1
         for sensor, better in enumerate((self.scores[row] > self.scores[-1]).tolist()):
@@ -56,16 +56,16 @@ class BiasHypotheses:
             self._informations += ones(len(weighted)).dot(signature * weighted)
         self._score()
 
-    def assume(self, stretch: SteadyStretch, length: int) -> None:
-        """Become what a new bank is after the first samples of a stretch, no more than it holds."""
+    def load(self, batch: SteadyBatch, length: int) -> None:
+        """Become what a new bank is after the first samples of a batch, no more than it holds."""
         rows = np.arange(self._depth + 1)
         onsets = np.where(rows < length, rows, 0)
         onsets[-1] = 0
         ages, lasting = length - 1 - onsets, (rows == self._depth).astype(int)
-        self.correlation[:] = stretch.correlations(length)[onsets - lasting]
-        self.information[:] = stretch.information[lasting, :, ages]
-        self.onset[:-1] = stretch.times[onsets[:-1], None]
-        self._table[3:] = stretch.errors[lasting, ages].transpose(1, 0, 2)
+        self.correlation[:] = batch.correlations(length)[onsets - lasting]
+        self.information[:] = batch.information[lasting, :, ages]
+        self.onset[:-1] = batch.times[onsets[:-1], None]
+        self._table[3:] = batch.errors[lasting, ages].transpose(1, 0, 2)
         self._steps = length
         self._score()
 

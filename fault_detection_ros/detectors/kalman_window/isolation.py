@@ -12,8 +12,8 @@ import numpy as np
 
 from fault_detection_ros.arrays import Matrix, Vector
 from fault_detection_ros.detectors.detector import Diagnosis
+from fault_detection_ros.detectors.kalman_window.batch import SteadyBatch
 from fault_detection_ros.detectors.kalman_window.hypotheses import BiasHypotheses
-from fault_detection_ros.detectors.kalman_window.stretch import SteadyStretch
 from fault_detection_ros.detectors.likelihood import DECISIVE, clearing_margin
 from fault_detection_ros.filters.kalman import Correction, Innovation
 
@@ -21,18 +21,18 @@ from fault_detection_ros.filters.kalman import Correction, Innovation
 _PAUSE = 5
 
 # Healthy samples seldom reach this score, so a new fault must.
-_CONVINCING = 25.0
+_NEW_FAULT = 25.0
 
-# Weighing a stretch at once pays from this many samples.
-_SHORTEST_STRETCH = 16
+# A batch pays from this many samples.
+_SHORTEST_BATCH = 16
 
 
 class BiasIsolator:
     """Finds the single bias that best explains an alarm.
 
     While all is well it only stores innovations. An alarm outlasts its fault, and another fault
-    may begin meanwhile. So once the likelihood of the first stops rising, a rival account is kept
-    of the later samples alone, and takes over if they show a fault of their own.
+    may begin meanwhile. So once the likelihood of the first stops rising, a second estimate is kept
+    from the later samples alone, and takes over if they show a fault of their own.
     """
 
     def __init__(self, sensors: tuple[str, ...], absorbed: Matrix, depth: int) -> None:
@@ -40,10 +40,10 @@ class BiasIsolator:
         self._absorbed = absorbed
         self._depth = depth
         self._patience = depth // 2
-        self._unweighed: deque[tuple[float, Innovation]] = deque(maxlen=depth)
-        self._account: _Account | None = None
-        self._rival: _Account | None = None
-        self._rival_follows_pause = self._released = False
+        self._pending: deque[tuple[float, Innovation]] = deque(maxlen=depth)
+        self._current: _BiasEstimate | None = None
+        self._alternative: _BiasEstimate | None = None
+        self._follows_pause = self._released = False
 
     def release(self) -> None:
         """Note that the alarm is over, so that the next is explained by samples of its own."""
@@ -51,58 +51,58 @@ class BiasIsolator:
 
     def record(self, time: float, innovation: Innovation) -> None:
         """Store a sample's innovation."""
-        self._unweighed.append((time, innovation))
+        self._pending.append((time, innovation))
 
     def record_steady(self, times: Vector, residuals: Matrix, correction: Correction) -> None:
         """Store the innovations of many samples that share a correction."""
         kept = zip(times[-self._depth :].tolist(), residuals[-self._depth :].copy(), strict=True)
-        self._unweighed += ((time, Innovation(nu, correction, True)) for time, nu in kept)
+        self._pending += ((time, Innovation(nu, correction, True)) for time, nu in kept)
 
     def diagnose(self) -> Diagnosis:
         """Return the diagnosis of the alarm at the sample last recorded."""
-        if self._account is None or len(self._unweighed) == self._depth:
-            self._account, self._rival, self._released = self._new_account(), None, False
-        account, earlier = self._account, self._account.peak
-        account.weigh(self._unweighed)
+        if self._current is None or len(self._pending) == self._depth:
+            self._current, self._alternative, self._released = self._new_estimate(), None, False
+        current, earlier = self._current, self._current.peak
+        current.update(self._pending)
         if self._released:
-            fresh, self._rival, self._released = self._new_account(), None, False
-            fresh.weigh(self._unweighed)
+            fresh, self._alternative, self._released = self._new_estimate(), None, False
+            fresh.update(self._pending)
             # A fault that went on explains both parts about as well as two faults would.
-            if account.peak - earlier <= max(0.0, fresh.peak - DECISIVE):
-                self._account = fresh
-        elif account.since_peak < len(self._unweighed) or account.score > account.peak - DECISIVE:
-            self._rival = None
+            if current.peak - earlier <= max(0.0, fresh.peak - DECISIVE):
+                self._current = fresh
+        elif current.since_peak < len(self._pending) or current.score > current.peak - DECISIVE:
+            self._alternative = None
         else:
-            self._weigh_rival(account)
-        self._unweighed.clear()
-        return self._account.diagnosis
+            self._update_alternative(current)
+        self._pending.clear()
+        return self._current.diagnosis
 
-    def _weigh_rival(self, account: _Account) -> None:
-        paused = len(self._unweighed) > _PAUSE
-        if self._rival is None or self._rival.since_peak > self._patience:
-            if not paused and account.since_peak <= self._patience:
+    def _update_alternative(self, current: _BiasEstimate) -> None:
+        paused = len(self._pending) > _PAUSE
+        if self._alternative is None or self._alternative.since_peak > self._patience:
+            if not paused and current.since_peak <= self._patience:
                 return
-            self._rival, self._rival_follows_pause = self._new_account(), paused
-        elif paused and not self._rival_follows_pause:
-            self._rival, self._rival_follows_pause = self._new_account(), True
-        rival = self._rival
-        rival.weigh(self._unweighed)
-        if rival.peak < _CONVINCING:
+            self._alternative, self._follows_pause = self._new_estimate(), paused
+        elif paused and not self._follows_pause:
+            self._alternative, self._follows_pause = self._new_estimate(), True
+        alternative = self._alternative
+        alternative.update(self._pending)
+        if alternative.peak < _NEW_FAULT:
             return
-        if not self._rival_follows_pause:
+        if not self._follows_pause:
             # The filter's recovery from the first fault can resemble any bias, but it dies away.
-            lasting = rival.age - rival.since_peak > self._patience
-            if not lasting or set(rival.diagnosis.suspects) & set(account.diagnosis.suspects):
+            lasting = alternative.age - alternative.since_peak > self._patience
+            if not lasting or set(alternative.diagnosis.suspects) & set(current.diagnosis.suspects):
                 return
-            rival.forget_onset()
-        self._account, self._rival = rival, None
+            alternative.forget_onset()
+        self._current, self._alternative = alternative, None
 
-    def _new_account(self) -> _Account:
-        return _Account(self._sensors, self._depth, self._absorbed)
+    def _new_estimate(self) -> _BiasEstimate:
+        return _BiasEstimate(self._sensors, self._depth, self._absorbed)
 
 
-class _Account:
-    """The diagnosis of a stretch of samples, taken at the highest likelihood so far.
+class _BiasEstimate:
+    """The diagnosis of consecutive samples, taken at the highest likelihood so far.
 
     That rises while a fault lasts and falls once it is over, so the healthy samples that follow a
     fault, even one of a single sample, do not dilute its size.
@@ -118,28 +118,28 @@ class _Account:
         self.score = self.peak = 0.0
         self.age = self.since_peak = 0
 
-    def weigh(self, samples: Sequence[tuple[float, Innovation]]) -> None:
-        done = 0 if self.age else self._weigh_steady_opening(samples)
+    def update(self, samples: Sequence[tuple[float, Innovation]]) -> None:
+        done = 0 if self.age else self._update_batch(samples)
         for time, innovation in itertools.islice(samples, done, None):
             self._hypotheses.update(time, innovation)
             self._note_scores(1)
 
     def forget_onset(self) -> None:
-        """Give no onset from now on, as the fault may be older than the first sample weighed."""
+        """Give no onset from now on, as the fault may be older than the first sample taken."""
         self._knows_onset = False
         self.diagnosis = dataclasses.replace(self.diagnosis, onset=None)
 
-    def _weigh_steady_opening(self, samples: Sequence[tuple[float, Innovation]]) -> int:
-        """Weigh the first samples at once, while they share a correction. Return how many."""
+    def _update_batch(self, samples: Sequence[tuple[float, Innovation]]) -> int:
+        """Take the first samples as a batch, while they share a correction. Return how many."""
         correction = samples[0][1].correction
         opening = list(itertools.takewhile(lambda each: each[1].correction is correction, samples))
-        if len(opening) < _SHORTEST_STRETCH:
+        if len(opening) < _SHORTEST_BATCH:
             return 0
         times = np.array([time for time, _ in opening])
         residuals = np.array([innovation.residual for _, innovation in opening])
-        stretch = SteadyStretch(times, residuals, correction, self._absorbed)
-        for length in sorted({stretch.likeliest_length(), len(opening)}):
-            self._hypotheses.assume(stretch, length)
+        batch = SteadyBatch(times, residuals, correction, self._absorbed)
+        for length in sorted({batch.likeliest_length(), len(opening)}):
+            self._hypotheses.load(batch, length)
             self._note_scores(length - self.age)
         return len(opening)
 

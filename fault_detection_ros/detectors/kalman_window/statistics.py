@@ -71,7 +71,7 @@ class WindowStatistic:
     def update_block(self, residuals: Matrix, correction: Correction, threshold: float) -> Vector:
         """Take the leading residuals that pass, in a window filled by their correction.
 
-        Return their statistics. None is wild, so here a running sum loses nothing.
+        Return their statistics. None is an outlier, so here a running sum loses nothing.
         """
         window = self._window
         recent = np.vstack([np.roll(self._lap[:, 0], -self._count, axis=0), residuals])

@@ -12,7 +12,7 @@ from fault_detection_ros.filters.small_matrices import ones, slide
 class Residuals:
     """Turns windows of data into J, for any number of runs at once.
 
-    Nothing is kept as a running sum, so a wild reading leaves no rounding error behind.
+    Nothing is kept as a running sum, so an outlier leaves no rounding error behind.
     """
 
     def __init__(self, taps: Matrix, window: int) -> None:

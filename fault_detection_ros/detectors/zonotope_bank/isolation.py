@@ -83,8 +83,8 @@ class Isolator:
             note = "every filter has alarmed: a sensor, more actuators, or the bounds are at fault"
             return Diagnosis(kind="fault outside the model", note=note)
         absent = set().union(*self._refuted.values())
-        if unheard := [self._hypotheses[index].name for index in left if index in absent]:
-            return Diagnosis(note=f"the filter for {', '.join(unheard)} gave no verdict on it")
+        if untested := [self._hypotheses[index].name for index in left if index in absent]:
+            return Diagnosis(note=f"the filter for {', '.join(untested)} gave no verdict on it")
         suspects: dict[str, None] = {}
         size: dict[str, float] = {}
         for index in left:

@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 
 from fault_detection_ros.detectors.abrupt_input.look_ahead import amplitude, stack, whitener
 from fault_detection_ros.models.linear import StateSpace
-from fault_detection_ros.papers.abrupt_input_runs import Belief, Runs
+from fault_detection_ros.papers.abrupt_input_runs import Prediction, Runs
 from support.abrupt_input import CHAIN, Machine
 
 PULSE = np.array([5, 2.5, 1.667])
@@ -14,7 +14,7 @@ def pulse_covariance(*, with_prior):
     """The paper's pulse at 50 is on our input sample 49, and its readings are those of 50 to 60."""
     system = Machine(CHAIN).file.model.nominal
     before = Runs([system] * 49, np.zeros((49, 3)), np.zeros((49, 1, 2)))
-    P = before.filtered(Belief(np.zeros((1, 3)), np.eye(3))).covariance
+    P = before.filtered(Prediction(np.zeros((1, 3)), np.eye(3))).covariance
     window = stack([system] * 12)
     signature = window.signatures[0, :3] @ whitener(window, P * with_prior).T
     return amplitude(signature, np.zeros(24)).covariance

@@ -1,10 +1,10 @@
-"""A stretch weighed at once gives what its samples give one by one."""
+"""A batch scored at once gives what its samples give one by one."""
 
 import numpy as np
 import pytest
 
+from fault_detection_ros.detectors.kalman_window.batch import SteadyBatch
 from fault_detection_ros.detectors.kalman_window.hypotheses import BiasHypotheses
-from fault_detection_ros.detectors.kalman_window.stretch import SteadyStretch
 from fault_detection_ros.filters.kalman import Innovation, steady_correction
 from fault_detection_ros.filters.signatures import steady_bias
 from fault_detection_ros.plants.vehicle import paper_model
@@ -20,15 +20,15 @@ def test_it_has_the_same_peak_and_goes_on_from_the_same_state(depth, biased):
     times = np.arange(3 * LENGTH) / 10
     residuals = np.random.default_rng(0).multivariate_normal([0, 0], STEADY.covariance, len(times))
     residuals[biased] += 5 * SIGNATURE[:, 1]
-    stretch = SteadyStretch(times[:LENGTH], residuals[:LENGTH], STEADY, ABSORBED)
+    batch = SteadyBatch(times[:LENGTH], residuals[:LENGTH], STEADY, ABSORBED)
     single, at_once, peaks = BiasHypotheses(depth, ABSORBED), BiasHypotheses(depth, ABSORBED), []
     for k, (time, residual) in enumerate(zip(times, residuals, strict=True)):
         single.update(time, Innovation(residual, STEADY, True))
         if k < LENGTH:
-            at_once.assume(stretch, k + 1)
+            at_once.load(batch, k + 1)
             peaks.append(single.scores.max())
         else:
             at_once.update(time, Innovation(residual, STEADY, True))
         for name in ("correlation", "information", "onset"):
             np.testing.assert_allclose(getattr(at_once, name), getattr(single, name), rtol=1e-8)
-    assert stretch.likeliest_length() == 1 + np.argmax(peaks)
+    assert batch.likeliest_length() == 1 + np.argmax(peaks)
