@@ -40,13 +40,9 @@ def actuator_faults(system: StateSpace) -> Directions:
     return Directions(system.B, system.D)
 
 
-def propagate(
-    errors: Matrix, system: StateSpace, gain: Matrix, F: Matrix | None = None
-) -> tuple[Matrix, Matrix]:
+def propagate(errors: Matrix, system: StateSpace, gain: Matrix, F: Matrix) -> tuple[Matrix, Matrix]:
     """Return s(k) and e(k+1) - E for one step of any filter, whose gain and model may vary."""
-    signatures = system.C.dot(errors)
-    if F is not None:
-        signatures += F
+    signatures = system.C.dot(errors) + F
     return signatures, system.A.dot(errors - gain.dot(signatures))
 
 

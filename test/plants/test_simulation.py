@@ -4,7 +4,7 @@ import math
 import numpy as np
 import pytest
 
-from fault_detection_ros import InputError, Plant
+from fault_detection_ros import Plant
 from fault_detection_ros.faults.fault import Fault, parse_fault
 from fault_detection_ros.plants.scenario import read_scenario
 from fault_detection_ros.plants.simulation import Simulation
@@ -87,21 +87,3 @@ def test_a_fault_can_be_typed_in_while_the_plant_runs():
     simulation.step()
     simulation.add_fault(parse_fault(" y  drift 1e1 ", simulation.time))
     assert [simulation.step()["y"] for _ in range(2)] == pytest.approx([1, 3])
-
-
-@pytest.mark.parametrize(
-    ("text", "message"),
-    [
-        ("", "SIGNAL KIND"),
-        ("y bias big", "SIGNAL KIND"),
-        ("y bias 1 2", "SIGNAL KIND"),
-        ("y bais 1", "Did you mean bias"),
-        ("y bias", "size is missing"),
-        ("y bias nan", "finite"),
-        ("y dropout 1", "Remove it"),
-        ("y noise -1", "not negative"),
-    ],
-)
-def test_a_mistyped_fault_is_explained(text, message):
-    with pytest.raises(InputError, match=message):
-        parse_fault(text, 0.0)

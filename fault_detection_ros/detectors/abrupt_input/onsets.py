@@ -7,7 +7,6 @@ import numpy as np
 from fault_detection_ros.arrays import Array
 from fault_detection_ros.detectors.abrupt_input.faults import FaultyModel
 from fault_detection_ros.filters.kalman import Innovation
-from fault_detection_ros.filters.signatures import propagate
 
 #: How many earlier onsets are kept.
 EARLIER = 32
@@ -53,12 +52,13 @@ class Onsets:
             for table in (self.times, self.errors, self.correlation, self.information):
                 table[row] = table[0]
             self._kept, self._wait = self._kept + 1, self._stride
-        system, _, precision, gain = innovation.correction
+        system, _, precision, _ = innovation.correction
         errors = self.errors[1:].reshape(-1, len(system.A))
-        # The faults are states of this model, so they enter through the errors alone.
-        shown, errors.T[:] = propagate(errors.T, system, gain)
+        signatures = errors.dot(system.C.T)
         if innovation.informative:
-            weighted, shape = shown.T.dot(precision), (EARLIER, -1, len(precision))
+            weighted, shape = signatures.dot(precision), (EARLIER, -1, len(precision))
             self.correlation[1:] += weighted.dot(innovation.residual).reshape(EARLIER, -1)
-            columns = shown.reshape(len(shown), EARLIER, -1).transpose(1, 0, 2).copy()
+            columns = signatures.reshape(shape).transpose(0, 2, 1).copy()
             self.information[1:] += weighted.reshape(shape) @ columns
+        # The faults are states of this model, so nothing drives the errors.
+        errors[:] = errors.dot(innovation.correction.closed_loop.T)
