@@ -8,19 +8,13 @@ import numpy as np
 from scipy.special import chdtri, ndtri
 
 from fault_detection_ros.arrays import Array, Matrix, Vector
-from fault_detection_ros.detectors.abrupt_input.faults import (
-    PULSE,
-    STEP,
-    FaultyModel,
-)
+from fault_detection_ros.detectors.abrupt_input.faults import PULSE, STEP, FaultyModel
 from fault_detection_ros.detectors.abrupt_input.look_ahead import stack, whitener
 from fault_detection_ros.detectors.abrupt_input.onsets import EARLIER
-from fault_detection_ros.detectors.cost import share_of_limits
 from fault_detection_ros.errors import InputError
 from fault_detection_ros.filters.kalman import steady_correction
 from fault_detection_ros.filters.signatures import actuator_faults, step_response
 from fault_detection_ros.filters.small_matrices import spectral_radius
-from fault_detection_ros.models.model import Model
 
 _HORIZON = 4097
 _SHORTEST, _LONGEST, _MOST_READINGS, _LONGEST_WAIT = 10, 50, 120, 0.5
@@ -128,16 +122,3 @@ def thresholds(model: FaultyModel, probability: float, *, whole_pulses: bool) ->
     if whole_pulses:
         limits[0, model.groups[PULSE]] = chdtri(len(model.inputs), probability)
     return limits
-
-
-def cost_share(model: Model, look_ahead: int) -> float:
-    """Estimate the share of the limits on memory and time, from the sizes of the arrays.
-
-    The signatures of every fault and onset in the window outweigh all else but the design.
-    """
-    n, m, p, length = model.states, len(model.inputs), len(model.outputs), look_ahead + 1
-    faults, readings = 2 * (m + p), length * p
-    design = 4096 * m * (n + 3 * p)
-    window = 8 * length * readings * (faults + n / 2) + 130 * faults * (faults + n + readings)
-    operations = 3 * readings**2 * length * (faults + n)
-    return share_of_limits(max(design, window), operations, "look_ahead")

@@ -10,7 +10,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from fault_detection_ros.detectors.abrupt_input.design import Design, cost_share, thresholds
+from fault_detection_ros.detectors.abrupt_input import cost
+from fault_detection_ros.detectors.abrupt_input.design import Design, thresholds
 from fault_detection_ros.detectors.abrupt_input.evidence import Rules
 from fault_detection_ros.detectors.abrupt_input.explanation import (
     Estimate,
@@ -116,10 +117,10 @@ class AbruptInput(Detector):
         self._model = faulty = FaultyModel(require_linear(model))
         smallest = settings.smallest_fault or {}
         require_names("smallest_fault", smallest, model.inputs + model.outputs, "signals")
-        cost_share(model, settings.look_ahead or 0)  # The design alone may be too large.
+        cost.share(model, settings.look_ahead or 0)  # The design alone may be too large.
         self._design = design = Design(faulty)
         self.look_ahead = settings.look_ahead or int(design.look_ahead())
-        self._share = cost_share(model, self.look_ahead)
+        self._share = cost.share(model, self.look_ahead)
         self.memory = settings.memory or design.memory()
         whole = settings.pulse_fit == "all"
         design.check(self.look_ahead, whole_pulses=whole)

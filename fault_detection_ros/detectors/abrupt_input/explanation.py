@@ -198,8 +198,4 @@ class LikelihoodTest:
                 size, covariance, swapped_fit = evidence.fit(best.row, swapped)
                 if swapped_fit > enough:
                     alternatives[fault] = Estimate(float(size[0]), float(covariance[0, 0]))
-        return {
-            fault: alternative
-            for fault, alternative in alternatives.items()
-            if fault not in best.faults
-        }
+        return {fault: each for fault, each in alternatives.items() if fault not in best.faults}

@@ -46,10 +46,10 @@ class FaultLog:
         onset, before, alternatives = self._findings[fault]
         factor, narrowing = estimate.size / before.size, estimate.variance / before.variance
         alternatives = {
-            other: Estimate(alternative.size * factor, alternative.variance * narrowing)
+            other: Estimate(each.size * factor, each.variance * narrowing)
             if self._faults[other].lasts
-            else alternative
-            for other, alternative in alternatives.items()
+            else each
+            for other, each in alternatives.items()
         }
         self._findings[fault] = Finding(onset, estimate, alternatives)
 
@@ -65,9 +65,7 @@ class FaultLog:
         estimates = {index: findings[index].estimate for index in main}
         for index in main:
             estimates |= {
-                i: alternative
-                for i, alternative in findings[index].alternatives.items()
-                if i not in main
+                i: each for i, each in findings[index].alternatives.items() if i not in main
             }
         sizes: dict[str, Estimate] = {}
         for index, estimate in estimates.items():

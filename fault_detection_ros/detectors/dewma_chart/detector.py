@@ -11,6 +11,7 @@ import numpy as np
 
 from fault_detection_ros.arrays import Vector
 from fault_detection_ros.detectors.detector import Detector, Diagnosis, Verdict, require_names
+from fault_detection_ros.detectors.dewma_chart import cost
 from fault_detection_ros.detectors.dewma_chart.baseline import Baseline, mean_and_std
 from fault_detection_ros.detectors.dewma_chart.charts import (
     CHARTS,
@@ -20,14 +21,9 @@ from fault_detection_ros.detectors.dewma_chart.charts import (
 )
 from fault_detection_ros.detectors.dewma_chart.isolation import Isolator
 from fault_detection_ros.detectors.dewma_chart.settings import DewmaChartSettings
-from fault_detection_ros.detectors.dewma_chart.signatures import cost_share
 from fault_detection_ros.errors import InputError
 from fault_detection_ros.filters.cubature import MOST_EMBEDDED_STATES, CubatureFilter
-from fault_detection_ros.filters.kalman import (
-    Correction,
-    require_sensor_noise,
-    steady_correction,
-)
+from fault_detection_ros.filters.kalman import Correction, require_sensor_noise, steady_correction
 from fault_detection_ros.filters.signatures import steady_bias
 from fault_detection_ros.models.linear import LinearModel
 from fault_detection_ros.models.model import Model
@@ -195,7 +191,7 @@ class DewmaChart(Detector):
         self._charts = [self._new_chart() for _ in range(1 if settings.pooled else len(outputs))]
         self._statistics = [0.0] * len(self._charts)
         depth = min(max(round(20 / settings.smoothing), 200), 2000)
-        self._share = cost_share(self.model, depth)
+        self._share = cost.share(self.model, depth)
         falls = self._sides.lowest_variance < 0
         self._isolator = Isolator(self.model, depth, settings.outlier_distance, falls)
         self._diagnosis = None

@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from fault_detection_ros.arrays import Array
-from fault_detection_ros.detectors.cost import share_of_limits
 from fault_detection_ros.filters.cubature import Estimate
 from fault_detection_ros.filters.kalman import Correction, correct
 from fault_detection_ros.filters.signatures import error_dynamics, sensor_faults, trajectory
@@ -82,13 +81,3 @@ class Signatures:
         powers = trajectory(step, 0 * step, identity, _BLOCK - 1)
         self._steps[place] = block = _Block(correction, powers)
         return block
-
-
-def cost_share(model: Model, depth: int) -> float:
-    """Estimate the share of the limits on memory and time, from the sizes of the arrays.
-
-    The dearest sample is a diagnosis, which follows each bias through `depth` samples.
-    """
-    p, size = len(model.outputs), model.states + len(model.outputs)
-    numbers = depth * (1.5 * size**2 + 8 * p**2)
-    return share_of_limits(numbers, depth * (5 * size**3 + 10 * p**3), "1 / smoothing")

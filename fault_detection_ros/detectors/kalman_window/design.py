@@ -7,8 +7,6 @@ import math
 from scipy import special
 
 from fault_detection_ros.arrays import Vector
-from fault_detection_ros.detectors.cost import share_of_limits
-from fault_detection_ros.models.model import Model
 
 
 def chi_square_threshold(probability: float, degrees: int) -> float:
@@ -39,15 +37,3 @@ def bounded_noncentrality(threshold: float, degrees: int, miss: float) -> float:
 def smallest_window(noncentrality_per_sample: Vector, noncentrality: float) -> int:
     """Return the shortest window that gathers the noncentrality needed, whichever sensor fails."""
     return math.floor(noncentrality / noncentrality_per_sample.min()) + 1
-
-
-def cost_share(model: Model, test: str, window: int, depth: int) -> float:
-    """Estimate the share of the limits on memory and time, from the sizes of the arrays.
-
-    The dearest sample is an alarm's first, which scores `depth` samples for as many onsets.
-    """
-    p, size = len(model.outputs), model.states + len(model.outputs)
-    onsets = window * (test == "glr")
-    ring = 4 * window * p * (p + 1) * (test == "window")
-    numbers = ring + (8 * depth + 3 * onsets) * p * size
-    return share_of_limits(numbers, (depth**2 + onsets) * p * size**2, "window")

@@ -11,7 +11,7 @@ import numpy as np
 
 from fault_detection_ros.arrays import Vector
 from fault_detection_ros.detectors.detector import Detector, Passes, Verdict, require_names
-from fault_detection_ros.detectors.kalman_window import design
+from fault_detection_ros.detectors.kalman_window import cost, design
 from fault_detection_ros.detectors.kalman_window.isolation import BiasIsolator
 from fault_detection_ros.detectors.kalman_window.statistics import (
     CusumStatistic,
@@ -100,7 +100,7 @@ class KalmanWindow(Detector):
         self.window = self._choose_window()
         # Far enough back to reach the onset, and short enough to score in a few milliseconds.
         self._depth = min(max(2 * self.window, 100), 400)
-        self._share = design.cost_share(model, settings.test, self.window, self._depth)
+        self._share = cost.share(model, settings.test, self.window, self._depth)
         self.threshold = self._choose_threshold(self.window)
         self._filter = filter_for(model, settings.outlier_distance)
         self._start_test()

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from fault_detection_ros.arrays import Matrix, Vector
-from fault_detection_ros.detectors.cost import share_of_limits
 from fault_detection_ros.detectors.detector import require_linear, require_names
+from fault_detection_ros.detectors.zonotope_bank import cost
 from fault_detection_ros.detectors.zonotope_bank.settings import ZonotopeBankSettings
 from fault_detection_ros.detectors.zonotope_bank.trial import settled_bounds
 from fault_detection_ros.errors import InputError, count
@@ -53,7 +53,7 @@ class BankDesign:
         self.actuators = settings.actuators or model.inputs
         self.hypotheses = _hypotheses(self.actuators, settings.simultaneous)
         self._options = self._read_options(settings)
-        self.share = cost_share(model, len(self.hypotheses), self._options.columns)
+        self.share = cost.share(model, len(self.hypotheses), self._options.columns)
         #: By filter: what a unit fault in each actuator that it sees first adds to its residual.
         self.signatures = [self._signatures(hypothesis) for hypothesis in self.hypotheses]
 
@@ -149,15 +149,3 @@ def _hypotheses(actuators: tuple[str, ...], simultaneous: int) -> tuple[Hypothes
     hypotheses = [Hypothesis(inputs) for inputs in itertools.combinations(actuators, simultaneous)]
     # A lone filter is blind to every fault that matters, so one that is blind to none joins it.
     return (*hypotheses, Hypothesis(())) if filters == 1 else tuple(hypotheses)
-
-
-def cost_share(model: Model, filters: int, columns: int) -> float:
-    """Estimate the share of the limits on memory and time, from the sizes of the arrays.
-
-    Starting is dearest, as each filter runs until its bounds settle: here, for six stages.
-    """
-    size = model.states + len(model.outputs)
-    starts = 1 if model.bounds is None or model.bounds.initial_state is None else 2
-    steps = starts * filters * 65 * (4 + 2 * model.states)
-    step = 1.5e6 + columns * size * (4 * size + 200)
-    return share_of_limits(4 * filters * columns * size, steps * step, "columns or simultaneous")
