@@ -10,12 +10,14 @@ from pathlib import Path
 
 import numpy as np
 
-from fault_detection_ros.commissioning.check.point import Point, operating_point
-from fault_detection_ros.commissioning.check.sizing import PROBABILITY, Fault, Sight, measure
+from fault_detection_ros.commissioning.check.point import operating_point
+from fault_detection_ros.commissioning.check.sizing import PROBABILITY, Sensitivity, measure
 from fault_detection_ros.commissioning.check.structure import Lookalikes, Structure
 from fault_detection_ros.commissioning.check.trials import PATIENCE, Machine, Trials
 from fault_detection_ros.commissioning.provenance import Aim, read_aims
 from fault_detection_ros.errors import InputError, count, describe_error, exact, prefixed
+from fault_detection_ros.faults.fault import Fault
+from fault_detection_ros.models.model import OperatingPoint
 from fault_detection_ros.monitor.file import MonitorFile, parse_monitor
 from fault_detection_ros.monitor.runner import Runner
 from fault_detection_ros.yaml_file import read_yaml
@@ -34,8 +36,8 @@ class SignalFindings:
     role: str
     unit: str
     best: str | None
-    overall: Sight
-    detectors: Mapping[str, Sight]
+    overall: Sensitivity
+    detectors: Mapping[str, Sensitivity]
 
 
 @dataclass(frozen=True)
@@ -91,7 +93,7 @@ def _simulate(
 ) -> Findings:
     period = file.timing.period
     try:
-        point = operating_point(file)
+        point = operating_point(file.model, file.active)
         structure, machine = Structure(point), Machine(point)
         trials = {name: Trials(file, name, machine) for name in file.detectors}
     except InputError:
@@ -102,10 +104,10 @@ def _simulate(
             "Give it an x0 at which it can be evaluated."
         ) from error
     samples = _samples_allowed(file, trials.values(), within)
-    faults = [_fault(file, structure, name) for name in structure.signals]
+    faults = [Fault(name, "bias", structure.scale(name)) for name in structure.signals]
     work = len(faults) * len(trials)
     runs = next((n for n in (59, 39) if n * work * samples <= _EFFORT), 19)
-    sights: dict[str, dict[str, Sight]] = {fault.signal: {} for fault in faults}
+    sights: dict[str, dict[str, Sensitivity]] = {fault.signal: {} for fault in faults}
     detectors: dict[str, DetectorFindings] = {}
     warnings: list[str] = []
     notes = list(_notes(file, point))
@@ -125,10 +127,13 @@ def _simulate(
         measurable = 2 * len(quiet) > runs
         warnings += _troubles(name, each, detectors[name], aim, measurable=measurable)
         for fault in faults:
-            if fault.scale == math.inf:
-                sight = Sight("no")
+            if fault.size == math.inf:
+                sight = Sensitivity("no")
+            elif measurable:
+                signal, fades = file.signals[fault.signal], structure.fades(fault.signal)
+                sight = measure(each, quiet, fault, signal, samples, period, fades=fades)
             else:
-                sight = measure(each, quiet, fault, samples, period) if measurable else _UNKNOWN
+                sight = _UNKNOWN
             sights[fault.signal][name] = sight
             on_progress(sum(map(len, sights.values())) / work)
     signals = {name: _summarise(file, name, each) for name, each in sights.items()}
@@ -143,11 +148,11 @@ def _simulate(
         detectors=detectors,
         lookalikes=structure.lookalikes(),
         notes=notes,
-        warnings=[*_blind_spots(faults, signals, allowed), *warnings],
+        warnings=[*_blind_spots(structure, signals, allowed), *warnings],
     )
 
 
-_UNKNOWN = Sight("unknown")
+_UNKNOWN = Sensitivity("unknown")
 
 
 def _noise_is_overstated(
@@ -165,7 +170,7 @@ def _noise_is_overstated(
 
 
 def _with_less_noise(
-    file: MonitorFile, name: str, point: Point, due: float, runs: int, samples: int
+    file: MonitorFile, name: str, point: OperatingPoint, due: float, runs: int, samples: int
 ) -> tuple[Trials, list[int]] | None:
     """Return the noisiest trials that raise no more alarms than are due, and each run's alarms."""
     for share in _NOISE_SHARES.tolist():
@@ -206,17 +211,11 @@ def _samples_allowed(file: MonitorFile, trials: Collection[Trials], within: floa
     return math.floor(within / period + 1e-9) + 1
 
 
-def _fault(file: MonitorFile, structure: Structure, name: str) -> Fault:
-    signal, period = file.signals[name], file.timing.period
-    largest, dead_time = signal.turn / 2 or math.inf, round(signal.delay / period) * period
-    return Fault(name, structure.scale(name), largest, structure.fades(name), dead_time)
-
-
-def _summarise(file: MonitorFile, name: str, sights: Mapping[str, Sight]) -> SignalFindings:
+def _summarise(file: MonitorFile, name: str, sights: Mapping[str, Sensitivity]) -> SignalFindings:
     sizes = {key: sight.smallest for key, sight in sights.items() if sight.smallest is not None}
     best = min(sizes, key=sizes.__getitem__, default=None)
     if best is None:
-        overall = _UNKNOWN if _UNKNOWN in sights.values() else Sight("no")
+        overall = _UNKNOWN if _UNKNOWN in sights.values() else Sensitivity("no")
     elif lasting := [sight.lasts_at for sight in sights.values() if sight.lasts_at is not None]:
         overall = dataclasses.replace(sights[best], seen="lasting", lasts_at=min(lasting))
     else:
@@ -235,18 +234,18 @@ def _unwatched(file: MonitorFile, declared: Collection[str]) -> Iterator[str]:
 
 
 def _blind_spots(
-    faults: Collection[Fault], signals: Mapping[str, SignalFindings], within: float
+    structure: Structure, signals: Mapping[str, SignalFindings], within: float
 ) -> Iterator[str]:
-    for fault in faults:
-        name, seen = fault.signal, signals[fault.signal].overall.seen
-        if fault.scale == math.inf:
+    for name in structure.signals:
+        seen = signals[name].overall.seen
+        if structure.scale(name) == math.inf:
             yield f"{name} reaches no output, so no fault of it can be seen"
         elif seen == "no":
             yield f"no detector reliably finds an offset on {name} within {within:g} s"
         elif seen == "onset":
             why = (
                 "afterwards the readings fit a healthy machine in another state"
-                if fault.fades
+                if structure.fades(name)
                 else "afterwards no detector stays above its threshold"
             )
             yield f"a fault on {name} is seen only as it begins, so a slow drift is missed: {why}"
@@ -275,7 +274,7 @@ def _troubles(
         )
 
 
-def _notes(file: MonitorFile, point: Point) -> Iterator[str]:
+def _notes(file: MonitorFile, point: OperatingPoint) -> Iterator[str]:
     """Say how the file's other sections bear on the figures."""
     for name, condition in file.active.items():
         edges = dataclasses.asdict(condition).items()

@@ -11,8 +11,8 @@ import numpy as np
 from scipy.linalg import solve_discrete_are
 
 from fault_detection_ros.arrays import Matrix, Vector
-from fault_detection_ros.commissioning.check.point import Point
 from fault_detection_ros.models.linear import LinearModel
+from fault_detection_ros.models.model import OperatingPoint
 from fault_detection_ros.monitor.file import MonitorFile
 from fault_detection_ros.monitor.supervisor import Supervisor
 from fault_detection_ros.signals.sample import Sample
@@ -29,7 +29,7 @@ class Machine:
     `noise` multiplies the standard deviations.
     """
 
-    def __init__(self, point: Point, noise: float = 1.0) -> None:
+    def __init__(self, point: OperatingPoint, noise: float = 1.0) -> None:
         self.point, self.noise = point, noise
         self.gain = _regulator(point)
         self._roots = [noise * _root(point.tangent.Q), noise * _root(point.tangent.R)]
@@ -191,7 +191,7 @@ def _root(covariance: Matrix) -> Matrix:
     return root
 
 
-def _regulator(point: Point) -> Matrix | None:
+def _regulator(point: OperatingPoint) -> Matrix | None:
     """Return a gain that stabilises the model, if it needs one and one exists."""
     A, B = point.tangent.A, point.tangent.B
     if not B.size or np.abs(np.linalg.eigvals(A)).max() < 1.001:
