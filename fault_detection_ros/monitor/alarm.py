@@ -47,7 +47,9 @@ class Alarm:
         self._clear = math.ceil(settings.clear / period - 1e-9)
         self.latches = settings.latch
         self.event: Event | None = None
-        self._last_raised = -math.inf
+        self._period = period
+        # The end of the sample whose verdict raised this alarm, and the one before.
+        self._cause = self._last_cause = -math.inf
         self._held: tuple[str, ...] = ()
         self._diagnosis = Diagnosis()
         # The sample since which verdicts have contradicted the alarm's state.
@@ -71,6 +73,7 @@ class Alarm:
             self._contradicted = None
             self.event = Event(next(self._ids), self._detector, time)
             self._held, self._diagnosis = (), Diagnosis()
+            self._last_cause, self._cause = self._cause, time + (0.5 - verdict.lag) * self._period
             self.revise(verdict.diagnosis)
             return self.event
         if not alarming and held >= self._clear and not self.latches:
@@ -85,8 +88,6 @@ class Alarm:
         """End the alarm, if there is one, and return its event."""
         event, self.event = self.event, None
         self._contradicted = None
-        if event:
-            self._last_raised = event.time
         return event and dataclasses.replace(event, end=max(time, event.time))
 
     def note_held(self, commands: Sequence[str]) -> None:
@@ -119,7 +120,7 @@ class Alarm:
         onset = diagnosis.onset
         if onset is not None and onset > event.time:  # the fault has since grown or changed
             return event.onset if set(event.suspects) & set(diagnosis.suspects) else None
-        return None if onset is None or onset <= self._last_raised < event.time else onset
+        return None if onset is None or onset < self._last_cause < self._cause else onset
 
 
 def held_remark(command: str) -> str:
