@@ -47,9 +47,7 @@ class Alarm:
         self._clear = math.ceil(settings.clear / period - 1e-9)
         self.latches = settings.latch
         self.event: Event | None = None
-        self._period = period
-        # The end of the sample whose verdict raised this alarm, and the one before.
-        self._cause = self._last_cause = -math.inf
+        self._raised = self._raised_before = -math.inf
         self._held: tuple[str, ...] = ()
         self._diagnosis = Diagnosis()
         # The sample since which verdicts have contradicted the alarm's state.
@@ -73,7 +71,8 @@ class Alarm:
             self._contradicted = None
             self.event = Event(next(self._ids), self._detector, time)
             self._held, self._diagnosis = (), Diagnosis()
-            self._last_cause, self._cause = self._cause, time + (0.5 - verdict.lag) * self._period
+            # A detector that looks ahead may rightly find a fault from before its last alarm.
+            self._raised_before, self._raised = self._raised, -math.inf if verdict.lag else time
             self.revise(verdict.diagnosis)
             return self.event
         if not alarming and held >= self._clear and not self.latches:
@@ -120,7 +119,7 @@ class Alarm:
         onset = diagnosis.onset
         if onset is not None and onset > event.time:  # the fault has since grown or changed
             return event.onset if set(event.suspects) & set(diagnosis.suspects) else None
-        return None if onset is None or onset < self._last_cause < self._cause else onset
+        return None if onset is None or onset <= self._raised_before < event.time else onset
 
 
 def held_remark(command: str) -> str:
