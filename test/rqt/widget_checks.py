@@ -119,8 +119,7 @@ def test_a_bank_is_followed_from_health_to_fault_reset_pause_and_death(graph, op
     until(lambda: skipped.append(1) or column(widget.detectors, 0) == ["? STALE"])
     assert not widget.reset_button.isEnabled()
     widget.remove_button.click()
-    graph.spin(0.2, APPLICATION.processEvents)
-    assert column(widget.detectors, 0) == []
+    until(lambda: column(widget.detectors, 0) == [])
 
 
 def test_without_the_typed_messages_it_lists_statuses_and_says_why(open_widget, monkeypatch):
@@ -136,7 +135,7 @@ def test_names_stay_text_and_a_node_that_is_not_there_is_said_to_be(graph, open_
     board = Board()
     announce(board, f"{MARKUP}: {MARKUP}", message=MARKUP)
     widget = open_widget(board)
-    graph.spin(0.2, APPLICATION.processEvents)
+    graph.until(widget.reset_button.isEnabled, APPLICATION.processEvents)
     widget.reset_button.click()
     assert "Nothing was sent" in widget.outcome.text()
     labels = [label for label in widget.findChildren(QtWidgets.QLabel) if MARKUP in label.text()]
