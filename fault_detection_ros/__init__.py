@@ -6,7 +6,6 @@ else, every submodule but `msg` included, is internal.
 
 import pkgutil
 
-from fault_detection_ros import interrupts  # noqa: F401 (first, as the rest take a second)
 from fault_detection_ros.arrays import Covariance, Matrix, Vector
 from fault_detection_ros.detectors.detector import Detector, Diagnosis, Verdict
 from fault_detection_ros.errors import InputError

@@ -1,4 +1,4 @@
-"""Importing this keeps Ctrl-C from being lost where it lands in a `__del__` or a weakref callback.
+"""Keeping Ctrl-C from being lost where it lands in a `__del__` or a weakref callback.
 
 Python lets no exception out of those: it would print a traceback, and carry on.
 """
@@ -8,13 +8,16 @@ from __future__ import annotations
 import sys
 from types import FrameType
 
-_report = sys.unraisablehook
+
+def defer_lost_interrupts() -> None:
+    """From now on, have this process raise such an interrupt again just after the finalizer."""
+    sys.unraisablehook = _defer_interrupt
 
 
 def _defer_interrupt(unraisable: sys.UnraisableHookArgs) -> None:
     interrupt = unraisable.exc_value
     if not isinstance(interrupt, KeyboardInterrupt):
-        _report(unraisable)
+        sys.__unraisablehook__(unraisable)
         return
 
     # A signal sent again would be handled inside this hook, and be lost too. A profile function
@@ -24,6 +27,3 @@ def _defer_interrupt(unraisable: sys.UnraisableHookArgs) -> None:
             raise interrupt
 
     sys.setprofile(raise_again)
-
-
-sys.unraisablehook = _defer_interrupt

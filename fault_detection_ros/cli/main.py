@@ -15,6 +15,7 @@ from fault_detection_ros import __version__
 from fault_detection_ros.cli.common import warn
 from fault_detection_ros.cli.streams import OutputError, Stream, guarded_streams
 from fault_detection_ros.errors import InputError
+from fault_detection_ros.interrupts import defer_lost_interrupts
 
 #: Each is a module of this package, with `add_arguments(parser)` and `run(arguments)`.
 COMMANDS = (
@@ -39,6 +40,7 @@ _READER_LEFT = 141  # as `head` does, which is no mistake
 def main(argv: Sequence[str] | None = None) -> int:
     """Run `fault-detection`, and return its exit status."""
     warnings.showwarning = lambda message, *_, **__: warn(str(message))
+    defer_lost_interrupts()
     words = list(sys.argv[1:] if argv is None else argv)
     with guarded_streams(words) as (out, err):
         try:

@@ -12,6 +12,8 @@ from multiprocessing.process import BaseProcess
 from types import ModuleType
 from typing import Any, TypeVar, cast
 
+from fault_detection_ros.interrupts import defer_lost_interrupts
+
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
@@ -84,6 +86,7 @@ def _start(work: Callable[[Any], Any], workers: dict[Connection, BaseProcess]) -
 
 
 def _serve(work: Callable[[Any], Any], line: Connection) -> None:
+    defer_lost_interrupts()
     with suppress(KeyboardInterrupt, EOFError, ConnectionError):
         signal.signal(signal.SIGTERM, signal.default_int_handler)
         if hasattr(signal, "SIGHUP"):  # the caller gets it too, and ends the worker in good order

@@ -15,7 +15,7 @@ from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 from rclpy.task import Future
 
-from fault_detection_ros.errors import InputError
+from fault_detection_ros.errors import InputError, printable
 
 try:  # less than half the cost per message, but absent on Humble
     from rclpy.experimental import EventsExecutor as Executor
@@ -84,6 +84,6 @@ def node_main(build: Callable[[], ProcessNode]) -> int:
     try:
         run_node(build, sys.argv[1:])
     except InputError as error:
-        print(f"error: {error}", file=sys.stderr)
+        print(f"error: {printable(str(error))}", file=sys.stderr)
         return 2
     return 0
