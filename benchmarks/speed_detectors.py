@@ -85,7 +85,9 @@ def simulate(case: Case, model: Model, length: int) -> list[Sample]:
 def detector_job(case: Case, monitor: MonitorFile, samples: list[Sample]) -> Callable[[], None]:
     """Return a job that gives the timed samples to another settled detector in each round."""
     (entry,) = monitor.detectors.values()
-    detectors = [entry.plugin(monitor.model, entry.settings) for _ in range(ROUNDS + 1)]
+    detectors = [
+        entry.plugin(monitor.models["model"].model, entry.settings) for _ in range(ROUNDS + 1)
+    ]
     for detector in detectors:
         for sample in samples[:SETTLING]:
             detector.step(sample)
@@ -105,13 +107,13 @@ def detector_job(case: Case, monitor: MonitorFile, samples: list[Sample]) -> Cal
 def measure(case: Case) -> Row:
     """Time one case. The peer takes as many samples as make its rounds about as long as ours."""
     monitor, target = monitor_of(case), TARGETS[case.scenario]
-    samples = simulate(case, monitor.model, TIMED)
+    samples = simulate(case, monitor.models["model"].model, TIMED)
     length = round(target * TIMED)
     if case.scenario == "mold":
-        noise = monitor.model.noise(samples[0])
+        noise = monitor.models["model"].model.noise(samples[0])
         peer, peer_job = peers.CUBATURE, peers.cubature_job(samples[-length:], noise)
     else:
-        drive = simulate(CASES[0], monitor_of(CASES[0]).model, length)
+        drive = simulate(CASES[0], monitor_of(CASES[0]).models["model"].model, length)
         peer, peer_job = peers.KALMAN, peers.kalman_job(drive[-length:])
     ours, theirs = cpu_seconds(detector_job(case, monitor, samples), peer_job, rounds=ROUNDS)
     (entry,) = monitor.detectors.values()

@@ -83,6 +83,8 @@ def test_every_public_name_is_documented():
 def test_the_monitor_file_example_loads(tmp_path):
     (tmp_path / "robot.yaml").write_text(examples("monitor-file.md", "yaml")[0])
     assert load_monitor(tmp_path / "robot.yaml").signals == ("speed", "voltage")
+    (tmp_path / "robot.yaml").write_text(examples("monitor-file.md", "yaml")[1])
+    assert list(load_monitor(tmp_path / "robot.yaml").detectors) == ["turning", "drive"]
 
 
 def test_the_scenario_example_loads(tmp_path):

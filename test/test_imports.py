@@ -33,3 +33,9 @@ def test_a_package_imports_only_from_those_above_it():
 
 def test_only_the_nodes_and_the_plugin_import_ros():
     assert {package for package, _, name in imports() if ROS.fullmatch(name[0])} == {"nodes", "rqt"}
+
+
+def test_recordings_know_no_monitor_model_or_detector():
+    used = {name[1] for package, _, name in imports() if package == "recordings" and name[1:]}
+    assert "signals" in used
+    assert not used & {"monitor", "models", "detectors"}

@@ -145,10 +145,6 @@ class Model(ABC):
     def noise(self, sample: Sample) -> Noise:
         """Return the covariances of w(k) and v(k)."""
 
-    def signal_names(self) -> tuple[str, ...]:
-        """Internal: return every signal that the model reads, once each."""
-        return tuple(dict.fromkeys((*self.outputs, *self.inputs, *self.schedule)))
-
     def starting_state(self) -> Vector:
         """Internal: guess an unknown state. Nonlinear models are often singular at zero."""
         return np.ones(self.states) if self.x0 is None else self.x0

@@ -14,7 +14,6 @@ from fault_detection_ros.errors import InputError
 from fault_detection_ros.filters.kalman import steady_correction
 from fault_detection_ros.models.linear import LinearModel
 from fault_detection_ros.models.model import Model
-from fault_detection_ros.signals.sample import Sample
 
 # Only every seventh verdict is looked at. A prime seldom keeps step with a slower sensor.
 _STRIDE = 7
@@ -113,10 +112,7 @@ def _expected_variances(model: Model) -> Vector:
         with contextlib.suppress(InputError):
             return steady_correction(model.nominal).covariance.diagonal()
         return model.nominal.R.diagonal()
-    inputs, outputs = np.zeros(len(model.inputs)), np.zeros(len(model.outputs))
     try:
-        return model.noise(
-            Sample(0.0, 0, inputs, outputs, np.ones(len(model.schedule)))
-        ).R.diagonal()
+        return model.noise(model.idle_sample([1.0] * len(model.schedule))).R.diagonal()
     except Exception:  # noqa: BLE001 (a plugin's model need not hold at this made-up point)
-        return outputs
+        return np.zeros(len(model.outputs))

@@ -1,14 +1,11 @@
 """What every model tells the tools, with no help from its author."""
 
-import dataclasses
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 from fault_detection_ros import LinearModel, Model, Sample, StateSpace
-from fault_detection_ros.models.bicycle import BicycleModel
-from fault_detection_ros.plants.vehicle import PAPER_CAR, paper_model
+from fault_detection_ros.plants.vehicle import paper_model
 from support.nonlinear import Disguised, Pendulum
 
 SAMPLE = Sample(0.0, 0, np.array([0.3]), np.zeros(3), np.zeros(0))
@@ -61,10 +58,3 @@ def test_a_varying_plugin_is_held_at_its_nominal_point_and_is_itself_unchanged()
     assert (point.model.constant, model.constant) == (True, False)
     assert point.model.matrices(fast).A.item() == 1 / 8.25
     assert model.matrices(fast).A.item() == 1 / 100
-
-
-def test_a_signal_with_two_roles_is_named_once():
-    car = BicycleModel(dataclasses.replace(PAPER_CAR, speed="v"), 0.1)
-    assert car.signal_names() == ("lateral_accel", "yaw_rate", "steering", "v")
-    car.schedule = ("yaw_rate",)
-    assert car.signal_names() == ("lateral_accel", "yaw_rate", "steering")
