@@ -18,7 +18,7 @@ from fault_detection_ros.settings import NoSettings
 from fault_detection_ros.signals.sample import Sample
 from fault_detection_ros.yaml_file import config_folder
 
-MODEL = read_monitor_file(config_folder() / "mold.yaml").model
+MODEL = read_monitor_file(config_folder() / "mold.yaml").models["model"].model
 SMOOTHING = DewmaChartSettings().smoothing
 LIMITS = (10, 15, 20, 25)
 BLOCKS, BLOCK = 216, 1_000_000

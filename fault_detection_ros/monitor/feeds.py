@@ -70,7 +70,7 @@ class DirectFeed:
             if np.abs(leads).max() < 0.499:  # so `step` would skip no period
                 self._lead, done = leads.item(-1), rows.stop
                 afresh = np.zeros(rows.stop - rows.start, bool)
-                results = self._model.run(times[rows], values[rows][:, self._columns], afresh)
+                results = self._model.run(times[rows], values[rows, self._columns], afresh)
                 yield from (event for _, event in results.changes)
         yield from self._step_each(times[done:], values[done:])
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
@@ -41,22 +40,28 @@ class ModelRunner:
 
     def run(self, times: Vector, values: Matrix, afresh: Array) -> Results:
         """Take many rows. Those in which nothing calls for a decision are taken as arrays."""
+        # By columns, which is how blocks are written and results are read.
+        table = np.empty((len(times), self._width), order="F")
+        changes: list[tuple[int, Event]] = []
 
-        def singly(rows: slice) -> Results:
+        def singly(rows: slice) -> None:
             columns = times[rows].tolist(), values[rows].tolist(), afresh[rows].tolist()
-            return self.run_rows(zip(*columns, strict=True))
+            results = self.run_rows(zip(*columns, strict=True))
+            table[rows] = results.table
+            changes.extend((rows.start + row, event) for row, event in results.changes)
 
-        plain = ~afresh & self.sampler.plain(values) & (not self.paused)
-        parts, done = [], 0
+        plain, done = ~afresh & self.sampler.plain(values) & (not self.paused), 0
         # The rows before a block clear the sampler of what came earlier, and the row after it
         # leaves each detector with a verdict.
         for rows in long_runs(plain, self.sampler.longest_delay + 1, 1):
-            parts.append(singly(slice(done, rows.start)))
+            singly(slice(done, rows.start))
             done = rows.start
             if not self.sampler.slow:
-                parts.append(self._run_block(times[rows], values[rows]))
+                found = self._run_block(times[rows], values[rows], table[rows])
+                changes += ((rows.start + row, event) for row, event in found)
                 done = rows.stop
-        return Results.join([*parts, singly(slice(done, None))])
+        singly(slice(done, None))
+        return Results(self.layout, table, tuple(changes))
 
     def run_rows(self, rows: Iterable[tuple[float, Sequence[float], bool]]) -> Results:
         """Take rows one at a time, each as the arguments of `step`."""
@@ -142,19 +147,20 @@ class ModelRunner:
     def _lacks_every_sensor(self, silent: Sequence[str]) -> bool:
         return all(name in silent for name in self.entry.outputs)
 
-    def _run_block(self, times: Vector, raw: Matrix) -> Results:
+    def _run_block(self, times: Vector, raw: Matrix, table: Matrix) -> list[tuple[int, Event]]:
+        """Fill in the results of plain rows, and return the events that changed."""
         block, values = self.sampler.build_block(times, raw)
         self.time = float(times[-1])
         self.samples += len(block)
-        table = np.full((len(block), self._width), math.nan)
         table[:, 0], table[:, 1:LEADING] = times, (False, False, self._rewinds)
-        table[:, LEADING : LEADING + 2 * raw.shape[1]] = np.hstack([raw, values])
+        for index, column in enumerate([*raw.T, *values], LEADING):
+            table[:, index] = column
         parts = [table[:, columns] for columns in self.layout.detectors.values()]
         changes = []
         # Each detector takes what it can at once. The other samples go to all in turn, so events
         # are numbered as they are one row at a time.
         next_rows = [0] * len(parts)
-        while (row := min(next_rows)) < len(block):
+        while (row := min(next_rows)) < len(times):
             sample = None
             for index, each in enumerate(self.supervisors):
                 if next_rows[index] == row:
@@ -166,7 +172,7 @@ class ModelRunner:
                         changes.append((row, event))
                     each.checked += each.checking
                     parts[index][row] = each.row(self._state(each, ()))
-        return Results(self.layout, table, tuple(changes))
+        return changes
 
     def _restart(self, time: float) -> list[Event]:
         """Start afresh. An alarm outlasts a gap, but a jump back in time only if latched."""

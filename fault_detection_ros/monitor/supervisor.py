@@ -50,8 +50,9 @@ class Supervisor:
         self._taken = self._unjudged = self._failure_countdown = self._block_pause = 0
         self._judged = False
         self._max_gap = model.timing.max_gap / model.timing.period
+        self._details = len(self.detector.detail_names)
         #: The number of its columns in the results.
-        self.width = VERDICT + 3 + self._outputs + len(self.detector.detail_names)
+        self.width = VERDICT + 3 + self._outputs + self._details
         self._nothing = [math.nan] * self.width
 
     @property
@@ -80,7 +81,7 @@ class Supervisor:
     def step(self, sample: Sample) -> Event | None:
         """Judge a sample. Return the event if it was raised, cleared or got other suspects."""
         self._taken, self._judged = self._taken + 1, False
-        self._failure_countdown = max(0, self._failure_countdown - 1)
+        self._failure_countdown -= self._failure_countdown > 0
         try:
             verdict = self.verdict = self._checked(self.detector.step(sample))
         except Exception as error:  # noqa: BLE001 (a plugin's bug must not take the others down)
@@ -123,9 +124,9 @@ class Supervisor:
 
         Their results are written into the same rows of `table`.
         """
-        self._block_pause = max(0, self._block_pause - 1)
-        busy = self._settling or self._failure_countdown or self._block_pause
-        if busy or self.alarm.event or self.alarm.confirming:
+        self._block_pause -= 1
+        busy = self.alarm.event or self._block_pause > 0 or self._settling
+        if busy or self._failure_countdown or self.alarm.confirming:
             return 0
         with np.errstate(all="ignore"):  # what follows a wild reading is computed, and not used
             passes = self.detector.step_block(block.part(start, len(block)))
@@ -138,6 +139,7 @@ class Supervisor:
         rows[:, : VERDICT + 3] = STATE_CODES[State.OK], 0, True, True, False, 0, 0, passes.threshold
         evidence = Evidence(rows, self._outputs)
         evidence.statistics[:], evidence.residuals[:] = passes.statistics, passes.residuals
+        evidence.details[:] = math.nan
         if self._manoeuvres:  # they only ever raise the threshold
             efforts = np.hstack([block.inputs, block.schedule])[start:][:passed]
             evidence.thresholds[:] *= self._manoeuvres.factors(efforts)
@@ -149,14 +151,14 @@ class Supervisor:
     def row(self, state: State) -> list[float]:
         """Return its results for the latest sample, in the order of `Evidence`."""
         verdict, event = self.verdict, self.alarm.event
-        flags = self._judged, self.last_verdict is not None, self._taken <= 1
-        row = [STATE_CODES[state], event.id if event else 0, *flags]
+        row = [STATE_CODES[state], event.id if event else 0, self._judged]
+        row += self.last_verdict is not None, self._taken <= 1
         if verdict is not None:
             row += verdict.lag, verdict.statistic, verdict.threshold
             residuals = verdict.residuals
             row += self._nothing[: self._outputs] if residuals is None else residuals.tolist()
             row.extend(verdict.details)
-        return row + self._nothing[len(row) :]
+        return row if len(row) == self.width else row + self._nothing[len(row) :]
 
     def warnings(self) -> list[str]:
         """Return a sentence for everything so far that makes its silence less than health."""
@@ -204,8 +206,7 @@ class Supervisor:
             verdict.residuals = np.asarray(verdict.residuals, float)
             if verdict.residuals.shape != (self._outputs,):
                 raise ValueError("residuals must hold one number for each output")
-        details = self.width - VERDICT - 3 - self._outputs
-        if len(verdict.details) and np.asarray(verdict.details, float).shape != (details,):
+        if len(verdict.details) and np.asarray(verdict.details, float).shape != (self._details,):
             raise ValueError("details must hold one number for each of detail_names")
         if verdict.diagnosis is not None:
             verdict.diagnosis = _in_plain_types(verdict.diagnosis)

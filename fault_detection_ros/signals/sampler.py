@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter, deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -148,8 +148,11 @@ class Sampler:
             plain &= condition.holds(channel.scaled(raw)) & (not channel.turn)
         return plain
 
-    def build_block(self, times: Vector, values: Matrix) -> tuple[SampleBlock, Matrix]:
-        """Return the samples and `values` of plain rows that follow over `longest_delay` others."""
+    def build_block(self, times: Vector, values: Matrix) -> tuple[SampleBlock, list[Vector]]:
+        """Return the samples of plain rows, and each signal's `values` in them.
+
+        The rows must follow more than `longest_delay` other plain ones.
+        """
         taken = {}
         for column, (name, channel) in enumerate(self.channels.items()):
             raw = values[:, column]
@@ -158,14 +161,14 @@ class Sampler:
                 self._under_way[column] = deque(waiting.tolist())
             taken[name] = channel.take_all(raw)
 
-        def table(channels: Iterable[Channel]) -> Matrix:
+        def table(channels: list[Channel]) -> Matrix:
             columns = [taken[channel.name] for channel in channels]
             return np.column_stack(columns) if columns else np.empty((len(times), 0))
 
         self._with_reading += len(times)
         first, self.index = self.index + 1, self.index + len(times)
         tables = map(table, (self._inputs, self._outputs, self._schedule))
-        return SampleBlock(times, first, *tables), table(self.channels.values())
+        return SampleBlock(times, first, *tables), list(taken.values())
 
     def _branch(self, channel: Channel) -> float:
         """Return the value that an angle is unwrapped towards.
