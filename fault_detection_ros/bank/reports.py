@@ -28,7 +28,7 @@ class Report(NamedTuple):
 def report_fields(results: Results, blind: Sequence[str]) -> dict[str, Any]:
     """Return the results of a `LoneFilter` as the fields of a message."""
     (evidence,) = map(results.evidence, results.layout.detectors)
-    bounds, faults = np.hsplit(evidence.details, [evidence.outputs])
+    bounds, faults = np.hsplit(evidence.details, [results.layout.outputs])
     tables = {"times": results.times, "values": results.raw, "ratio": evidence.statistics}
     tables |= {"residual": evidence.residuals, "bound": bounds, "fault": faults}
     return {

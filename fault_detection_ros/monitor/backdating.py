@@ -35,9 +35,9 @@ class Backdating:
                 lags = np.minimum(evidence.lags[rows], LONGEST_LAG + 1).astype(int)
                 self._lag = max(self._lag, min(int(lags.max()), LONGEST_LAG))
                 verdicts = table[:, results.layout.detectors[name]][:, VERDICT:]
-                verdicts[len(earlier) + rows] = np.nan
-                judged = len(earlier) + rows - lags
-                verdicts[judged[judged >= 0]] = evidence.table[rows[judged >= 0], VERDICT:]
+                rows += len(earlier)
+                moved, verdicts[rows] = verdicts[rows], np.nan
+                verdicts[(rows - lags)[rows >= lags]] = moved[rows >= lags]
             elif not self._lag and evidence.in_state(State.WARMING_UP)[-1]:
                 hold = min(len(earlier) + len(results), _WARM_UP_HELD)
         ready = max(0, len(table) - max(hold, self._lag))

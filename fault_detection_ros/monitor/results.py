@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -34,51 +34,41 @@ class Layout:
     detectors: Mapping[str, slice]
 
 
-@dataclass(frozen=True)
-class Evidence:
-    """One detector's results, with a row for each sample. NaN stands for no verdict."""
+class Evidence(NamedTuple):
+    """One detector's results, with a row for each sample. NaN stands for no verdict.
 
-    table: Matrix
-    outputs: int
+    Attributes:
+        states: The code of its state after the sample.
+        alarms: The `id` of the event that was up, or 0.
+        judged: Marks the verdicts that the alarm took. A pass that rests on no reading is none.
+        checking: Marks the samples at which the latest such verdict still stood.
+        restarted: Marks the samples that the detector took with no memory, or did not take.
+        lags: How many rows earlier the sample lies that each verdict is about.
+        statistics: The test statistics.
+        thresholds: Their limits, as raised in manoeuvres.
+        residuals: A column for each of the model's outputs.
+        details: A column for each of the detector's `detail_names`.
+    """
 
-    def in_state(self, state: State) -> Array:
-        """Mark the samples after which the detector had this state."""
-        return np.equal(self.table[:, 0], STATE_CODES[state])
+    states: Vector
+    alarms: Array
+    judged: Array
+    checking: Array
+    restarted: Array
+    lags: Vector
+    statistics: Vector
+    thresholds: Vector
+    residuals: Matrix
+    details: Matrix
 
-    @property
-    def alarms(self) -> Array:
-        """The `id` of the event that was up, or 0."""
-        return self.table[:, 1].astype(int)
-
-    @property
-    def judged(self) -> Array:
-        """Marks the verdicts that the alarm took. A pass that rests on no reading is none."""
-        return self.table[:, 2] > 0
-
-    @property
-    def checking(self) -> Array:
-        """Marks the samples at which the latest such verdict still stood."""
-        return self.table[:, 3] > 0
-
-    @property
-    def restarted(self) -> Array:
-        """Marks the samples that the detector took with no memory, or did not take."""
-        return self.table[:, 4] > 0
-
-    @property
-    def lags(self) -> Vector:
-        """How many rows earlier the sample lies that each verdict is about."""
-        return self.table[:, VERDICT]
-
-    @property
-    def statistics(self) -> Vector:
-        """The test statistics."""
-        return self.table[:, VERDICT + 1]
-
-    @property
-    def thresholds(self) -> Vector:
-        """The thresholds, as raised in manoeuvres."""
-        return self.table[:, VERDICT + 2]
+    @classmethod
+    def of(cls, table: Matrix, outputs: int) -> Evidence:
+        """Name a detector's columns. Those of its verdicts are views of the table."""
+        states, alarms, judged, checking, restarted, *test = table[:, : VERDICT + 3].T
+        marks = judged > 0, checking > 0, restarted > 0
+        (lags, statistics, thresholds), rest = test, table[:, VERDICT + 3 :]
+        verdicts = lags, statistics, thresholds, rest[:, :outputs], rest[:, outputs:]
+        return cls(states, alarms.astype(int), *marks, *verdicts)
 
     @property
     def ratios(self) -> Vector:
@@ -86,15 +76,9 @@ class Evidence:
         with np.errstate(over="ignore"):
             return self.statistics / self.thresholds
 
-    @property
-    def residuals(self) -> Matrix:
-        """A column for each of the model's outputs."""
-        return self.table[:, VERDICT + 3 :][:, : self.outputs]
-
-    @property
-    def details(self) -> Matrix:
-        """A column for each of the detector's `detail_names`."""
-        return self.table[:, VERDICT + 3 + self.outputs :]
+    def in_state(self, state: State) -> Array:
+        """Mark the samples after which the detector had this state."""
+        return np.equal(self.states, STATE_CODES[state])
 
 
 @dataclass(frozen=True)
@@ -165,7 +149,7 @@ class Results:
 
     def evidence(self, detector: str) -> Evidence:
         """Return one detector's columns."""
-        return Evidence(self.table[:, self.layout.detectors[detector]], self.layout.outputs)
+        return Evidence.of(self.table[:, self.layout.detectors[detector]], self.layout.outputs)
 
 
 #: Whatever takes results. Each model's blocks come in order, and none is empty.

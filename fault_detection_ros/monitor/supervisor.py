@@ -137,7 +137,7 @@ class Supervisor:
             return 0
         rows = table[start:][:passed]
         rows[:, : VERDICT + 3] = STATE_CODES[State.OK], 0, True, True, False, 0, 0, passes.threshold
-        evidence = Evidence(rows, self._outputs)
+        evidence = Evidence.of(rows, self._outputs)
         evidence.statistics[:], evidence.residuals[:] = passes.statistics, passes.residuals
         evidence.details[:] = math.nan
         if self._manoeuvres:  # they only ever raise the threshold

@@ -72,7 +72,7 @@ class DetectorRecord:
             if (marked := evidence.in_state(state)).any():
                 self.states[state].add_marked(marked, edges)
                 self.state = state if marked[-1] else self.state
-        rows = np.arange(len(recent) - len(evidence.table), len(recent))
+        rows = np.arange(len(recent) - len(evidence.lags), len(recent))
         x, pieces = recent[rows, :2].T
         self.ratio.add(x, evidence.ratios, pieces)
         for name, trace in self.parts.items():

@@ -113,14 +113,11 @@ def _chart(plot: Plot | Timeline) -> dict[str, Any]:
     level = plot.level
     return chart | {
         "yLabel": plot.y_label,
-        "logX": bool(plot.log_x),
         "logY": bool(plot.log_y),
-        "categories": list(plot.categories),
         "spans": _spans(plot.spans),
         "level": level and {"value": _finite(level.value), "label": level.label},
         "series": [
-            {"name": each.name, "kind": each.kind, "x": _packed(each.x), "y": _packed(each.y)}
-            for each in plot.series
+            {"name": each.name, "x": _packed(each.x), "y": _packed(each.y)} for each in plot.series
         ],
     }
 

@@ -37,15 +37,14 @@ class Table:
 
 @dataclass(frozen=True)
 class Series:
-    """Points under one name in a legend. NaN in `y` is left out, and breaks a line.
+    """A line under one name in a legend. NaN in `y` breaks it.
 
-    Every point is stored, at about 21 bytes. Bars of several series stand side by side.
+    Every point is stored, at about 21 bytes.
     """
 
     name: str
     x: Numbers
     y: Numbers
-    kind: Literal["line", "scatter", "bar"] = "line"
 
     def __post_init__(self) -> None:
         if np.ndim(self.x) != 1 or np.shape(self.x) != np.shape(self.y):
@@ -75,7 +74,6 @@ class Plot:
     """Series on one pair of axes.
 
     Attributes:
-        categories: Names for x = 0, 1, 2 and so on, shown in place of numbers.
         log_y: A logarithmic axis. Values that it cannot show are drawn at its lower edge.
         note: A sentence under the title on how to read the plot.
     """
@@ -84,11 +82,9 @@ class Plot:
     series: Sequence[Series]
     x_label: str = ""
     y_label: str = ""
-    log_x: bool = False
     log_y: bool = False
     spans: Sequence[Span] = ()
     level: Level | None = None
-    categories: Sequence[str] = ()
     note: str = ""
 
 

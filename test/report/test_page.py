@@ -89,8 +89,8 @@ def test_a_group_draws_and_zooms_together(browser, show):
 def test_names_stay_text(browser, show):
     name = "</script><!--<script><img src=x onerror=console.error(1)></title>\"'&amp;"
     spans = [parts.Span(0, 1, name)]
-    series = [Series(name, [0, 1], [1, 2], "bar")]
-    plot = Plot(name, series, name, name, spans=spans, categories=[name] * 2, note=name)
+    series = [Series(name, [0, 0.5, 1], [1, 1.5, 2])]
+    plot = Plot(name, series, name, name, spans=spans, note=name)
     timeline = parts.Timeline(name, [parts.Lane(name, spans)] * 2, name, name)
     content = [parts.Paragraph(name), parts.Table([name], [[name]]), plot, timeline]
     for canvas in show(Page(name, name, [Section(name, content)], about=name)):
@@ -104,18 +104,15 @@ def test_names_stay_text(browser, show):
     assert browser.run(texts, "img") == []
 
 
-def test_every_kind_of_series_is_drawn_whatever_its_values(browser, show):
+def test_a_series_is_drawn_whatever_its_values(browser, show):
     awkward = [[5, 5, 5], [0, 1e100, math.inf], [math.nan, 2, math.nan], [1e-300, -1, 3]]
     plots = [
-        Plot("", [Series("", [1, 2, 3], y, kind)], log_x=log, log_y=log)
-        for kind in ("line", "scatter", "bar")
-        for y in awkward
-        for log in (False, True)
+        Plot("", [Series("", [1, 2, 3], y)], log_y=log) for y in awkward for log in (False, True)
     ]
     empty = Plot("", [Series("", [], [])], level=parts.Level(math.nan))
     canvases = show(Page("", "", [Section("", [*plots, empty, Group([])])]))
     each = f"function blue() {{{BLUE}}}; return arguments[0].map(c => blue(c, 1).length > 0)"
-    assert browser.run(each, canvases) == [True] * 24 + [False]
+    assert browser.run(each, canvases) == [True] * 8 + [False]
 
 
 def test_an_hour_at_1_khz_is_small_and_shows_a_one_sample_spike(browser, show, tmp_path):

@@ -47,14 +47,11 @@ class Chart {
     pen.scale(devicePixelRatio, devicePixelRatio);
     pen.font = "12px system-ui, sans-serif";
     pen.textBaseline = "middle";
-    const x = new Scale(low, high, MARGIN.left, canvas.clientWidth - MARGIN.right, data.logX);
+    const x = new Scale(low, high, MARGIN.left, canvas.clientWidth - MARGIN.right);
     this.x = x;
-    const named = data.categories?.length;
-    const ticks = named ? multiples(Math.max(low, 0), Math.min(high, named - 1), 1) : x.ticks(90);
-    for (const tick of ticks) {
+    for (const tick of x.ticks(90)) {
       this.fill("#e6e9ee", x.pixel(tick), MARGIN.top, 1, this.bottom - MARGIN.top + 4);
-      const label = named ? data.categories[tick] : worded(tick);
-      this.write(label, x.pixel(tick), this.bottom + 13, "center", named ? x.gain - 6 : Infinity);
+      this.write(worded(tick), x.pixel(tick), this.bottom + 13, "center");
     }
     this.write(data.xLabel, (x.from + x.to) / 2, this.bottom + 28, "center");
     this.drawContent();
@@ -135,15 +132,11 @@ class Plot extends Chart {
       shown: true,
     }));
     this.series.forEach((series) => this.addKey(series));
-    this.bars = this.series.filter((series) => series.kind === "bar");
-    const places = [...new Set(this.bars.flatMap((series) => [...series.x]))].sort((a, b) => a - b);
-    const steps = places.slice(1).map((place, i) => place - places[i]);
-    this.barPitch = steps.length ? steps.reduce((a, b) => Math.min(a, b)) : 1;
   }
 
   addKey(series) {
     if (!series.name) return;
-    const key = element(this.caption, "button", `key ${series.kind}`, series.name);
+    const key = element(this.caption, "button", "key", series.name);
     this.caption.insertBefore(key, this.note);
     key.style.setProperty("--colour", series.colour);
     key.title = "Hide or show";
@@ -156,30 +149,21 @@ class Plot extends Chart {
   }
 
   extend(extent) {
-    for (const { x, kind } of this.series) {
-      const reach = kind === "bar" ? this.barPitch / 2 : this.data.categories.length ? 0.5 : 0;
-      for (const value of x) {
-        extent.add(value - reach);
-        extent.add(value + reach);
-      }
-    }
+    for (const { x } of this.series) x.forEach((value) => extent.add(value));
   }
 
   /** Returns the y scale that fits what is in view. */
   fitted(shown) {
     const { level, logY } = this.data;
     const extent = new Extent(logY);
-    for (const { x, y, kind } of shown) {
-      if (kind === "bar") extent.add(0);
+    for (const { x, y } of shown) {
       for (let i = 0; i < x.length; i++) {
         if (x[i] >= this.x.low && x[i] <= this.x.high) extent.add(y[i]);
       }
     }
     if (level) extent.add(level.value);
     // A line that dips towards zero must not squeeze all that happens near the level.
-    if (level && logY && shown.every((series) => series.kind === "line")) {
-      extent.low = Math.max(extent.low, level.value / 1000);
-    }
+    if (level && logY) extent.low = Math.max(extent.low, level.value / 1000);
     const headroom = this.data.spans.some((span) => span.label) ? 0.18 : 0.08;
     const [low, high] = [extent.padded(0.08)[0], extent.padded(headroom)[1]];
     return new Scale(low, high, this.bottom, MARGIN.top, logY);
@@ -205,11 +189,7 @@ class Plot extends Chart {
       const opacity = span.tone === "bad" ? "22" : "55";
       if (box) this.fill(TONES[span.tone] + opacity, box[0], y.to, box[1], y.from - y.to);
     }
-    for (const series of shown) {
-      pen.strokeStyle = pen.fillStyle = series.colour;
-      if (series.kind === "line") this.drawLine(series);
-      else this.drawMarks(series);
-    }
+    shown.forEach((series) => this.drawLine(series));
     for (const span of data.spans) {
       const box = this.place(span);
       if (box) this.write(span.label, box[0] + 4, y.to + 8, "left", box[1] - 6);
@@ -228,9 +208,9 @@ class Plot extends Chart {
   }
 
   /** Draws the points of one pixel column as one stroke, from their least to their greatest. */
-  drawLine({ x, y }) {
+  drawLine({ x, y, colour }) {
     const { pen } = this;
-    Object.assign(pen, { lineWidth: 1.2, lineJoin: "round", lineCap: "round" });
+    Object.assign(pen, { strokeStyle: colour, lineWidth: 1.2, lineJoin: "round", lineCap: "round" });
     pen.beginPath();
     let column = null;
     const finish = () => {
@@ -261,38 +241,18 @@ class Plot extends Chart {
     pen.stroke();
   }
 
-  drawMarks(series) {
-    const { pen } = this;
-    const width = (0.8 * this.barPitch) / this.bars.length;
-    const shift = this.bars.indexOf(series) * width - 0.4 * this.barPitch;
-    series.x.forEach((x, i) => {
-      const height = this.y.bounded(series.y[i]);
-      if (series.kind === "bar") {
-        const left = this.x.pixel(x + shift);
-        const across = Math.max(1, this.x.pixel(x + shift + width) - left - 1);
-        pen.fillRect(left, height, across, this.y.bounded(0) - height || 1);
-      } else {
-        pen.beginPath();
-        pen.arc(this.x.pixel(x), height, series.x.length > 500 ? 1.5 : 3.5, 0, 2 * Math.PI);
-        pen.fill();
-      }
-    });
-  }
-
   /** Words each series' point nearest to the pointer, chiefly along x, so a spike can be read. */
   describe(pixel, height) {
     const lines = [];
-    for (const { name, x, y, shown, kind } of this.series) {
-      const reach = kind === "bar" ? (this.barPitch * this.x.gain) / 2 : 30;
+    for (const { name, x, y, shown } of this.series) {
       let [best, least] = [-1, Infinity];
       for (let i = 0; shown && i < x.length; i++) {
         const across = Math.abs(this.x.pixel(x[i]) - pixel);
         const distance = across + Math.abs(this.y.bounded(y[i]) - height) / 20;
-        if (across <= reach && distance < least) [best, least] = [i, distance];
+        if (across <= 30 && distance < least) [best, least] = [i, distance];
       }
       if (best < 0) continue;
-      const where = this.data.categories[x[best]] ?? worded(x[best], 8);
-      lines.push(`${name}${name && ": "}${worded(y[best], 5)} at ${where}`);
+      lines.push(`${name}${name && ": "}${worded(y[best], 5)} at ${worded(x[best], 8)}`);
     }
     return [...lines, ...this.spansAt(this.data.spans, pixel).slice(0, 3).map((s) => s.label)];
   }

@@ -10,8 +10,7 @@ class Group {
     const tools = element(root, "div", shared ? "tools shared" : "tools");
     const height = shared ? PLOT_HEIGHT.grouped : PLOT_HEIGHT.alone;
     this.charts = data.map((each) => new (each.lanes ? Timeline : Plot)(root, each, height));
-    this.log = data[0].logX;
-    const extent = new Extent(this.log);
+    const extent = new Extent();
     for (const chart of this.charts) {
       chart.extend(extent);
       this.listen(chart);
@@ -41,7 +40,7 @@ class Group {
 
   /** Shows the stretch between two shares of the present view, slid back inside the data. */
   move(from, to) {
-    const now = new Scale(...this.view, 0, 1, this.log);
+    const now = new Scale(...this.view, 0, 1);
     const [first, last] = this.whole.map((value) => now.pixel(value));
     if (to - from >= (last - first) * 0.999) return this.show(this.whole);
     if (to - from < (last - first) * 1e-8) return;
