@@ -7,21 +7,24 @@ from __future__ import annotations
 
 import numpy as np
 
-from fault_detection_ros.commissioning.tune.chart_scores import Bench, Trial
+from fault_detection_ros.commissioning.tune.chart_scores import Scorer, Trial
 from fault_detection_ros.commissioning.tune.tuning import tune
-from fault_detection_ros.detectors.dewma_chart.arrays import chart_record
+from fault_detection_ros.detectors.dewma_chart.arrays import ChartSweep
 from fault_detection_ros.detectors.dewma_chart.settings import DewmaChartSettings
+from fault_detection_ros.monitor.alarm import AlarmRule
 
 RATE, SEEDS, HOURS = 100, 8, 10
 SETTINGS = DewmaChartSettings()
 
 
-def bench(random: np.random.Generator, healthy_seconds: int) -> Bench:
+def noise(random: np.random.Generator, healthy_seconds: int) -> Scorer:
     """Return Gaussian noise of that length, followed by 10 s with a bias of two deviations."""
     faulty = np.arange((healthy_seconds + 10) * RATE) >= healthy_seconds * RATE
     z = random.standard_normal(len(faulty)) + 2 * faulty
-    record = chart_record(z[:, None], np.zeros_like(faulty), SETTINGS)
-    return Bench([Trial(record, faulty, np.ones_like(faulty))], SETTINGS, 1 / RATE)
+    rows, always = np.arange(len(z)), np.ones_like(faulty)
+    sweep = ChartSweep(SETTINGS, z[:, None], ~always)
+    trial = Trial(sweep, np.ones(len(z)), always, always, rows, faulty, always)
+    return Scorer([trial], 1 / RATE, AlarmRule(confirm=0, clear=0))
 
 
 def main() -> None:
@@ -31,8 +34,8 @@ def main() -> None:
         rates = []
         for seed in range(SEEDS):
             random = np.random.default_rng(seed)
-            choice = tune(bench(random, seconds), random, cap=1, iterations=30).choice
-            rates.append(bench(random, HOURS * 3600).score(*choice).crossings / HOURS)
+            choice = tune(noise(random, seconds), random, cap=1, iterations=30).choice
+            rates.append(noise(random, HOURS * 3600).score(*choice).crossings / HOURS)
         print(f"| {seconds} s | {np.median(rates):.2g} | {max(rates):.2g} |", flush=True)
 
 

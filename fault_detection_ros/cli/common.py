@@ -4,28 +4,37 @@ from __future__ import annotations
 
 import argparse
 import importlib.util
-import math
 import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import TypeVar
 
 from fault_detection_ros.cli.streams import terminal
+from fault_detection_ros.commissioning.progress import Progress
 from fault_detection_ros.errors import InputError, printable
+from fault_detection_ros.recordings.opening import ReadOptions
+
+N = TypeVar("N", int, float)
 
 _QUIET_START = 1.0
 
 
-def seconds(text: str) -> float:
-    """Read an option that is a span of time."""
-    try:
-        value = float(text)
-    except ValueError:
-        value = math.nan
-    if not 0 <= value < 1e9:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a number of seconds, 0 or more")
-    return value
+def number(kind: type[N], least: float, most: float, what: str = "") -> Callable[[str], N]:
+    """Return the reader of an option within a range. Without `what`, it is a whole number."""
+
+    def read(text: str) -> N:
+        with suppress(ValueError):
+            if least <= (value := kind(text)) <= most:
+                return value
+        wanted = what or f"a whole number from {least} to {most}"
+        raise argparse.ArgumentTypeError(f"{text!r} is not {wanted}")
+
+    return read
+
+
+seconds = number(float, 0, 1e9 - 1, "a number of seconds, 0 or more")
 
 
 def add_recording_options(parser: argparse.ArgumentParser) -> None:
@@ -38,6 +47,13 @@ def add_recording_options(parser: argparse.ArgumentParser) -> None:
             help=f"{edge} this long after the start of the recording",
         )
     add_msg_path_option(parser)
+
+
+def read_options(arguments: argparse.Namespace) -> ReadOptions:
+    """Return what those options say."""
+    if arguments.end is not None and arguments.end < (arguments.start or 0):
+        raise InputError("--end is before --start. Both count from the start of the recording.")
+    return ReadOptions(arguments.start, arguments.end, arguments.msg_path)
 
 
 def add_msg_path_option(parser: argparse.ArgumentParser) -> None:
@@ -77,26 +93,25 @@ def warn(text: str) -> None:
 
 
 @contextmanager
-def progress(label: str, fraction: Callable[[], float]) -> Iterator[None]:
-    """Show a bar on a terminal once the work has taken a second.
+def progress(label: str, fraction: Callable[[], float] = float) -> Iterator[Progress]:
+    """Show a bar on a terminal once the work has taken a second, and its warnings afterwards.
 
-    A thread polls `fraction`, so the work itself pays nothing for the bar.
+    A thread polls the progress, so the work itself pays nothing for the bar.
     """
-    if terminal() is None or importlib.util.find_spec("rich") is None:
-        yield
-        return
-    done = threading.Event()
-    thread = threading.Thread(target=_draw, args=(label, fraction, done), daemon=True)
+    work, done = Progress(label, fraction), threading.Event()
+    thread = threading.Thread(target=_draw, args=(work, done), daemon=True)
     thread.start()
     try:
-        yield
+        yield work
     finally:
         done.set()
         thread.join()
+        for warning in work.warnings:
+            warn(warning)
 
 
-def _draw(label: str, fraction: Callable[[], float], done: threading.Event) -> None:
-    if done.wait(_QUIET_START):
+def _draw(work: Progress, done: threading.Event) -> None:
+    if done.wait(_QUIET_START) or terminal() is None or not importlib.util.find_spec("rich"):
         return
     from rich import console, markup, progress
 
@@ -108,6 +123,7 @@ def _draw(label: str, fraction: Callable[[], float], done: threading.Event) -> N
         redirect_stderr=False,
     )
     with suppress(OSError), bar:  # the terminal may close
-        task = bar.add_task(markup.escape(printable(label)), total=1.0)
+        task = bar.add_task("", total=1.0)
         while not done.wait(0.2):
-            bar.update(task, completed=fraction(), refresh=True)
+            label = markup.escape(printable(work.label))
+            bar.update(task, description=label, completed=work.fraction(), refresh=True)

@@ -4,135 +4,74 @@ from __future__ import annotations
 
 import argparse
 import json
-import os
 import sys
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import nullcontext
-from functools import partial
 from pathlib import Path
 
-from fault_detection_ros.cli.common import (
-    add_recording_options,
-    add_report_option,
-    progress,
-    seconds,
-    warn,
-)
-from fault_detection_ros.commissioning.evaluate.coverage import Blind
-from fault_detection_ros.commissioning.evaluate.evaluation import (
-    Options,
-    score_recording,
-    summarise,
-)
+from fault_detection_ros.cli import common
+from fault_detection_ros.commissioning.evaluate.batch import score_all
+from fault_detection_ros.commissioning.evaluate.evaluation import Options
 from fault_detection_ros.commissioning.evaluate.matching import Rules
 from fault_detection_ros.commissioning.evaluate.scores import (
     Evaluation,
+    IsolationRow,
     RecordingResult,
+    RecordingScore,
     Score,
-    Sheet,
 )
-from fault_detection_ros.commissioning.evaluate.workers import in_parallel
 from fault_detection_ros.commissioning.flaws import summarise_flaws
-from fault_detection_ros.errors import InputError, count, printable
-from fault_detection_ros.monitor.file import MonitorFile, read_monitor_file
-from fault_detection_ros.monitor.runner import Runner
+from fault_detection_ros.errors import count, printable
+from fault_detection_ros.monitor.file import read_monitor_file
 from fault_detection_ros.papers.results import Cell, Number, Reproduction, Section
 from fault_detection_ros.papers.text import as_text
-from fault_detection_ros.recordings.labels.labels import LabelledRecording, read_labels
+from fault_detection_ros.recordings.labels.labels import read_labels
 from fault_detection_ros.recordings.output import whole_file
 from fault_detection_ros.report.evaluate import evaluate_page
 from fault_detection_ros.report.page import REPORT, render
 
-_Task = tuple[str, LabelledRecording]
-_Scored = tuple[RecordingResult, Blind]
 _OVERALL = "(overall)"
 _ISOLATION = {"right": "right", "among": "among others", "wrong": "wrong", "none": "", None: ""}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's arguments."""
-    add, rules = parser.add_argument, Rules()
+    add, rules, jobs = parser.add_argument, Rules(), common.number(int, 1, 256)
     add("monitor", type=Path, metavar="MONITOR", help="the monitor file")
     add("labels", type=Path, metavar="LABELS.csv", help="the columns recording,fault,start,end")
     add("--json", action="store_true", help="print the result as one line of JSON")
-    add("--jobs", type=_jobs, default=1, metavar="N", help="recordings to replay at once (1)")
+    add("--jobs", type=jobs, default=1, metavar="N", help="recordings to replay at once (1)")
     for name, when in (("early", "before a fault's start"), ("late", "after a fault's end")):
         default = getattr(rules, name)
         text = f"an alarm raised up to this long {when} counts for it ({default:g})"
-        add(f"--{name}", type=seconds, default=default, metavar="SECONDS", help=text)
-    add_report_option(parser)
-    add_recording_options(parser)
+        add(f"--{name}", type=common.seconds, default=default, metavar="SECONDS", help=text)
+    common.add_report_option(parser)
+    common.add_recording_options(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
     """Score every recording. A bad one is reported, and the others still count."""
-    if arguments.end is not None and arguments.end < (arguments.start or 0):
-        raise InputError("--end is before --start. Both count from the start of the recording.")
-    file = read_monitor_file(arguments.monitor)
-    Runner(file)  # A detector that refuses the model is no fault of any recording.
     rules = Rules(arguments.early, arguments.late)
-    options = Options(rules, arguments.start, arguments.end, arguments.msg_path)
-    tasks = [(_name(each.path, arguments.labels), each) for each in read_labels(arguments.labels)]
-    inputs = [arguments.monitor, arguments.labels, *(each.path for _, each in tasks)]
-    inputs += arguments.msg_path
+    options = Options(rules, common.read_options(arguments), arguments.labels.parent)
+    file, labelled = read_monitor_file(arguments.monitor), read_labels(arguments.labels)
+    inputs = [arguments.monitor, arguments.labels, *arguments.msg_path]
+    inputs += (each.path for each in labelled)
     report = arguments.report
     with whole_file(report, REPORT, inputs=inputs) if report else nullcontext() as page:
-        results, blind = zip(*_score_all(file, tasks, options, arguments), strict=True)
-        evaluation = summarise(file, rules, results)
-        tables = _tables(evaluation)
+        with common.progress(file.name) as bar:
+            evaluation, blind = score_all(file, labelled, options, arguments.jobs, bar)
+        tables, results = _tables(evaluation), evaluation.recordings
         if page:
             page.write_bytes(render(evaluate_page(evaluation, tables, blind)))
     for warning in summarise_flaws((each.recording, w) for each in results for w in each.warnings):
-        warn(warning)
+        common.warn(warning)
     for result in results:
         if not result.complete:
             problem = result.error or f"{result.recording} could be read, and scored, only in part"
             print(f"error: {problem}", file=sys.stderr)
     print(json.dumps(evaluation.as_json()) if arguments.json else as_text(file.name, tables))
     return 0 if evaluation.complete else 2
-
-
-def _name(path: Path, labels: Path) -> str:
-    name = os.path.relpath(path, labels.parent)
-    return path.resolve().name if name == "." else name
-
-
-def _score_all(
-    file: MonitorFile, tasks: Sequence[_Task], options: Options, arguments: argparse.Namespace
-) -> list[_Scored]:
-    results: list[_Scored] = []
-    shared = 0.0
-    present: Callable[[], float] = float
-
-    def advance(fraction: float) -> None:
-        nonlocal shared
-        shared = fraction
-
-    def follow(fraction: Callable[[], float]) -> None:
-        nonlocal present
-        present = fraction
-
-    if min(arguments.jobs, len(tasks)) > 1:
-        work = partial(_score_apart, arguments.monitor, options)
-        with progress(file.name, lambda: shared):
-            return in_parallel(work, tasks, arguments.jobs, on_death=_died, on_progress=advance)
-    with progress(file.name, lambda: (len(results) + present()) / len(tasks)):
-        for task in tasks:
-            results.append(score_recording(file, *task, options, follow))
-            present = float
-    return results
-
-
-def _score_apart(monitor: Path, options: Options, task: _Task) -> _Scored:
-    # A plugin's model need not survive pickling, so each process reads the file itself.
-    return score_recording(read_monitor_file(monitor), *task, options)
-
-
-def _died(task: _Task) -> _Scored:
-    name, labelled = task
-    error = f"the process that replayed {name} died. If memory ran out, use fewer --jobs."
-    return RecordingResult(name, len(labelled.faults), error), {}
 
 
 def _tables(evaluation: Evaluation) -> Reproduction:
@@ -154,6 +93,7 @@ def _tables(evaluation: Evaluation) -> Reproduction:
 
     window = f"An alarm counts from {rules.early:g} s before a fault to {rules.late:g} s after it."
     hours = "The rate counts only the time judged: with verdicts coming, and no alarm up already."
+    isolation = tuple((name, *_isolation_row(r)) for name in scores for r in scores[name].isolation)
     sections = [
         Section(
             "Recordings",
@@ -164,21 +104,7 @@ def _tables(evaluation: Evaluation) -> Reproduction:
         table(
             "Healthy time", "false alarms,per hour,judged s,in alarm s,blind s", _false_row, hours
         ),
-        Section(
-            "Isolation",
-            ("detector", "fault", "suspects", "times", "verdict"),
-            tuple(
-                (
-                    name,
-                    printable(row.fault),
-                    " or ".join(row.suspects) or "(none)",
-                    Number(row.count),
-                    _ISOLATION[row.isolation],
-                )
-                for name, score in scores.items()
-                for row in score.isolation
-            ),
-        ),
+        Section("Isolation", ("detector", "fault", "suspects", "times", "verdict"), isolation),
         table(
             "Each recording by its first alarm",
             "detected,false,precision %,recall %,mean delay s",
@@ -191,22 +117,22 @@ def _tables(evaluation: Evaluation) -> Reproduction:
 
 def _recording_row(result: RecordingResult) -> tuple[Cell, ...]:
     name = printable(result.recording)
-    if (sheet := result.overall) is None:
+    if (score := result.overall) is None:
         return name, Number(result.faults), "-", "-", "-", "not scored"
-    outcomes = Counter(finding.outcome for finding in sheet.faults)
+    outcomes = Counter(finding.outcome for finding in score.faults)
     found = outcomes.pop("detected", 0)
     remarks = [f"{number} {outcome}" for outcome, number in outcomes.items()]
     remarks += [] if result.complete else ["read only in part"]
-    remarks += ["no verdict"] if _never_judged(sheet) else []
-    delay = sheet.first_alarm_delay
-    first = sheet.first_alarm if delay is None else f"after {delay:.3f} s"
-    numbers = map(Number, (result.faults, found, len(sheet.false_alarms)))
+    remarks += ["no verdict"] if _never_judged(score) else []
+    delay = score.first_alarm_delay
+    first = score.first_alarm if delay is None else f"after {delay:.3f} s"
+    numbers = map(Number, (result.faults, found, len(score.false_alarms)))
     return name, *numbers, first, ", ".join(remarks)
 
 
-def _never_judged(sheet: Sheet) -> bool:
-    healthy = sheet.healthy_seconds
-    return not (healthy.judged or healthy.in_alarm or sheet.faults)
+def _never_judged(score: RecordingScore) -> bool:
+    healthy = score.healthy_seconds
+    return not (healthy.judged or healthy.in_alarm or score.faults)
 
 
 def _fault_row(score: Score) -> list[Cell]:
@@ -221,6 +147,11 @@ def _false_row(score: Score) -> list[Cell]:
     return [Number(score.false_alarms), _cell(score.false_alarms_per_hour, 2), *times]
 
 
+def _isolation_row(row: IsolationRow) -> list[Cell]:
+    suspects = " or ".join(row.suspects) or "(none)"
+    return [printable(row.fault), suspects, Number(row.count), _ISOLATION[row.isolation]]
+
+
 def _first_row(score: Score) -> list[Cell]:
     first = score.by_recording
     shares = (_cell(each and 100 * each, 1) for each in (first.precision, first.recall))
@@ -229,9 +160,3 @@ def _first_row(score: Score) -> list[Cell]:
 
 def _cell(value: float | None, decimals: int) -> Cell:
     return "-" if value is None else Number(value, decimals)
-
-
-def _jobs(text: str) -> int:
-    if not (text.isdecimal() and 1 <= int(text) <= 256):
-        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from 1 to 256")
-    return int(text)

@@ -28,20 +28,10 @@ def run(arguments: argparse.Namespace) -> int:
     results: dict[str, Reproduction] = {}
     with whole_file(arguments.report, REPORT) if arguments.report else nullcontext() as report:
         for position, family in enumerate(families):
-            results[family] = _reproduce_with_bar(family)
+            with progress(family) as bar:
+                results[family] = reproduce(family, bar.advance)
             text = as_text(family, results[family])
             print(f"\n\n{text}" if position else text, flush=True)
         if report:
             report.write_bytes(render(reproduce_page(results)))
     return 0
-
-
-def _reproduce_with_bar(family: str) -> Reproduction:
-    done = 0.0
-
-    def advance(fraction: float) -> None:
-        nonlocal done
-        done = fraction
-
-    with progress(family, lambda: done):
-        return reproduce(family, advance)

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
 from fault_detection_ros.arrays import Matrix, Vector
+from fault_detection_ros.detectors.display import Display, plain_curve
+from fault_detection_ros.detectors.sweep import Sweep
 from fault_detection_ros.errors import InputError, suggest
 from fault_detection_ros.models.linear import LinearModel
 from fault_detection_ros.models.model import Model
@@ -147,6 +149,25 @@ class Detector(ABC):
         Values are as in a monitor file, and None removes a key.
         """
         return {}
+
+    @staticmethod
+    def describe_details(outputs: Sequence[str], names: Sequence[str]) -> Display:
+        """Return how reports and rqt show its details. rqt knows only the names in a message.
+
+        Internal: it follows what those can draw, and may change with that.
+        """
+        return Display([plain_curve(*each) for each in enumerate(names)])
+
+    @staticmethod
+    def tuning_parts() -> tuple[type[Detector], Callable[..., Sweep]] | None:
+        """Return the detector in two stages, if it is a chart with a `smoothing` and a `limit`.
+
+        The first never alarms, has a threshold of 1, and gives as residuals what is charted. The
+        second takes the settings, a record's such residuals, and the marks of its restarts.
+
+        Internal: it follows how `tune` searches, and may change with that.
+        """
+        return None
 
 
 def require_linear(model: Model) -> LinearModel:

@@ -8,10 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from fault_detection_ros.arrays import Array, Matrix
-from fault_detection_ros.commissioning.records import simulate_record
+from fault_detection_ros.commissioning.records import judge, simulate_record
 from fault_detection_ros.commissioning.tune.swarm import Front, search
-from fault_detection_ros.commissioning.tune.tuning import standardise
-from fault_detection_ros.detectors.dewma_chart.arrays import chart_paths, scores
+from fault_detection_ros.detectors.dewma_chart.arrays import Standardiser, chart_paths, scores
 from fault_detection_ros.detectors.dewma_chart.charts import CHARTS
 from fault_detection_ros.detectors.dewma_chart.denoiser import denoise_whole
 from fault_detection_ros.monitor.file import MonitorFile, read_monitor_file
@@ -58,7 +57,8 @@ def from_plant(fault: str, records: int, seed: int) -> Array:
     """Return the mold's standardised innovations by record. Its displacement has the fault."""
     scenario = read_scenario(FAULTS[fault][2])
     file = mold_monitor()
-    period, firsts = file.timing.period, _CALIBRATED + LENGTH * np.arange(records)
+    model = file.model_of("chart")
+    period, firsts = model.timing.period, _CALIBRATED + LENGTH * np.arange(records)
     faults = tuple(
         dataclasses.replace(each, start=(first + ONSET) * period, end=(first + LENGTH) * period)
         for first in firsts.tolist()
@@ -66,9 +66,8 @@ def from_plant(fault: str, records: int, seed: int) -> Array:
     )
     duration = (_CALIBRATED + records * LENGTH) * period
     scenario = dataclasses.replace(scenario, faults=faults, duration=duration, seed=seed)
-    z, _ = standardise(
-        file, "chart", simulate_record(fault, Simulation(scenario), file.models["model"])
-    )
+    record = simulate_record(fault, Simulation(scenario), model)
+    z = judge(file.with_only("chart", plugin=Standardiser), "chart", record).evidence.residuals
     healthy = z[_STARTED:_CALIBRATED]
     z = (z[_CALIBRATED:] - healthy.mean(axis=0)) / healthy.std(axis=0, ddof=1)
     return z.reshape(records, LENGTH, -1)

@@ -5,12 +5,21 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from typing import NamedTuple
 
 from fault_detection_ros.errors import InputError
 from fault_detection_ros.recordings.bags.files import is_named_as_storage, storage_format
 from fault_detection_ros.recordings.bags.libraries import bag_libraries
 from fault_detection_ros.recordings.recording import Recording
 from fault_detection_ros.recordings.tables.recording import CsvRecording
+
+
+class ReadOptions(NamedTuple):
+    """The seconds of each recording to read, and the `.msg` files for types that a bag lacks."""
+
+    start: float | None = None
+    end: float | None = None
+    msg_paths: Sequence[Path] = ()
 
 
 @contextmanager

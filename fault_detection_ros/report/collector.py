@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-import re
 from collections import Counter, defaultdict
 from dataclasses import dataclass
 from functools import partial
@@ -11,6 +10,8 @@ from functools import partial
 import numpy as np
 
 from fault_detection_ros.arrays import Array, Matrix, Vector
+from fault_detection_ros.detectors.detector import Detector
+from fault_detection_ros.detectors.display import Curve, Display
 from fault_detection_ros.monitor.backdating import LONGEST_LAG
 from fault_detection_ros.monitor.results import Evidence, Results
 from fault_detection_ros.monitor.runner import Runner
@@ -24,9 +25,6 @@ _POINTS = 300_000
 _STRETCHES = 200
 _FEWEST_POINTS = 64
 _FEWEST_STRETCHES = 10
-
-# The details that are themselves ratios against 1.
-_PARTIAL_RATIO = re.compile(r"ratio$|^scale_\d+$")
 
 
 @dataclass
@@ -57,8 +55,9 @@ class DetectorRecord:
     ratio: Trace
     predictions: dict[str, Trace]
     residuals: dict[str, Trace]
-    parts: dict[str, Trace]
-    detail_names: tuple[str, ...]
+    #: The details that are ratios of single tests, and how to read them together.
+    parts: dict[Curve, Trace]
+    note: str
     states: defaultdict[State, Stretches]
     #: Its predictions allow for the faults that it has found, so its residuals show none.
     corrected: bool
@@ -75,8 +74,8 @@ class DetectorRecord:
         rows = np.arange(len(recent) - len(evidence.table), len(recent))
         x, pieces = recent[rows, :2].T
         self.ratio.add(x, evidence.ratios, pieces)
-        for name, trace in self.parts.items():
-            trace.add(x, evidence.details[:, self.detail_names.index(name)], pieces)
+        for curve, trace in self.parts.items():
+            trace.add(x, evidence.details[:, curve.column], pieces)
         known = (evidence.lags >= 0) & (evidence.lags <= rows)
         lags = evidence.lags[known].astype(int)
         self.lag = max(self.lag, int(lags.max(initial=0)))
@@ -99,7 +98,8 @@ class Collector:
             n: Axis(each.timing, origins, self.most_spans) for n, each in file.models.items()
         }
         supervisors = runner.supervisors.values()
-        traces = sum(1 + 2 * len(_predicted(each)) + len(_parts(each)) for each in supervisors)
+        shown = {each: _partial_ratios(each.detector) for each in supervisors}
+        traces = sum(1 + 2 * len(_predicted(s)) + len(shown[s].curves) for s in supervisors)
         points = max(_FEWEST_POINTS, _POINTS // (recordings * (traces + len(file.signals))))
         self.traces: list[Trace] = []
 
@@ -113,8 +113,8 @@ class Collector:
                 trace(model),
                 {name: trace(model) for name in _predicted(each)},
                 {name: trace(model) for name in _predicted(each)},
-                {name: trace(model) for name in _parts(each)},
-                each.detector.detail_names,
+                {curve: trace(model) for curve in shown[each].curves},
+                shown[each].note,
                 defaultdict(partial(Stretches, self.most_spans)),
                 corrected=each.detector.prediction == "corrected",
             )
@@ -173,6 +173,7 @@ def _predicted(supervisor: Supervisor) -> tuple[str, ...]:
     return () if detector.prediction == "none" else tuple(detector.model.outputs)
 
 
-def _parts(supervisor: Supervisor) -> list[str]:
-    names = [name for name in supervisor.detector.detail_names if _PARTIAL_RATIO.search(name)]
-    return names if len(names) > 1 else []
+def _partial_ratios(detector: Detector) -> Display:
+    display = detector.describe_details(detector.model.outputs, detector.detail_names)
+    curves = [curve for curve in display.curves if curve.legend is not None]
+    return Display(curves if len(curves) > 1 else [], display.note)

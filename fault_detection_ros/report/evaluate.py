@@ -11,7 +11,7 @@ from fault_detection_ros.commissioning.evaluate.scores import (
     Evaluation,
     Finding,
     RecordingResult,
-    Sheet,
+    RecordingScore,
 )
 from fault_detection_ros.errors import count
 from fault_detection_ros.papers import results
@@ -84,7 +84,7 @@ def _verdict(evaluation: Evaluation) -> tuple[str, Tone]:
     return "; ".join([text, *doubts]) + ".", "bad" if score.misses or score.false_alarms else tone
 
 
-def _timeline(result: RecordingResult, overall: Sheet, blind: Blind) -> Timeline:
+def _timeline(result: RecordingResult, overall: RecordingScore, blind: Blind) -> Timeline:
     origin, last = result.start or 0.0, result.end or 0.0
 
     def span(start: float, end: float | None, label: str, tone: Tone) -> Span:
@@ -98,15 +98,15 @@ def _timeline(result: RecordingResult, overall: Sheet, blind: Blind) -> Timeline
         label = f"{found.fault}: detected after {found.delay:.3g} s"
         return span(found.start, found.end, label, "good")
 
-    def alarm(event: Mapping[str, Any], sheet: Sheet) -> Span:
-        false = event["time"] in sheet.false_alarms
+    def alarm(event: Mapping[str, Any], score: RecordingScore) -> Span:
+        false = event["time"] in score.false_alarms
         label = "FALSE ALARM" if false else "alarm"
         label += f": {' or '.join(event['suspects'])}" if event["suspects"] else ""
         return span(event["time"], event["end"], label, "bad" if false else "good")
 
     lanes = [Lane("labelled faults", list(map(fault, overall.faults)))]
-    for name, sheet in result.detectors.items():
-        alarms = [alarm(event, sheet) for event in result.events if event["detector"] == name]
+    for name, score in result.detectors.items():
+        alarms = [alarm(event, score) for event in result.events if event["detector"] == name]
         unseen = [span(*each, "blind", "caution") for each in blind[name]]
         lanes.append(Lane(name, [span(origin, last, "", "neutral"), *alarms, *unseen]))
     found = sum(each.outcome == "detected" for each in overall.faults)

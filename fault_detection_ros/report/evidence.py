@@ -15,16 +15,6 @@ from fault_detection_ros.report.verdict import Run, duration
 
 TIME = "time from the first sample (s)"
 
-# By family: how to name a partial ratio in the legend, and how to read them together.
-_PARTS = {
-    "zonotope_bank": (
-        "filter blind to {}",
-        "A filter that stays below 1 while the others rise is blind to the fault, and so names it.",
-    ),
-    "dewma_chart": ("{}", "Each sensor has a chart of its own."),
-    "wavelet_parity": ("{}", "Low scales respond to fast changes, and high scales to slow ones."),
-}
-
 
 def evidence_plots(run: Run) -> list[Plot]:
     """Return each detector's ratios, then each signal that changes."""
@@ -81,13 +71,8 @@ def _ratios(collected: Collector, name: str) -> list[Plot]:
         behind = duration(record.lag * record.axis.timing.period)
         main += f" It judges each sample {behind} later, and so never the last {behind}."
     views = [("ratio", _series({"": record.ratio}), main)]
-    legend, reading = _PARTS.get(collected.file.detectors[name].family, ("{}", ""))
-    parts = {
-        legend.format(part.removesuffix("ratio").rstrip("._")): trace
-        for part, trace in record.parts.items()
-    }
-    if series := _series(parts):
-        views.append(("ratio of each test", series, reading))
+    if series := _series({curve.legend or "": trace for curve, trace in record.parts.items()}):
+        views.append(("ratio of each test", series, record.note))
     return [
         Plot(
             f"Detector “{name}”: {title}",

@@ -21,19 +21,19 @@ MOST_EVENTS = 500
 MOST_DETECTORS = 100
 
 # Topics overtake each other by less than this many seconds.
-_SLACK = 2.0
+_OVERTAKING = 2.0
 _DETECTOR_KEYS = {"state", "type", "suspects", "ratio"}
 _INPUTS_KEYS = {"silent", "samples"}
 
 
 @dataclass(frozen=True)
 class Report:
-    """One status, and when it was heard."""
+    """One status, and when it was received."""
 
     level: int
     message: str
     values: Mapping[str, str]
-    heard: float
+    received: float
 
 
 @dataclass
@@ -54,7 +54,7 @@ class Alarm:
     end: float | None
     summary: str
     stamp: float
-    heard: float
+    received: float
     #: Whether it was raised, and whether it was last told of, before the clock last jumped back.
     raised_earlier: bool = False
     told_earlier: bool = False
@@ -80,7 +80,9 @@ class Board:
             self.entries.setdefault(key, Entry(report)).status = report
             self._close_orphans(key, report)
             if len(self.entries) > MOST_DETECTORS:
-                del self.entries[min(self.entries, key=lambda key: self.entries[key].status.heard)]
+                del self.entries[
+                    min(self.entries, key=lambda key: self.entries[key].status.received)
+                ]
 
     def add_event(self, node: str, message: Any) -> None:
         """Take a `FaultEvent`."""
@@ -104,30 +106,31 @@ class Board:
     def add_residuals(self, node: str, message: Any) -> None:
         """Take a `Residuals`, unless its tables do not fit its names."""
         key, rows = (node, message.detector), len(message.stamps)
-        names = tuple(message.signals), tuple(message.detail_names)
+        signals, details = tuple(message.signals), tuple(message.detail_names)
         flat = (
+            message.details,
             message.statistic,
             message.threshold,
             message.value,
             message.measured,
-            message.details,
         )
-        widths = 1, 1, len(names[0]), len(names[0]), len(names[1])
+        widths = len(details), 1, 1, len(signals), len(signals)
         entry = self.entries.get(key)
         if not (entry and rows) or [len(table) for table in flat] != [rows * n for n in widths]:
             return
-        if entry.evidence is None or entry.evidence.names != names:
-            entry.evidence = Evidence(*names)
+        source = entry.status.values["type"], signals, details
+        if entry.evidence is None or entry.evidence.source != source:
+            entry.evidence = Evidence(*source)
         tables = [np.reshape(table, (rows, n)) for table, n in zip(flat, widths, strict=True)]
         times = np.array([_seconds(stamp) for stamp in message.stamps])
-        if entry.evidence.add(times, np.hstack(tables[:2]), tables[2:]):
+        if entry.evidence.add(times, tables[0], np.hstack(tables[1:3]), np.hstack(tables[3:])):
             for alarm in self.alarms.values():
-                if alarm.key == key and alarm.stamp > times[-1] + _SLACK:
+                if alarm.key == key and alarm.stamp > times[-1] + _OVERTAKING:
                     alarm.raised_earlier = alarm.told_earlier = True
 
     def silence(self, report: Report) -> float:
-        """Return the seconds since a status was heard."""
-        return self.clock() - report.heard
+        """Return the seconds since a status was received."""
+        return self.clock() - report.received
 
     def is_stale(self, key: Key) -> bool:
         """Say whether a detector's status has stopped coming."""
@@ -155,7 +158,7 @@ class Board:
         """End the alarms of a node that died with them and has been started again."""
         if "raised" not in report.values:
             for alarm in self._active(key):
-                if report.heard > alarm.heard + _SLACK:
+                if report.received > alarm.received + _OVERTAKING:
                     alarm.end = math.nan
 
 

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from fault_detection_ros.arrays import Vector
+from fault_detection_ros.detectors.display import Curve
 from fault_detection_ros.monitor.diagnostics import Level
 from fault_detection_ros.rqt.colours import curve_colour, tint
 from fault_detection_ros.rqt.history import History
-from fault_detection_ros.rqt.panels import Panel
 from fault_detection_ros.rqt.qt import Qt, QtCore, QtGui, QtWidgets
 from fault_detection_ros.rqt.wording import STALE, moment, number
 
@@ -38,10 +38,10 @@ class Plots(QtWidgets.QWidget):  # type: ignore[name-defined]
         super().__init__()
         self.seconds = 30.0
         self.notice = ""
-        self.columns: list[list[Panel]] = []
+        self.columns: list[Sequence[Curve]] = []
         self.spans: Sequence[tuple[float, float]] = ()
         self._history: History | None = None
-        self._top: Panel | None = None
+        self._top: Curve | None = None
 
     def explain(self, notice: str) -> None:
         """Show a sentence in place of the plots."""
@@ -49,7 +49,7 @@ class Plots(QtWidgets.QWidget):  # type: ignore[name-defined]
         self.setMinimumHeight(0)
         self.update()
 
-    def plot(self, history: History, top: Panel, columns: list[list[Panel]]) -> None:
+    def plot(self, history: History, top: Curve, columns: list[Sequence[Curve]]) -> None:
         """Show these panels."""
         self.notice, self._history, self._top = "", history, top
         self.columns = [column for column in columns if column]
@@ -87,7 +87,7 @@ class Plots(QtWidgets.QWidget):  # type: ignore[name-defined]
         return boxes
 
     def _paint(
-        self, painter: Any, history: History, panel: Panel, box: Any, *, with_times: bool
+        self, painter: Any, history: History, panel: Curve, box: Any, *, with_times: bool
     ) -> None:
         metrics, ink = self.fontMetrics(), self.palette().color(_ROLE.Text)
         line, margin = metrics.height(), metrics.horizontalAdvance("-0.000000") + 6
@@ -165,7 +165,7 @@ class Plots(QtWidgets.QWidget):  # type: ignore[name-defined]
 
 
 def _range(
-    panel: Panel, low: Any, high: Any, lines: int
+    panel: Curve, low: Any, high: Any, lines: int
 ) -> tuple[float, float, list[tuple[float, str]]]:
     """Return the heights at a panel's edges, and ticks that fit into so many lines of text."""
     least, most = np.fmin.reduce(low, None, initial=0), np.fmax.reduce(high, None, initial=0)

@@ -11,6 +11,7 @@ from fault_detection_ros.rqt.board import Board, Key
 from fault_detection_ros.rqt.colours import tint
 from fault_detection_ros.rqt.history import LONGEST
 from fault_detection_ros.rqt.link import Link
+from fault_detection_ros.rqt.panels import Evidence
 from fault_detection_ros.rqt.plots import Plots
 from fault_detection_ros.rqt.qt import Qt, QtCore, QtWidgets, plain_label, plain_tooltip
 from fault_detection_ros.rqt.table import Table
@@ -47,7 +48,6 @@ class MonitorWidget(QtWidgets.QWidget):  # type: ignore[name-defined]
         self._wanted: Key | None = None
         self._selected: Key | None = None
         self._filter = ""
-        self._filter_names: list[str] = []
         self._drawn: object = None
         self._build()
         self._frames = itertools.count()
@@ -128,31 +128,30 @@ class MonitorWidget(QtWidgets.QWidget):  # type: ignore[name-defined]
         if style != self.headline.styleSheet():
             self.headline.setStyleSheet(style)
 
+    def _evidence(self) -> Evidence | None:
+        entry = self._board.entries.get(self._selected) if self._selected else None
+        return entry.evidence if entry else None
+
     def _show_filters(self) -> None:
-        key = self._selected
-        evidence = self._board.entries[key].evidence if key else None
-        filters = evidence.filters() if evidence else []
-        self._filter_names = names = [item.name for item in filters]
-        self.filters.setVisible(bool(filters))
-        if key and evidence and filters:
-            self.filters.fill(wording.filter_rows(self._board, key, filters))
-            self.filters.choose(names.index(evidence.plotted_filter(self._filter)))
-            self.filters.setFixedHeight(self.filters.height_for(min(len(filters), 6)))
+        key, evidence = self._selected, self._evidence()
+        self.filters.setVisible(bool(evidence and evidence.filters))
+        if key and evidence and evidence.filters:
+            self.filters.fill(wording.filter_rows(self._board, key, evidence))
+            self.filters.choose(evidence.filters.index(evidence.plotted_filter(self._filter)))
+            self.filters.setFixedHeight(self.filters.height_for(min(len(evidence.filters), 6)))
 
     def _show_plots(self) -> None:
-        key = self._selected
-        entry = self._board.entries.get(key) if key else None
-        if not (key and entry and entry.evidence):
+        key, evidence, plots = self._selected, self._evidence(), self.plots
+        if not (key and evidence):
             self._drawn = None
             if (notice := self._why_no_plot()) != self.plots.notice:
                 self.plots.explain(notice)
             return
-        evidence, plots = entry.evidence, self.plots
         plots.seconds, plots.spans = self.window_box.currentData(), self._board.spans(key)
         picture = evidence, evidence.history.newest, plots.seconds, plots.spans, self._filter
         if picture != self._drawn:
             self._drawn = picture
-            columns = [evidence.residuals(self._filter), evidence.details()]
+            columns = [evidence.residuals(self._filter), evidence.details]
             plots.plot(evidence.history, evidence.overall(), columns)
 
     def _why_no_plot(self) -> str:
@@ -161,8 +160,8 @@ class MonitorWidget(QtWidgets.QWidget):  # type: ignore[name-defined]
         if not self._link.has_types:
             return _NO_TYPES_HERE
         node = self._selected[0]
-        heard = self._link.publishes_residuals(node)
-        return _NO_SAMPLES if heard else _NO_TYPES_THERE.format(node=node)
+        published = self._link.publishes_residuals(node)
+        return _NO_SAMPLES if published else _NO_TYPES_THERE.format(node=node)
 
     def _on_detector(self, *_: object) -> None:
         if 0 <= (row := self.detectors.chosen()) < len(self._keys):
@@ -170,8 +169,8 @@ class MonitorWidget(QtWidgets.QWidget):  # type: ignore[name-defined]
             self.refresh()
 
     def _on_filter(self, *_: object) -> None:
-        if 0 <= (row := self.filters.chosen()) < len(self._filter_names):
-            self._filter = self._filter_names[row]
+        if item := self.filters.currentItem():
+            self._filter = item.text(0)
 
     def _button(self, text: str, tip: str, action: Callable[[str], None]) -> Any:
         def on_click() -> None:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from fault_detection_ros.monitor.diagnostics import Level
 from fault_detection_ros.rqt.board import Alarm, Board, Key
-from fault_detection_ros.rqt.panels import HEALTHY, Filter
+from fault_detection_ros.rqt.panels import Evidence
 
 STALE = 3
 _SIGNS = {Level.OK: "✔", Level.WARN: "▲", Level.ERROR: "✖", STALE: "?"}
@@ -89,17 +89,18 @@ def event_row(board: Board, alarm: Alarm) -> list[Cell]:
     return [Cell(moment(alarm.time)), outcome, Cell(f"{node}: {detector}"), Cell(alarm.summary)]
 
 
-def filter_rows(board: Board, key: Key, filters: list[Filter]) -> list[list[Cell]]:
+def filter_rows(board: Board, key: Key, evidence: Evidence) -> list[list[Cell]]:
     """Return each filter's name, alarm, ratio, and what follows from that."""
     values = board.entries[key].status.values
     # Residuals stop with the data, and the last ones then say nothing of the present.
     judging = bool(values["ratio"]) and not board.is_stale(key)
     suspects = set(values["suspects"].split(","))
-    refuted = any(item.alarmed for item in filters)
+    refuted = any(map(evidence.has_alarmed, evidence.filters))
     rows = []
-    for item in filters:
-        healthy, blind_to = item.name == HEALTHY, item.name.replace("+", " and ")
-        if not judging or math.isnan(item.ratio):
+    for item in evidence.filters:
+        healthy, blind_to = not item.ignores, " and ".join(item.ignores)
+        ratio = evidence.history.latest[item.ratio] if judging else math.nan
+        if math.isnan(ratio):
             state, meaning = signed(STALE, "no verdict"), ""
         else:
             state = signed(Level.OK, "quiet")
@@ -107,15 +108,14 @@ def filter_rows(board: Board, key: Key, filters: list[Filter]) -> list[list[Cell
             if refuted and not healthy:
                 state = signed(Level.WARN, "quiet")
                 meaning = f"a fault of {blind_to} is not ruled out"
-                if suspects.issuperset(item.name.split("+")):
+                if suspects.issuperset(item.ignores):
                     meaning = f"suspect: a fault of {blind_to} explains the data"
-        if item.alarmed:
+        if evidence.has_alarmed(item):
             state = signed(Level.ERROR, "alarmed")
             meaning = f"a fault of {blind_to} alone cannot explain the data"
             meaning = "the data does not fit a healthy machine" if healthy else meaning
         ignores = "nothing" if healthy else f"faults of {blind_to}"
-        ratio = number(item.ratio) if judging else ""
-        rows.append([Cell(item.name), Cell(ignores), state, Cell(ratio), Cell(meaning)])
+        rows.append([Cell(item.name), Cell(ignores), state, Cell(number(ratio)), Cell(meaning)])
     return rows
 
 

@@ -7,9 +7,9 @@ import time
 from pathlib import Path
 
 import pytest
+import yaml
 
 from fault_detection_ros.cli.main import main
-from fault_detection_ros.commissioning.evaluate.workers import in_parallel
 from fault_detection_ros.yaml_file import config_folder
 
 MONITOR = """
@@ -51,8 +51,8 @@ def test_the_json_has_the_documented_keys_and_is_the_same_for_any_jobs(command, 
     assert result["detectors"]["bias"]["detections"] == 1
     page = (Path(__file__).parents[2] / "docs/evaluate.md").read_text(encoding="utf-8")
     score, recording = result["overall"], result["recordings"][2]
-    sheet = recording["overall"]
-    parts = result, score, score["by_recording"], recording, sheet, sheet["faults"][0]
+    own = recording["overall"]
+    parts = result, score, score["by_recording"], recording, own, own["faults"][0]
     assert [key for part in parts for key in part if f"`{key}`" not in page] == []
 
 
@@ -73,10 +73,6 @@ def test_a_label_that_nearly_names_a_signal_is_warned_of(command, tmp_path, caps
     (tmp_path / "labels.csv").write_text(f"recording,fault,start,end\nfaulty.csv,{fault},5,\n")
     assert main(command) == 0
     assert ("not graded. Did you mean speed?" in capsys.readouterr().err) == meant
-
-
-def test_a_worker_that_dies_is_reported_and_replaced():
-    assert in_parallel(os._exit, [1, 2], 1, on_death=str) == ["1", "2"]
 
 
 @pytest.mark.skipif(not Path("/proc/self/task").exists(), reason="finds children in /proc")
@@ -121,3 +117,32 @@ def test_every_step_on_the_real_servo_is_found(data, capsys):
     score = json.loads(capsys.readouterr().out)["overall"]
     assert (score["faults"], score["detections"], score["false_alarms"]) == (3, 3, 0)
     assert score["delay"]["max"] == pytest.approx(0.025)  # the monitor's look-ahead
+
+
+@pytest.mark.parametrize("jobs", ["1", "2"])
+def test_models_at_different_rates_each_score_as_they_would_alone(command, tmp_path, capsys, jobs):
+    def scores(*names):
+        base = yaml.safe_load(MONITOR)
+        model, bias = base.pop("model"), base["detectors"]["bias"]
+        models = {n: model | {"outputs": [n], "rate": {"y": 10, "z": 2}[n]} for n in names}
+        base |= {"signals": {"y": {}, "z": {}}, "models": models}
+        base["detectors"] = {name: bias | {"model": name} for name in names}
+        (tmp_path / "m.yaml").write_text(yaml.safe_dump(base))
+        assert main([*command, "--json", "--jobs", jobs]) == 0
+        return json.loads(capsys.readouterr().out)
+
+    for name, size in (("healthy", 0), ("faulty", 100)):
+        rows = (f"{k / 10},{size * (50 <= k < 70)},{size * (k >= 200)}\n" for k in range(300))
+        (tmp_path / f"{name}.csv").write_text("time,y,z\n" + "".join(rows))
+    (tmp_path / "labels.csv").write_text(
+        "recording,fault,start,end\nhealthy.csv,,,\nfaulty.csv,y,5,7\nfaulty.csv,z,20,\n"
+    )
+    both = scores("y", "z")
+    assert (both["overall"]["detections"], both["overall"]["false_alarms"]) == (2, 0)
+    for name in "yz":
+        together, alone = both["detectors"][name], scores(name)["detectors"][name]
+        # The data ends a period after the last sample of whichever model ends last.
+        seconds = pytest.approx(alone.pop("healthy_seconds"), abs=0.5)
+        assert together.pop("healthy_seconds") == seconds
+        assert together == alone
+        assert together["detections"] == 1

@@ -276,3 +276,16 @@ def test_a_refusal_leaves_nothing_behind(bag, table, tmp_path, monkeypatch, caps
     assert main(["inject", "--kind", "bias", "--size", "1", "--at", "1", *words.split()]) == 2
     assert message in capsys.readouterr().err
     assert (contents(tmp_path), sorted(tmp_path.rglob("*"))) == before
+
+
+@pytest.mark.parametrize(("signal", "start"), [("angle", 51), ("drive", 1001)])
+def test_a_label_goes_by_the_clock_of_the_model_that_checks_the_signal(tmp_path, signal, start):
+    data = yaml.safe_load(MONITOR)
+    arm = data.pop("model")
+    motor = {key: arm[key] for key in ("type", "A", "C", "Q", "R")}
+    data["models"] = {"arm": arm, "motor": motor | {"outputs": ["drive"], "rate": 5}}
+    data["detectors"] = {name: {"type": "kalman_window", "model": name} for name in data["models"]}
+    (tmp_path / "m.yaml").write_text(yaml.safe_dump(data))
+    options = f"--signal {signal} --kind bias --size 5 --at 1 --monitor"
+    assert inject(write_bag(tmp_path / "in"), tmp_path / "out", options, tmp_path / "m.yaml") == 0
+    assert faults(tmp_path / "out/labels.csv") == [(signal, start, None)]

@@ -2,6 +2,7 @@ import re
 
 import numpy as np
 import pytest
+import yaml
 
 from fault_detection_ros import load_monitor
 from fault_detection_ros.cli.main import main
@@ -117,3 +118,23 @@ def test_bad_input_is_refused_and_nothing_is_written(folder, capsys, command, me
     assert main(command.split()) == 2
     assert message in capsys.readouterr().err
     assert contents(folder) == before
+
+
+def test_a_chart_among_several_models_is_tuned_as_it_would_be_alone(folder, capsys):
+    assert main(TUNE.split()) == 0
+    alone = capsys.readouterr().out
+    data = read_yaml(folder / "tank.yaml")
+    tank = data.pop("model")
+    data |= {"rate": 2, "signals": {"level": {}, "flow": {}}}
+    data["models"] = {"pump": tank | {"outputs": ["flow"]}, "tank": tank | {"rate": 10}}
+    data["detectors"]["bias"]["model"], data["detectors"]["chart"]["model"] = "pump", "tank"
+    (folder / "tank.yaml").write_text(yaml.safe_dump(data))
+    assert main(TUNE.split()) == 0
+    assert capsys.readouterr().out == alone
+    assert read_yaml(folder / "out.yaml")["models"] == data["models"]
+
+    with (folder / "labels.csv").open("a") as labels:
+        labels.write("a.csv,flow,20,50\n")
+    assert main(TUNE.split()) == 0
+    healthy, faulty = re.findall(r"Tuning data: (\S+) s healthy, (\S+) s faulty", alone)[0]
+    assert f"{float(healthy) - 30:.4g} s healthy, {faulty} s faulty" in capsys.readouterr().out

@@ -2,13 +2,14 @@
 
 import math
 
+import numpy as np
 import pytest
 
 from fault_detection_ros.monitor.messages import stamp_fields
 from fault_detection_ros.nodes.conversion import build_message
 from fault_detection_ros.rqt import wording
 from fault_detection_ros.rqt.board import MOST_DETECTORS, MOST_EVENTS, Board
-from fault_detection_ros.rqt.panels import Filter
+from fault_detection_ros.rqt.panels import Evidence
 
 KEY = "/robot/node", "bias"
 HEALTHY = {"state": "ok", "type": "mine", "suspects": "", "ratio": "0.5"}
@@ -59,15 +60,23 @@ def test_a_silent_node_is_stale_and_nothing_of_it_reads_as_fine(board):
     assert not board.entries
 
 
+def bank(**ratios):
+    names = tuple(f"{name}.{part}" for name in ratios for part in ("ratio", "latched"))
+    evidence = Evidence("zonotope_bank", (), names)
+    details = np.reshape([(ratio, ratio > 1) for ratio in ratios.values()], (1, -1))
+    evidence.add(np.zeros(1), details, np.ones((1, 2)), np.zeros((1, 0)))
+    return evidence
+
+
 def test_a_filter_is_not_called_quiet_once_the_data_has_stopped(board):
-    filters = [Filter("u", 0.2, alarmed=False)]
+    filters = bank(u=0.2)
     assert wording.filter_rows(board, KEY, filters)[0][2].text == "✔ quiet"
     board.add_status("robot/node: bias", 1, "", HEALTHY | {"state": "no data", "ratio": ""})
     assert wording.filter_rows(board, KEY, filters)[0][2].text == "? no verdict"
 
 
 def test_a_quiet_filter_is_a_suspect_only_if_the_detector_says_so(board):
-    filters = [Filter("u", 0.2, alarmed=False), Filter("v", 3, alarmed=True)]
+    filters = bank(u=0.2, v=3)
     for suspects in "", "u":
         board.add_status("robot/node: bias", 2, "", FAULTY | {"suspects": suspects})
         meaning = wording.filter_rows(board, KEY, filters)[0][-1].text

@@ -9,10 +9,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from fault_detection_ros.detectors.display import Curve
 from fault_detection_ros.rqt import link
 from fault_detection_ros.rqt.board import Board
 from fault_detection_ros.rqt.history import History
-from fault_detection_ros.rqt.panels import Panel
 from fault_detection_ros.rqt.plots import Plots
 from fault_detection_ros.rqt.qt import Qt, QtCore, QtGui, QtWidgets
 from fault_detection_ros.rqt.widget import MonitorWidget
@@ -169,7 +169,7 @@ def test_a_one_sample_spike_is_drawn_on_light_and_dark(background):
     history.add(np.arange(30_000) / 1000, values)
     plots = Plots()
     plots.setPalette(QtGui.QPalette(QtGui.QColor(background)))
-    plots.plot(history, Panel("", 0, is_ratio=True), [])
+    plots.plot(history, Curve(0, "", is_ratio=True), [])
     plots.resize(800, 400)
     red, green, blue = pixels(plots)
     curve = (blue - red > 100) & (abs(green - green[0, 0]) > 100)

@@ -1,81 +1,75 @@
-"""Scoring a monitor against labelled recordings."""
+"""Scoring a monitor against one labelled recording."""
 
 from __future__ import annotations
 
-import dataclasses
 import difflib
 import math
-from collections import Counter
-from collections.abc import Callable, Collection, Iterator, Sequence
-from dataclasses import dataclass, field
+import os
+from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
-from statistics import fmean, median
+from typing import NamedTuple, TypeAlias
 
 from fault_detection_ros.commissioning.evaluate.coverage import Blind, Coverage
 from fault_detection_ros.commissioning.evaluate.matching import Episode, Rules, is_up
 from fault_detection_ros.commissioning.evaluate.scores import (
-    Delays,
-    Evaluation,
     Finding,
-    FirstAlarms,
     Healthy,
     Isolation,
-    IsolationRow,
     RecordingResult,
-    Score,
-    Sheet,
+    RecordingScore,
 )
+from fault_detection_ros.commissioning.progress import Progress
 from fault_detection_ros.errors import InputError
 from fault_detection_ros.monitor.events import Event, event_json
 from fault_detection_ros.monitor.file import MonitorFile
 from fault_detection_ros.monitor.runner import Runner
 from fault_detection_ros.recordings.labels.labels import LabelledRecording
-from fault_detection_ros.recordings.opening import open_recording
+from fault_detection_ros.recordings.opening import ReadOptions, open_recording
 from fault_detection_ros.replay.replay import replay
 
-_HOUR, _DAY = 3600, 86_400
+Scored: TypeAlias = tuple[RecordingResult, Blind]
+
+_DAY = 86_400
 
 
-@dataclass(frozen=True)
-class Options:
-    """How each recording is read and matched."""
+class Options(NamedTuple):
+    """How each recording is matched and read, and the folder from which it is named."""
 
-    rules: Rules = field(default_factory=Rules)
-    start: float | None = None
-    end: float | None = None
-    msg_paths: Sequence[Path] = ()
+    rules: Rules
+    reading: ReadOptions
+    folder: Path
+
+    def name(self, recording: Path) -> str:
+        """Return a recording's name in the results."""
+        name = os.path.relpath(recording, self.folder)
+        return recording.resolve().name if name == "." else name
 
 
 def score_recording(
-    file: MonitorFile,
-    name: str,
-    labelled: LabelledRecording,
-    options: Options,
-    on_open: Callable[[Callable[[], float]], None] = lambda _: None,
-) -> tuple[RecordingResult, Blind]:
-    """Replay and score one recording. `on_open` is given a function that tells the progress."""
+    file: MonitorFile, labelled: LabelledRecording, options: Options, progress: Progress
+) -> Scored:
+    """Replay and score one recording."""
+    name, (start, end, msg_paths) = options.name(labelled.path), options.reading
     faults = sorted(map(Episode.of, labelled.faults), key=lambda fault: (fault.start, fault))
     runner, rules, seen = Runner(file), options.rules, Coverage(file)
     try:
         with open_recording(
-            labelled.path, time_column=file.time_column, msg_paths=options.msg_paths
+            labelled.path, time_column=file.time_column, msg_paths=msg_paths
         ) as recording:
-            on_open(lambda: recording.progress)
-            found = replay(
-                runner, recording, start=options.start, end=options.end, consumers=[seen]
-            )
+            progress.begin(name, lambda: recording.progress)
+            found = replay(runner, recording, start=start, end=end, consumers=[seen])
         seen.add_unsampled(*found.unsampled)
         max_gap = max(each.timing.max_gap for each in file.models.values())
-        scored = _within(name, seen, faults, options, max_gap, complete=found.complete)
+        scored = _within(name, seen, faults, options.reading, max_gap, complete=found.complete)
     except InputError as error:
         return RecordingResult(name, len(faults), str(error)), {}
 
-    def sheet(detectors: Collection[str]) -> Sheet:
+    def score(detectors: Collection[str]) -> RecordingScore:
         alarms = [event for event in found.events if event.detector in detectors]
         causes = [(alarm, rules.causes(alarm, faults)) for alarm in alarms]
         healthy = seen.healthy(detectors, [rules.window(fault) for fault in faults])
         unseen = [fault for fault in scored if not seen.sees(detectors, fault, rules)]
-        return _sheet(scored, causes, healthy, unseen, seen.first, file.signals)
+        return _match(scored, causes, healthy, unseen, seen.first, file.signals)
 
     warnings = [*found.warnings, *_near_misses(scored, file)]
     if faults and len(seen.parts) > 1:
@@ -88,25 +82,9 @@ def score_recording(
         end=seen.last,
         warnings=tuple(warnings),
         events=tuple(map(event_json, found.events)),
-        overall=sheet(file.detectors),
-        detectors={key: sheet([key]) for key in file.detectors},
+        overall=score(file.detectors),
+        detectors={key: score([key]) for key in file.detectors},
     ), seen.blind()
-
-
-def summarise(file: MonitorFile, rules: Rules, results: Sequence[RecordingResult]) -> Evaluation:
-    """Add up the recordings."""
-    return Evaluation(
-        file.name,
-        rules,
-        all(result.complete for result in results),
-        sum(result.faults for result in results if result.error),
-        _score([result.overall for result in results if result.overall]),
-        {
-            name: _score([result.detectors[name] for result in results if not result.error])
-            for name in file.detectors
-        },
-        tuple(results),
-    )
 
 
 def _near_misses(faults: Sequence[Episode], file: MonitorFile) -> Iterator[str]:
@@ -126,7 +104,7 @@ def _within(
     name: str,
     seen: Coverage,
     faults: Sequence[Episode],
-    options: Options,
+    options: ReadOptions,
     margin: float,
     *,
     complete: bool,
@@ -151,14 +129,14 @@ def _within(
     return kept
 
 
-def _sheet(
+def _match(
     faults: Sequence[Episode],
     alarms: Sequence[tuple[Event, Sequence[Episode]]],
     healthy: Healthy,
     unseen: Collection[Episode],
     first_time: float,
     signals: Collection[str],
-) -> Sheet:
+) -> RecordingScore:
     def delay(alarm: Event, fault: Episode) -> float:
         return round(max(0.0, alarm.time - max(fault.start, first_time)), 6)
 
@@ -176,7 +154,7 @@ def _sheet(
     # An alarm for a fault outside the part chosen is neither false nor a detection.
     counted = (pair for pair in alarms if not pair[1] or any(f in faults for f in pair[1]))
     first, found = next(counted, (None, ()))
-    return Sheet(
+    return RecordingScore(
         tuple(map(finding, faults)),
         tuple(alarm.time for alarm, causes in alarms if not causes),
         healthy,
@@ -189,37 +167,3 @@ def _grade(signal: str, suspects: Sequence[str]) -> Isolation:
     if signal in suspects:
         return "right" if len(suspects) == 1 else "among"
     return "wrong" if suspects else "none"
-
-
-def _score(sheets: Sequence[Sheet]) -> Score:
-    findings = [finding for sheet in sheets for finding in sheet.faults]
-    found = [finding for finding in findings if finding.outcome == "detected"]
-    delays = [finding.delay for finding in found if finding.delay is not None]
-    false = sum(len(sheet.false_alarms) for sheet in sheets)
-    seconds = [dataclasses.astuple(sheet.healthy_seconds) for sheet in sheets]
-    healthy = Healthy(*(round(sum(each[i] for each in seconds), 6) for i in range(3)))
-    table = Counter((each.fault, tuple(sorted(each.suspects)), each.isolation) for each in found)
-    return Score(
-        len(findings),
-        len(found),
-        len(findings) - len(found),
-        false,
-        _share(false * _HOUR, healthy.judged),
-        healthy,
-        Delays(fmean(delays), median(delays), max(delays)) if delays else None,
-        tuple(IsolationRow(*key, table[key]) for key in sorted(table, key=lambda key: key[:2])),
-        _first_alarms(sheets),
-    )
-
-
-def _first_alarms(sheets: Sequence[Sheet]) -> FirstAlarms:
-    delays = [sheet.first_alarm_delay for sheet in sheets if sheet.first_alarm_delay is not None]
-    faulty = sum(bool(sheet.faults) for sheet in sheets)
-    false = sum(sheet.first_alarm == "false" for sheet in sheets)
-    found = len(delays)
-    shares = _share(found, found + false), _share(found, faulty), _share(sum(delays), found)
-    return FirstAlarms(faulty, found, false, *shares)
-
-
-def _share(part: float, whole: float) -> float | None:
-    return part / whole if whole else None

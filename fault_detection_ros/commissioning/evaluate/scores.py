@@ -36,7 +36,7 @@ class Healthy:
 
 
 @dataclass(frozen=True)
-class Sheet:
+class RecordingScore:
     """One detector, or all together, on one recording."""
 
     faults: tuple[Finding, ...]
@@ -48,7 +48,7 @@ class Sheet:
 
 @dataclass(frozen=True)
 class RecordingResult:
-    """One recording. With an `error` it has no sheets, and its `faults` are unscored."""
+    """One recording. With an `error` it has no scores, and its `faults` are unscored."""
 
     recording: str
     faults: int
@@ -58,8 +58,8 @@ class RecordingResult:
     end: float | None = None
     warnings: tuple[str, ...] = ()
     events: tuple[Mapping[str, Any], ...] = ()
-    overall: Sheet | None = None
-    detectors: Mapping[str, Sheet] = field(default_factory=dict)
+    overall: RecordingScore | None = None
+    detectors: Mapping[str, RecordingScore] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import minimum_filter1d
 
 from fault_detection_ros.arrays import Array, Vector
-from fault_detection_ros.detectors.dewma_chart.arrays import ChartRecord, critical_limits
-from fault_detection_ros.detectors.dewma_chart.settings import DewmaChartSettings
+from fault_detection_ros.detectors.sweep import Sweep
+from fault_detection_ros.monitor.alarm import AlarmRule
+from fault_detection_ros.monitor.file import MonitorFile
 
 #: Every limit of three digits from 0.01 to 999.
 LIMITS = np.concatenate([np.arange(100, 1000) / 10**shift for shift in range(4, -1, -1)])
@@ -20,15 +20,26 @@ LIMITS = np.concatenate([np.arange(100, 1000) / 10**shift for shift in range(4, 
 _ENOUGH_CROSSINGS = 20
 # A chart has forgotten a fault after this many times 1 / smoothing samples.
 _MEMORY = 10
-_VALUES_AT_ONCE = 2_000_000
 
 
 class Trial(NamedTuple):
-    """A record's residuals, which of its rows are faulty, and which rows are to be scored."""
+    """A chart on one record. The other fields have a value for each of the record's rows."""
 
-    record: ChartRecord
+    sweep: Sweep
+    #: What manoeuvres multiply the threshold by.
+    factors: Vector
+    #: As in the runner's `Evidence`.
+    judged: Array
+    checking: Array
+    #: The samples since the detector was last restarted.
+    age: Array
     faulty: Array
     scored: Array
+
+    @property
+    def healthy(self) -> Array:
+        """Marks the healthy rows that count."""
+        return np.asarray(~self.faulty & self.scored & self.judged)
 
 
 class Score(NamedTuple):
@@ -48,13 +59,18 @@ class Score(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Bench:
-    """Trials, and all that stays fixed while `smoothing` and `limit` vary. Times are seconds."""
+class Scorer:
+    """Trials, and all that stays fixed while `smoothing` and `limit` vary."""
 
     trials: Sequence[Trial]
-    settings: DewmaChartSettings
     period: float
-    confirm: float = 0.0
+    rule: AlarmRule
+
+    @classmethod
+    def of(cls, file: MonitorFile, detector: str, trials: Sequence[Trial]) -> Scorer:
+        """Return the scorer for one of a monitor's detectors."""
+        period = file.model_of(detector).timing.period
+        return cls(trials, period, file.detectors[detector].alarm.rule(period))
 
     @property
     def faulty_samples(self) -> int:
@@ -64,7 +80,7 @@ class Bench:
     @property
     def healthy_samples(self) -> int:
         """The number of healthy samples that got a verdict."""
-        return sum(int(_healthy(trial).sum()) for trial in self.trials)
+        return sum(int(trial.healthy.sum()) for trial in self.trials)
 
     def score(self, smoothing: float, limit: float) -> Score:
         """Score one setting."""
@@ -79,16 +95,10 @@ class Bench:
         """
         counts = np.zeros((len(smoothings), 3, len(limits)))
         for trial in self.trials:
-            step = max(1, _VALUES_AT_ONCE // trial.record.z.size)
-            for first in range(0, len(smoothings), step):
-                batch = critical_limits(trial.record, self.settings, smoothings[first:][:step])
-                for i, critical in enumerate(batch, start=first):
-                    counts[i] += self._count(trial, critical, smoothings[i], limits)
+            counts += list(self._count(trial, smoothings, limits))
         caught, false, crossings = counts.transpose(1, 0, 2)
         healthy = self.healthy_samples
-        # Even Gaussian noise passes the sum-of-squares limit with a chance of exp(-1 - K).
-        plain = self.settings.chart == "ss_dewma" and not (self.settings.denoise or self.confirm)
-        least = 1.0 if plain else LIMITS[0]
+        least = max(LIMITS[0], 0 if self.rule.confirm else self.trials[0].sweep.least_excess)
         expected = np.array([_expected_crossings(each, limits, least) for each in crossings])
         return Score(
             1 - caught / self.faulty_samples,
@@ -97,32 +107,40 @@ class Bench:
             expected * 3600 / (healthy * self.period),
         )
 
-    def _count(self, trial: Trial, critical: Vector, smoothing: float, limits: Vector) -> Array:
+    def _count(self, trial: Trial, smoothings: Vector, limits: Vector) -> Iterator[list[Array]]:
         """Count the alarming faulty and healthy samples, and the crossings, at each limit."""
 
         def exceeding(levels: Array) -> Array:
             return len(levels) - np.cumsum(np.bincount(levels, minlength=len(limits) + 1))[:-1]
 
-        # A sample's level is the number of limits that it exceeds.
-        judged, healthy = trial.record.judged, _healthy(trial)
-        level = np.searchsorted(limits, critical[judged])
-        span = math.ceil(self.confirm / self.period - 1e-9) + 1
-        held = minimum_filter1d(level, span, mode="constant", origin=(span - 1) // 2)
-        before = np.concatenate([[0], held[:-1]])
-        rows = np.arange(len(judged))
+        judged, healthy, rows = trial.judged, trial.healthy, np.arange(len(trial.age))
         since_fault = rows - np.maximum.accumulate(np.where(trial.faulty, rows, -math.inf))
-        rising = (held > before) & (healthy & (since_fault > _MEMORY / smoothing))[judged]
-        return np.array(
-            [
-                exceeding(level[(trial.faulty & trial.scored)[judged]]),
-                exceeding(level[healthy[judged]]),
+        # A restart breaks off the confirming of an alarm, as a pass does.
+        no_verdict, too_soon = np.where(trial.age, math.nan, 0), trial.age < self.rule.confirm
+        paths = trial.sweep.critical_limits(smoothings, trial.factors)
+        for smoothing, critical in zip(smoothings, paths, strict=True):
+            # A sample's level is the number of limits that it exceeds.
+            level = np.searchsorted(limits, critical)
+            sustained = self.rule.sustained(np.where(judged, level, no_verdict), trial.checking)
+            held = np.where(too_soon, 0, sustained)[judged].astype(int)
+            before = np.concatenate([[0], held[:-1]])
+            rising = (held > before) & (healthy & (since_fault > _MEMORY / smoothing))[judged]
+            yield [
+                exceeding(level[trial.faulty & trial.scored & judged]),
+                exceeding(level[healthy]),
                 exceeding(held[rising]) - exceeding(before[rising]),
             ]
-        )
 
 
-def _healthy(trial: Trial) -> Array:
-    return np.asarray(~trial.faulty & trial.scored & trial.record.judged)
+def has_both_kinds(trials: Sequence[Trial]) -> bool:
+    """Say whether both faulty and healthy samples got a verdict."""
+    kinds = [trial.faulty[trial.scored & trial.judged] for trial in trials]
+    return any(kind.any() for kind in kinds) and not all(kind.all() for kind in kinds)
+
+
+def about(rate: Array) -> str:
+    """Write an estimated rate to two digits."""
+    return "<0.001" if rate < 0.001 else f"{float(f'{rate:.2g}'):,.10g}"
 
 
 def _expected_crossings(crossings: Vector, limits: Vector, least_excess: float) -> Vector:

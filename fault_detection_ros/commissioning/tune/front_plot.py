@@ -24,10 +24,12 @@ PLOT = Kind(
 )
 
 
-def check_plot(path: Path) -> None:
+def check_plot(path: Path, monitor: Path) -> None:
     """Refuse a plot that cannot be drawn, before the work that it would show is done."""
     if path.suffix.lower() not in FORMATS:
         raise InputError(f"cannot draw {path}: its name must end in {', '.join(FORMATS)}")
+    if path.resolve() == monitor.resolve():
+        raise InputError(f"{path} cannot be both the monitor file and the plot. Rename one.")
     try:
         import matplotlib.figure  # noqa: F401
     except ImportError:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -31,6 +31,7 @@ from fault_detection_ros.detectors.abrupt_input.onsets import EARLIER, Onsets
 from fault_detection_ros.detectors.abrupt_input.tracker import Tracker
 from fault_detection_ros.detectors.abrupt_input.window import View, Window
 from fault_detection_ros.detectors.detector import Detector, Verdict, require_linear, require_names
+from fault_detection_ros.detectors.display import Curve, Display, plain_curve
 from fault_detection_ros.models.model import Model
 from fault_detection_ros.settings import setting
 from fault_detection_ros.signals.sample import Sample
@@ -138,6 +139,15 @@ class AbruptInput(Detector):
         maturity = max(self.look_ahead, self._patience)
         self._tracker = Tracker(faulty, self._thresholds[0], self._smallest, maturity)
         self._start()
+
+    @staticmethod
+    def describe_details(outputs: Sequence[str], names: Sequence[str]) -> Display:
+        def curve(column: int, name: str) -> Curve:
+            if not name.startswith("step."):
+                return plain_curve(column, name)
+            return Curve(column, f"{name.removeprefix('step.')}: estimated lasting step")
+
+        return Display([curve(*each) for each in enumerate(names)])
 
     def reset(self) -> None:
         self._window.clear()

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import NamedTuple
 
@@ -27,6 +27,7 @@ from fault_detection_ros.signals.sample import Sample
 # After this many times 1 / smoothing samples, an average's variance has settled to the last bit.
 _SETTLED = 30
 _WINDOWS_AT_ONCE = 4096
+_VALUES_AT_ONCE = 2_000_000
 
 
 class Standardiser(DewmaChart):
@@ -49,27 +50,50 @@ class Run(NamedTuple):
         latest: For each of those rows, the index of the latest scores.
         u: The scores for the mean.
         v: The scores for the variance.
-        wild: The size of an innovation that is judged alone, and otherwise minus infinity.
+        outliers: The statistic of an innovation that is judged alone, and otherwise minus infinity.
     """
 
     rows: slice
     latest: Array
     u: Vector
     v: Vector
-    wild: Vector
+    outliers: Vector
 
 
-class ChartRecord(NamedTuple):
-    """Standardised innovations, NaN where missing, the rows that have any, and their scores."""
+class ChartSweep:
+    """A `Sweep` of standardised innovations, NaN where missing. It starts afresh if `restarted`."""
 
-    z: Matrix
-    judged: Array
-    runs: Sequence[Run]
+    def __init__(self, settings: DewmaChartSettings, z: Matrix, restarted: Array) -> None:
+        self._settings, self._chart = settings, CHARTS[settings.chart]
+        self._sensors, self._judged = z.shape[1], ~np.isnan(z).all(axis=1)
+        self._runs = list(_runs(settings, z, restarted))
+        self.setting = settings.smoothing, settings.limit or self._chart.default_limit
+        # Even Gaussian noise passes the sum-of-squares limit with a chance of exp(-1 - K).
+        self.least_excess = float(settings.chart == "ss_dewma" and not settings.denoise)
+
+    def critical_limits(self, smoothings: Vector, factors: Vector) -> Iterator[Vector]:
+        """See `Sweep`."""
+        step = max(1, _VALUES_AT_ONCE // (len(factors) * self._sensors))
+        for first in range(0, len(smoothings), step):
+            ratios = self._statistics(smoothings[first:][:step]) / factors
+            yield from (ratios - self._chart.offset) / self._chart.slope
+
+    def _statistics(self, smoothings: Vector) -> Matrix:
+        settings, denoise = self._settings, None
+        if settings.denoise or settings.chart == "ms_ewma":
+            denoise = partial(denoise_causally, lag=settings.denoise_lag)
+        sides = settings.sides(self._sensors)
+        largest = np.tile(np.where(self._judged, -math.inf, math.nan), (len(smoothings), 1))
+        for run in self._runs:
+            path, unit = chart_paths(settings.chart, run.u, run.v, smoothings, denoise, sides)
+            statistic = np.maximum(path / unit, run.outliers)[:, run.latest]
+            largest[:, run.rows] = np.maximum(largest[:, run.rows], statistic)
+        return largest
 
 
-def chart_record(z: Matrix, restarted: Array, settings: DewmaChartSettings) -> ChartRecord:
-    """Work out all that does not depend on the smoothing. Charts begin anew where `restarted`."""
-    reach, runs = settings.outlier_distance, []
+def _runs(settings: DewmaChartSettings, z: Matrix, restarted: Array) -> Iterator[Run]:
+    """Work out all that does not depend on the smoothing."""
+    reach, power = settings.outlier_distance, CHARTS[settings.chart].power
     starts = np.union1d([0], np.flatnonzero(restarted)).tolist()
     for start, end in zip(starts, [*starts[1:], len(z)], strict=True):
         for columns in [z[start:end]] if settings.pooled else z[start:end].T[:, :, None]:
@@ -78,9 +102,8 @@ def chart_record(z: Matrix, restarted: Array, settings: DewmaChartSettings) -> C
                 first, size = int(came.argmax()), np.nanmax(np.abs(columns[came]), axis=1)
                 u, v = scores(np.clip(columns[came], -reach, reach))
                 v = np.zeros_like(v) if settings.mean_only else v
-                wild = np.where(size > reach, np.minimum(size, 1e100), -math.inf)
-                runs.append(Run(slice(start + first, end), came.cumsum()[first:] - 1, u, v, wild))
-    return ChartRecord(z, np.asarray(~np.isnan(z).all(axis=1)), runs)
+                outliers = np.where(size > reach, np.minimum(size, 1e100) ** power, -math.inf)
+                yield Run(slice(start + first, end), came.cumsum()[first:] - 1, u, v, outliers)
 
 
 def scores(z: Array) -> tuple[Array, Array]:
@@ -92,24 +115,6 @@ def scores(z: Array) -> tuple[Array, Array]:
         pairs = [pooled_scores([x for x in row if not math.isnan(x)]) for row in rows]
     u, v = np.transpose(pairs).reshape(2, *z.shape[:-1])
     return u, v
-
-
-def critical_limits(
-    record: ChartRecord, settings: DewmaChartSettings, smoothings: Vector
-) -> Matrix:
-    """Return, for each smoothing and row, the `limit` below which the detector alarms there."""
-    chart = CHARTS[settings.chart]
-    denoise = None
-    if settings.denoise or settings.chart == "ms_ewma":
-        denoise = partial(denoise_causally, lag=settings.denoise_lag)
-    sides = settings.sides(record.z.shape[1])
-    largest = np.full((len(smoothings), len(record.z)), -math.inf)
-    for run in record.runs:
-        path, unit = chart_paths(settings.chart, run.u, run.v, smoothings, denoise, sides)
-        alone = np.where(run.wild > 0, run.wild**chart.power, -math.inf)
-        statistic = np.maximum(path / unit, alone)[:, run.latest]
-        largest[:, run.rows] = np.maximum(largest[:, run.rows], statistic)
-    return np.where(record.judged, (largest - chart.offset) / chart.slope, math.nan)
 
 
 def chart_paths(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -21,7 +21,9 @@ from fault_detection_ros.detectors.dewma_chart.charts import (
 )
 from fault_detection_ros.detectors.dewma_chart.isolation import Isolator
 from fault_detection_ros.detectors.dewma_chart.settings import DewmaChartSettings
+from fault_detection_ros.detectors.display import Display
 from fault_detection_ros.detectors.kalman_window.design import bias_information, bias_signature
+from fault_detection_ros.detectors.sweep import Sweep
 from fault_detection_ros.errors import InputError
 from fault_detection_ros.filters.cubature import MOST_EMBEDDED_STATES, CubatureFilter
 from fault_detection_ros.filters.kalman import (
@@ -160,6 +162,17 @@ class DewmaChart(Detector):
     def scaled_settings(self, factor: float) -> Mapping[str, Any]:
         limit = (factor * self.threshold - self._chart.offset) / self._chart.slope
         return {"limit": max(limit, _LEAST_LIMIT)}
+
+    @staticmethod
+    def describe_details(outputs: Sequence[str], names: Sequence[str]) -> Display:
+        plain = Detector.describe_details(outputs, names)
+        return plain._replace(note="Each sensor has a chart of its own.")
+
+    @staticmethod
+    def tuning_parts() -> tuple[type[Detector], Callable[..., Sweep]]:
+        from fault_detection_ros.detectors.dewma_chart import arrays  # a node need not load it
+
+        return arrays.Standardiser, arrays.ChartSweep
 
     def _extreme(self, z: Vector, thresholds: Vector) -> float:
         """Return how far out a chart of the mean of these healthy innovations goes, but rarely."""

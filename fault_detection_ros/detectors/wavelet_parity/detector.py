@@ -11,6 +11,7 @@ from scipy.special import ndtri
 
 from fault_detection_ros.arrays import Matrix, Vector
 from fault_detection_ros.detectors.detector import Detector, Verdict, require_linear
+from fault_detection_ros.detectors.display import Curve, Display, plain_curve
 from fault_detection_ros.detectors.wavelet_parity.isolation import Isolator
 from fault_detection_ros.detectors.wavelet_parity.parity import Outcome, Parity
 from fault_detection_ros.detectors.wavelet_parity.settings import WaveletParitySettings
@@ -50,6 +51,17 @@ class WaveletParity(Detector):
         self.detail_names = tuple(f"scale_{j + 1}" for j in range(settings.scales))
         self.caveats = tuple(self._blind_spots())
         self.reset()
+
+    @staticmethod
+    def describe_details(outputs: Sequence[str], names: Sequence[str]) -> Display:
+        def curve(column: int, name: str) -> Curve:
+            if not name.startswith("scale_"):
+                return plain_curve(column, name)
+            scale = name.removeprefix("scale_") + " (the fastest changes)" * (name == "scale_1")
+            return Curve(column, f"Wavelet scale {scale}: ratio", is_ratio=True, legend=name)
+
+        note = "Low scales respond to fast changes, and high scales to slow ones."
+        return Display([curve(*each) for each in enumerate(names)], note)
 
     def reset(self) -> None:
         self._parity.reset()

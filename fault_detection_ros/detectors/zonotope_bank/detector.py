@@ -10,6 +10,7 @@ import numpy as np
 
 from fault_detection_ros.detectors.detector import Detector, Verdict
 from fault_detection_ros.detectors.zonotope_bank.design import BankDesign
+from fault_detection_ros.detectors.zonotope_bank.display import describe_details
 from fault_detection_ros.detectors.zonotope_bank.isolation import Isolator
 from fault_detection_ros.detectors.zonotope_bank.settings import ZonotopeBankSettings
 from fault_detection_ros.filters.unknown_input import Check
@@ -24,6 +25,7 @@ class ZonotopeBank(Detector):
     latches = True
     # The residuals are what is left once a filter has fitted a fault to the same reading.
     prediction = "none"
+    describe_details = staticmethod(describe_details)
 
     def __init__(self, model: Model, settings: ZonotopeBankSettings) -> None:
         super().__init__(model, settings)

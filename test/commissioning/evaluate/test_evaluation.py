@@ -1,12 +1,11 @@
 import pytest
 
-from fault_detection_ros.commissioning.evaluate.evaluation import (
-    Options,
-    score_recording,
-    summarise,
-)
+from fault_detection_ros.commissioning.evaluate.batch import summarise
+from fault_detection_ros.commissioning.evaluate.evaluation import Options, score_recording
 from fault_detection_ros.commissioning.evaluate.matching import Rules
+from fault_detection_ros.commissioning.progress import Progress
 from fault_detection_ros.recordings.labels.labels import Label, LabelledRecording
+from fault_detection_ros.recordings.opening import ReadOptions
 from support.scripted_monitor import Limit, scripted_file, stepping
 
 RULES = Rules(early=0.5, late=1.0)
@@ -27,7 +26,8 @@ def score(tmp_path):
             "time,u,a,b\n" + "".join(f"{k / 10},0,{cells(k / 10)}\n" for k in range(200))
         )
         labelled = LabelledRecording(path, tuple(Label("run", *fault) for fault in faults))
-        return score_recording(file or quick(), "run", labelled, Options(RULES, **options))[0]
+        chosen = Options(RULES, ReadOptions(**options), tmp_path)
+        return score_recording(file or quick(), labelled, chosen, Progress())[0]
 
     return run
 

@@ -3,8 +3,9 @@ import math
 import numpy as np
 import pytest
 
+from fault_detection_ros.commissioning.progress import Progress
 from fault_detection_ros.commissioning.records import Record, judge
-from fault_detection_ros.commissioning.tune.tuning import make_trial
+from fault_detection_ros.commissioning.tune.trials import make_trial
 from fault_detection_ros.detectors.dewma_chart import arrays
 from fault_detection_ros.detectors.dewma_chart.charts import CHARTS
 from fault_detection_ros.detectors.dewma_chart.denoiser import denoise_whole, sure_threshold
@@ -53,10 +54,10 @@ def rough_record():
 )
 def test_arrays_equal_the_streaming_detector(settings):
     record, smoothings, file = rough_record(), np.array([0.01, 0.3, 1.0]), monitor(**settings)
-    trial, _ = make_trial(file, "chart", record)
+    trial = make_trial(file, "chart", record, Progress())
     given = file.detectors["chart"].settings
     chart = CHARTS[given.chart]
-    critical = arrays.critical_limits(trial.record, given, smoothings)
+    critical = trial.sweep.critical_limits(smoothings, trial.factors)
     for smoothing, limits in zip(smoothings.tolist(), critical, strict=True):
         charting = monitor(smoothing=smoothing, **settings)
         expected = judge(charting, "chart", record).evidence.statistics

@@ -1,0 +1,40 @@
+"""Finding the signal that is to get a fault."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+from fault_detection_ros.errors import InputError, prefixed, suggest
+from fault_detection_ros.monitor.file import MonitorFile, read_monitor_file
+from fault_detection_ros.settings import read_mapping, read_settings
+from fault_detection_ros.signals.signal import Signal
+from fault_detection_ros.yaml_file import read_yaml, require_version
+
+
+class Target(NamedTuple):
+    """A signal, the time column of a table that has it, and its monitor file if complete."""
+
+    name: str
+    signal: Signal
+    time_column: str | None
+    monitor: MonitorFile | None = None
+
+
+def read_target(path: Path, name: str, time_column: str | None) -> Target:
+    """Return a signal of a monitor file. A `time_column` that is given replaces the file's."""
+    with prefixed(f"{path}: "):
+        data = read_yaml(path)
+        require_version(data, "monitor")
+        assert isinstance(data, Mapping)
+        signals = read_mapping(data.get("signals"), "signals")
+        if name not in signals:
+            problem = f"there is no signal {name}" if name else "choose a signal with --signal"
+            raise InputError(f"{problem}. {suggest(name, signals)}")
+        signal = read_settings(Signal, signals[name], f"signals.{name}")
+    target = Target(name, signal, time_column or str(data.get("time_column") or "") or None)
+    with suppress(InputError):  # one that is still to be fitted names the signal just as well
+        return target._replace(monitor=read_monitor_file(path))
+    return target
