@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from fault_detection_ros.commissioning.tune.chart_scores import Scorer, Trial
-from fault_detection_ros.commissioning.tune.tuning import tune
+from fault_detection_ros.commissioning.tune.tuning import Search, tune
 from fault_detection_ros.detectors.dewma_chart.arrays import ChartSweep
 from fault_detection_ros.detectors.dewma_chart.settings import DewmaChartSettings
 from fault_detection_ros.monitor.alarm import AlarmRule
@@ -34,7 +34,7 @@ def main() -> None:
         rates = []
         for seed in range(SEEDS):
             random = np.random.default_rng(seed)
-            choice = tune(noise(random, seconds), random, cap=1, iterations=30).choice
+            choice = tune(noise(random, seconds), Search(random, cap=1, iterations=30)).choice
             rates.append(noise(random, HOURS * 3600).score(*choice).crossings / HOURS)
         print(f"| {seconds} s | {np.median(rates):.2g} | {max(rates):.2g} |", flush=True)
 

@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from fault_detection_ros.commissioning.workers import in_parallel
+from fault_detection_ros.commissioning.evaluate.workers import in_parallel
 
 COMMAND = """
 import signal, sys, weakref

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Sequence
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -13,14 +14,12 @@ from fault_detection_ros.commissioning.flaws import summarise_flaws
 from fault_detection_ros.commissioning.progress import Progress
 from fault_detection_ros.commissioning.records import Record, judge, read_record, simulate_record
 from fault_detection_ros.commissioning.tune.chart_scores import Trial, has_both_kinds
-from fault_detection_ros.detectors.detector import Detector
 from fault_detection_ros.errors import InputError, count, prefixed
 from fault_detection_ros.limits import SIMULATED_SAMPLES
 from fault_detection_ros.monitor.file import MonitorFile
 from fault_detection_ros.plants.scenario import Scenario
 from fault_detection_ros.plants.simulation import Simulation
-from fault_detection_ros.plugins import available, load_plugin
-from fault_detection_ros.recordings.labels.labels import LabelledRecording
+from fault_detection_ros.recordings.labels.labels import Label, read_labels
 from fault_detection_ros.recordings.opening import ReadOptions, open_recording
 
 
@@ -32,30 +31,11 @@ class Split(NamedTuple):
     description: str
 
 
-def tunable_detector(file: MonitorFile, name: str | None) -> str:
-    """Return the name of the detector to tune, or refuse with the reason."""
-    entries = file.detectors if name is None else file.only([name]).detectors
-    charts = [each for each, entry in entries.items() if entry.plugin.tuning_parts()]
-    if not charts:
-        found = " and ".join(f"{each} is {entry.family}" for each, entry in entries.items())
-        family = next(filter(_is_tunable, available("detectors")))
-        raise InputError(
-            f"{file.origin}: {found}, which cannot be tuned: the search is over the smoothing and "
-            f"limit that only {family} has. Add a detector such as chart: {{type: {family}}}"
-        )
-    if len(charts) > 1:
-        raise InputError(
-            f"{file.origin} has the charts {', '.join(charts)}. Choose one with --detector."
-        )
-    file.build_detector(charts[0])
-    return charts[0]
-
-
 def make_trial(file: MonitorFile, name: str, record: Record, progress: Progress) -> Trial:
     """Run a chart's filter over a record, which is the work that all its settings share."""
     entry, model = file.detectors[name], file.model_of(name)
     parts = entry.plugin.tuning_parts()
-    assert parts is not None, "see tunable_detector"
+    assert parts is not None, "the detector must be a chart"
     prefilter, sweep = parts
     # The charts take the samples in which a detector settles, though its verdicts are ignored.
     at_once = file.with_only(
@@ -81,43 +61,56 @@ def make_trial(file: MonitorFile, name: str, record: Record, progress: Progress)
     )
 
 
-def simulate_trials(
-    file: MonitorFile, name: str, scenario: Scenario, runs: int, seed: int, progress: Progress
-) -> Split:
-    """Simulate so many runs to tune on, and as many again with other seeds."""
-    if (samples := 2 * runs * Simulation(scenario).length) > SIMULATED_SAMPLES:
-        raise InputError(
-            f"{scenario.path}: {2 * runs} runs come to {samples} samples, and the limit is "
-            f"{SIMULATED_SAMPLES}. Shorten its duration, or lower --runs."
-        )
+class Simulated:
+    """So many runs of a scenario to tune on, and as many again with other seeds."""
 
-    def trial(seed: int) -> Trial:
-        simulation = Simulation(dataclasses.replace(scenario, seed=seed))
-        label = f"{scenario.path.stem}, seed {seed}"
-        progress.begin(label, lambda: simulation.index / max(1, simulation.length))
-        with prefixed(f"{file.origin}: "):
-            record = simulate_record(label, simulation, file.model_of(name))
-        return make_trial(file, name, record, progress)
+    def __init__(self, scenario: Scenario, runs: int, seed: int) -> None:
+        self._scenario, self._runs, self._first = scenario, runs, scenario.seed + seed
+        self.paths, self.title = [scenario.path], f"the scenario {scenario.path.stem}"
+        self.has_fault = bool(scenario.faults)
+        if (samples := 2 * runs * Simulation(scenario).length) > SIMULATED_SAMPLES:
+            raise InputError(
+                f"{scenario.path}: {2 * runs} runs come to {samples} samples, and the limit is "
+                f"{SIMULATED_SAMPLES}. Shorten its duration, or lower --runs."
+            )
 
-    first = scenario.seed + seed
-    trials = [trial(first + i) for i in range(2 * runs)]
-    words = f"{count(runs, 'other run')}, from seed {first + runs}"
-    return Split(trials[:runs], trials[runs:], words)
+    def split(self, file: MonitorFile, name: str, progress: Progress) -> Split:
+        """Run the simulations."""
+
+        def trial(seed: int) -> Trial:
+            simulation = Simulation(dataclasses.replace(self._scenario, seed=seed))
+            label = f"{self._scenario.path.stem}, seed {seed}"
+            progress.begin(label, lambda: simulation.index / max(1, simulation.length))
+            with prefixed(f"{file.origin}: "):
+                record = simulate_record(label, simulation, file.model_of(name))
+            return make_trial(file, name, record, progress)
+
+        runs, middle = self._runs, self._first + self._runs
+        tuned, held = ([trial(seed + i) for i in range(runs)] for seed in (self._first, middle))
+        return Split(tuned, held, f"{count(runs, 'other run')}, from seed {middle}")
 
 
-def read_trial(
-    file: MonitorFile,
-    name: str,
-    labelled: LabelledRecording,
-    options: ReadOptions,
-    progress: Progress,
-) -> Trial:
-    """Return the trial of one recording."""
-    (path, faults), (start, end, msg_paths) = labelled, options
-    with open_recording(path, time_column=file.time_column, msg_paths=msg_paths) as data:
-        progress.begin(data.name, lambda: data.progress)
-        record = read_record(data, file.model_of(name), faults, start=start, end=end)
-    return make_trial(file, name, record, progress)
+class Recorded:
+    """The recordings that a labels file lists."""
+
+    def __init__(self, labels: Path, options: ReadOptions) -> None:
+        self._labelled, self._options = read_labels(labels), options
+        self.paths, self.title = [labels, *(each.path for each in self._labelled)], labels.name
+        self.has_fault = any(each.faults for each in self._labelled)
+
+    def split(self, file: MonitorFile, name: str, progress: Progress) -> Split:
+        """Read the recordings."""
+        start, end, msg_paths = self._options
+
+        def trial(path: Path, faults: Sequence[Label]) -> Trial:
+            with open_recording(path, time_column=file.time_column, msg_paths=msg_paths) as data:
+                progress.begin(data.name, lambda: data.progress)
+                record = read_record(data, file.model_of(name), faults, start=start, end=end)
+            return make_trial(file, name, record, progress)
+
+        trials = [trial(*each) for each in self._labelled]
+        with prefixed(f"{self.paths[0]}: "):
+            return hold_back(trials)
 
 
 def hold_back(trials: Sequence[Trial]) -> Split:
@@ -147,10 +140,6 @@ def hold_back(trials: Sequence[Trial]) -> Split:
         return Split(tuned, held, "every second fault, and the later half of each healthy stretch")
     words = "the later half of each healthy stretch and of the one fault. That leaves out its onset"
     return Split(tuned, held, f"{words}, so a new fault will be missed more")
-
-
-def _is_tunable(family: str) -> bool:
-    return bool(load_plugin("detectors", Detector, family, "detectors").tuning_parts())
 
 
 def _stretches(marked: Array) -> list[Array]:

@@ -24,6 +24,15 @@ _QUIETEST = 1e-3
 _BATCH = 20
 
 
+class Search(NamedTuple):
+    """The swarm's random numbers and size, and any `cap` on false alarms per hour."""
+
+    random: np.random.Generator
+    cap: float | None = None
+    particles: int = 100
+    iterations: int = 100
+
+
 class Tuning(NamedTuple):
     """The settings on a Pareto front, their scores, and the index of the one chosen."""
 
@@ -39,13 +48,7 @@ class Tuning(NamedTuple):
 
 
 def tune(
-    scorer: Scorer,
-    random: np.random.Generator,
-    *,
-    cap: float | None = None,
-    particles: int = 100,
-    iterations: int = 100,
-    on_progress: Callable[[float], None] = lambda _: None,
+    scorer: Scorer, settings: Search, on_progress: Callable[[float], None] = lambda _: None
 ) -> Tuning:
     """Search for the front of missed against false samples, and choose their least sum.
 
@@ -57,6 +60,7 @@ def tune(
             "tuning needs both healthy and faulty samples on which the detector gave a verdict. "
             "Start a fault later than the detector's warm-up, and before the end."
         )
+    random, cap, particles, iterations = settings
     table = np.empty((len(Score._fields), len(SMOOTHINGS), len(LIMITS)))
     known = np.zeros(len(SMOOTHINGS), dtype=bool)
     lowest = np.zeros(len(SMOOTHINGS), dtype=int)
