@@ -32,3 +32,11 @@ def test_the_rate_is_extrapolated_beyond_the_data():
         estimates.append(data.score(1.0, limit).per_hour)
     truth = 3.6e6 * stats.chi2.sf(2 * (1 + limit), 2)
     assert truth / 2 < np.median(estimates) < 10 * truth
+
+
+@pytest.mark.parametrize(("restart", "crossings"), [(0, 1), (12, 0)])
+def test_a_restart_breaks_off_confirming_even_if_its_first_sample_is_judged(restart, crossings):
+    z, rows = np.ones(100), np.arange(100)
+    z[10:14] = 9
+    restarted = trial(z, [(99, 100)])._replace(age=np.where(rows < restart, rows, rows - restart))
+    assert scorer([restarted], 0.1, confirm=0.3).score(1.0, 10.0).crossings == crossings
