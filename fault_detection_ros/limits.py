@@ -23,6 +23,8 @@ DETECTORS = 32
 DELAY = 100_000
 #: The samples in `max_gap` times the signals, as a gap's rows are made at once.
 GAP_VALUES = 4_000_000
+#: The samples by which a verdict is moved back, at most.
+LAG = 4096
 ALARM_SECONDS = 1e9
 #: What the detectors of one file may need by their own estimates, in equal shares.
 DETECTOR_BYTES = 800_000_000

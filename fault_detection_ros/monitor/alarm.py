@@ -30,8 +30,8 @@ class AlarmSettings:
         "Seconds after each fresh start in which a detector runs but is ignored.", 0.0, at_least=0
     )
     latch: bool = setting(
-        "Keep an alarm until the monitor is reset. A family whose alarms are proofs does so, unless "
-        "its own `alarm` section says not to.",
+        "Keep an alarm until the monitor is reset. A family whose alarms are proofs does so, "
+        "unless its own `alarm` section says not to.",
         False,
     )
 

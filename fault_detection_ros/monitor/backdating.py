@@ -9,8 +9,6 @@ import numpy as np
 from fault_detection_ros.monitor.results import VERDICT, Results
 from fault_detection_ros.monitor.status import State
 
-#: No more samples than this are held back for a verdict.
-LONGEST_LAG = 4096
 # A detector's lag shows only with its first verdict, so this much of its warm-up is held back.
 _WARM_UP_HELD = 256
 
@@ -18,11 +16,11 @@ _WARM_UP_HELD = 256
 class Backdating:
     """Moves each verdict of some detectors of one model back by its lag. States and alarms stay.
 
-    So it holds back as many rows as the longest lag so far, and at least `lag`.
+    So it holds back as many rows as the longest lag so far.
     """
 
-    def __init__(self, detectors: Sequence[str], lag: int = 0) -> None:
-        self._detectors, self._lag = detectors, lag
+    def __init__(self, detectors: Sequence[str]) -> None:
+        self._detectors, self._lag = detectors, 0
         self._held: Results | None = None
 
     def add(self, results: Results) -> Results:
@@ -32,8 +30,8 @@ class Backdating:
         for name in self._detectors:
             evidence = results.evidence(name)
             if (rows := np.flatnonzero(evidence.lags > 0)).size:
-                lags = np.minimum(evidence.lags[rows], LONGEST_LAG + 1).astype(int)
-                self._lag = max(self._lag, min(int(lags.max()), LONGEST_LAG))
+                lags = evidence.lags[rows].astype(int)
+                self._lag = max(self._lag, int(lags.max()))
                 verdicts = table[:, results.layout.detectors[name]][:, VERDICT:]
                 rows += len(earlier)
                 moved, verdicts[rows] = verdicts[rows], np.nan

@@ -86,31 +86,32 @@ class AlignedFeed:
         sources = [Source(name, (name,)) for name in runner.file.signals]
         self._results: list[Results] = []
         self._pipeline = Pipeline(runner, sources, self._results.append)
+        sensors = {name for each in runner.file.models.values() for name in each.outputs}
+        # A table's row is read in this order too, which ends with the sensors.
+        self._order = [(i, each.name in sensors) for i, each in enumerate(sources)][::-1]
 
     def step(self, time: float, values: Sequence[float]) -> list[Event]:
         """Take one sample, and return the events of the models' samples that it completes."""
-        for reading in _readings(time, values):
+        for reading in self._readings(time, values):
             self._pipeline.push(reading)
         return self._changed()
 
     def run(self, times: Vector, values: Matrix) -> Iterator[Event]:
-        """Do as `step` does for each sample, and then wait for no more."""
+        """Do as `step` does for each sample."""
         rows = zip(times.tolist(), values, strict=True)
-        readings = (each for time, row in rows for each in _readings(time, row.tolist()))
+        readings = (each for time, row in rows for each in self._readings(time, row.tolist()))
         for block in in_blocks(readings, self._pipeline.sources):
             self._pipeline.push_block(block)
             yield from self._changed()
-        self._pipeline.flush()
-        yield from self._changed()
 
     def _changed(self) -> list[Event]:
         changed = [event for results in self._results for _, event in results.changes]
         self._results.clear()
         return changed
 
-
-def _readings(time: float, values: Sequence[float]) -> list[Reading]:
-    if abs(stamp := round(time * NANOSECONDS)) >= 2**63:
-        raise InputError(f"time must be in seconds, and {time:g} is centuries from zero")
-    given = [(source, x) for source, x in enumerate(values) if not math.isnan(x)]
-    return [Reading(source, stamp, stamp, (x,)) for source, x in reversed(given)]  # sensors last
+    def _readings(self, time: float, values: Sequence[float]) -> list[Reading]:
+        if abs(stamp := round(time * NANOSECONDS)) >= 2**63:
+            raise InputError(f"time must be in seconds, and {time:g} is centuries from zero")
+        # A sensor's NaN shows that time has passed, so its model notices when it falls silent.
+        given = (i for i, is_sensor in self._order if is_sensor or not math.isnan(values[i]))
+        return [Reading(i, stamp, stamp, (values[i],)) for i in given]

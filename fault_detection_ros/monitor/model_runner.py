@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+import itertools
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -18,14 +19,23 @@ from fault_detection_ros.signals.quality import DataQuality
 from fault_detection_ros.signals.sampler import Sampler
 
 
+class Shared:
+    """What the models of a monitor count together: events, and jumps back in time."""
+
+    def __init__(self) -> None:
+        self.ids = itertools.count(1)
+        self.rewinds = 0
+
+
 class ModelRunner:
     """Takes rows that are one period apart, with a raw value per signal and NaN where none came."""
 
-    def __init__(self, name: str, file: MonitorFile, ids: Iterator[int]) -> None:
+    def __init__(self, name: str, file: MonitorFile, shared: Shared) -> None:
         self.entry = entry = file.models[name]
+        self._shared = shared
         self.sampler = Sampler(entry)
         self.quality = DataQuality(self.sampler, entry.timing)
-        self.supervisors = [Supervisor(each, file, ids) for each in file.detectors_of(name)]
+        self.supervisors = [Supervisor(each, file, shared.ids) for each in file.detectors_of(name)]
         columns, self._width = {}, LEADING + 2 * len(entry.signals)
         for each in self.supervisors:
             columns[each.name] = slice(self._width, self._width + each.width)
@@ -76,7 +86,7 @@ class ModelRunner:
 
     def step(self, time: float, values: Sequence[float], afresh: bool = False) -> list[Event]:
         """Take one row, and return only the events that changed."""
-        changed = self._restart(time) if afresh else []
+        changed = self._restart(time) if afresh or self.time is None else []
         sampler, self.time = self.sampler, time
         self.samples += 1
         sample = sampler.build(time, values)
@@ -122,7 +132,7 @@ class ModelRunner:
             clauses = ["over the threshold, not yet confirmed"]
         elif state is State.OK:
             but = each.consistency.remark()
-            clauses = ["no fault seen" + (but and f", but {but}"), sampler.doubt_remark()]
+            clauses = ["no fault seen" + (but and f", but {but}"), *sampler.remarks()]
         else:
             clauses = [failed, lacking]
         return Status(state, "; ".join(filter(None, clauses)))
@@ -179,8 +189,10 @@ class ModelRunner:
         self.sampler.restart()
         for each in self.supervisors:
             each.restart()
-        if self.time is None or time >= self.time:
+        rewound = self.time is not None and time < self.time
+        # Time may have jumped back while this model had no data, and only the others saw it.
+        self._rewinds = self._shared.rewinds = max(self._rewinds + rewound, self._shared.rewinds)
+        if self.time is None or not rewound:
             return []
-        self._rewinds += 1
         ended = [each.end_alarm(self.time) for each in self.supervisors if not each.alarm.latches]
         return [event for event in ended if event]

@@ -30,8 +30,8 @@ class Pipeline:
 
     def push_block(self, block: ReadingBlock) -> None:
         """Do as `push` does for each reading, but give each model's results in one block."""
-        for name, aligner in self.aligners.items():
-            times, values, afresh = aligner.push_block(block)
+        aligned = [(name, each.push_block(block)) for name, each in self.aligners.items()]
+        for name, (times, values, afresh) in sorted(aligned, key=lambda item: item[1].times[:1]):
             if times:
                 seconds = np.array([time / NANOSECONDS for time in times])  # NumPy rounds twice
                 self._consumer(self.runner.models[name].run(seconds, values, afresh))

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import heapq
-import itertools
 from collections.abc import Iterable, Mapping, Sequence
 from operator import attrgetter
 
 from fault_detection_ros.monitor.events import Event
 from fault_detection_ros.monitor.file import MonitorFile
-from fault_detection_ros.monitor.model_runner import ModelRunner
+from fault_detection_ros.monitor.model_runner import ModelRunner, Shared
 from fault_detection_ros.monitor.status import Status
 
 #: By model, the names of whatever gives it no usable data now.
@@ -21,8 +20,8 @@ class Runner:
 
     def __init__(self, file: MonitorFile) -> None:
         self.file = file
-        ids = itertools.count(1)
-        self.models = {name: ModelRunner(name, file, ids) for name in file.models}
+        shared = Shared()
+        self.models = {name: ModelRunner(name, file, shared) for name in file.models}
         running = {each.name: each for model in self.models.values() for each in model.supervisors}
         self.supervisors = {name: running[name] for name in file.detectors}
 

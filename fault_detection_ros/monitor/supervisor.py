@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from fault_detection_ros import limits
 from fault_detection_ros.arrays import Matrix
 from fault_detection_ros.detectors.detector import Diagnosis, Verdict
 from fault_detection_ros.errors import count, describe_error
@@ -201,7 +202,7 @@ class Supervisor:
             raise FloatingPointError(
                 f"statistic {verdict.statistic} against threshold {verdict.threshold}"
             )
-        verdict.lag = int(verdict.lag)
+        verdict.lag = int(min(max(verdict.lag, 0), limits.LAG)) if verdict.lag else 0
         if verdict.residuals is not None:
             verdict.residuals = np.asarray(verdict.residuals, float)
             if verdict.residuals.shape != (self._outputs,):
@@ -230,8 +231,8 @@ def _in_plain_types(diagnosis: Diagnosis) -> Diagnosis:
         raise TypeError("suspects must be a tuple of names, not one name")
     onset = diagnosis.onset
     return Diagnosis(
-        kind=diagnosis.kind,
-        note=diagnosis.note,
+        kind=str(diagnosis.kind),
+        note=str(diagnosis.note or ""),
         suspects=tuple(map(str, diagnosis.suspects)),
         size={name: float(size) for name, size in diagnosis.size.items()},
         size_std={name: float(std) for name, std in diagnosis.size_std.items()},

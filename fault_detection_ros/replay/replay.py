@@ -85,16 +85,23 @@ def replay(
         raise InputError(f"{recording.name} has no sensor data{part}, so nothing was checked")
     times = {name: _time_of(pipeline, name, recording) for name in runner.models}
     checked = [each.checked for each in times.values()]
+    before, after = min(times[n].before for n in starts), min(times[n].after for n in starts)
+    warnings = [*recording.warnings, *pipeline.warnings([n for n in times if times[n].after])]
+    warnings += (
+        f"model {name}: no sensor was heard in the first {times[name].before:.4g} s"
+        for name in starts
+        if times[name].before > before + runner.file.models[name].timing.max_gap
+    )
     return Replay(
         recording=recording.name,
         samples=runner.samples,
         start=min(starts.values()),
         complete=recording.complete,
         judged=tuple(name for name, each in runner.supervisors.items() if each.verdicts),
-        warnings=[*recording.warnings, *pipeline.warnings([n for n in times if times[n].after])],
+        warnings=warnings,
         events=runner.latest(events.values()),
         seconds=max(each.seconds for each in times.values()),
-        unsampled=(min(times[n].before for n in starts), min(times[n].after for n in starts)),
+        unsampled=(before, after),
         # A model that is inactive is excused by another that checks, but one that is blind is not.
         checked=min(max(checked), *(each.checked + each.inactive for each in times.values())),
         inactive=min(each.inactive for each in times.values()),
@@ -118,5 +125,8 @@ def _time_of(pipeline: Pipeline, name: str, recording: Recording) -> _Time:
     seconds = model.samples * period + before + between + after
     if not model.samples:
         return _Time(0.0, before, after, 0.0, 0.0)
-    counts = max(each.checked for each in model.supervisors), model.quality.inactive
+    # Detectors differ in how long they warm up, so the best counts, unless another has failed.
+    failed = [each.checked for each in model.supervisors if each.failures]
+    checked = min(failed, default=max(each.checked for each in model.supervisors))
+    counts = checked, model.quality.inactive
     return _Time(seconds, before, after, *(samples * period / seconds for samples in counts))

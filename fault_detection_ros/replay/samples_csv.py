@@ -8,15 +8,15 @@ from typing import TextIO
 import numpy as np
 
 from fault_detection_ros.arrays import Matrix
-from fault_detection_ros.monitor.backdating import LONGEST_LAG, Backdating
+from fault_detection_ros.monitor.backdating import Backdating
 from fault_detection_ros.monitor.results import Results
 from fault_detection_ros.monitor.runner import Runner
 from fault_detection_ros.recordings.output import Kind
 from fault_detection_ros.recordings.tables.text import csv_line, guard
 
-_BLOCKS_AT_ONCE = 8
+_ROWS_AT_ONCE = 2048
 # A model that has fallen silent is waited for no longer than this many rows.
-_MOST_WAITING = 50_000
+_MOST_WAITING = 100_000
 
 
 def _is_table(head: bytes) -> bool:
@@ -47,17 +47,18 @@ class SamplesWriter:
         file.write(csv_line(map(guard, ["time", *self._names])) + "\n")
         self._format = ",".join(["%r", *["%.10g"] * len(self._names)]) + "\n"
         self._backdating = {
-            model: Backdating(runner.file.detectors_of(model), LONGEST_LAG)
-            for model in runner.models
+            model: Backdating(runner.file.detectors_of(model)) for model in runner.models
         }
         # Rows that another model may yet come before. Each starts with its rewinds and its time.
         self._waiting: list[Matrix] = []
+        self._until_writing = _ROWS_AT_ONCE
         self._reached = dict.fromkeys(runner.models, (0.0, -math.inf))
 
     def __call__(self, results: Results) -> None:
         """Take a block of results."""
         self._add(self._backdating[results.layout.model].add(results))
-        if len(self._waiting) >= _BLOCKS_AT_ONCE:
+        self._until_writing -= len(results)
+        if self._until_writing <= 0:
             self._write(min(self._reached.values()))
 
     def finish(self) -> None:
@@ -95,6 +96,6 @@ class SamplesWriter:
         rows = np.fmax.reduceat(rows, np.flatnonzero(distinct))
         due = (rows[:, 0] < until[0]) | ((rows[:, 0] == until[0]) & (rows[:, 1] <= until[1]))
         ready = max(int(due.sum()), len(rows) - _MOST_WAITING)
-        self._waiting = [rows[ready:]]
+        self._waiting, self._until_writing = [rows[ready:]], max(_ROWS_AT_ONCE, len(rows) - ready)
         lines = (self._format % tuple(row) for row in rows[:ready, 1:].tolist())
         self._file.write("".join(lines).replace("nan", ""))

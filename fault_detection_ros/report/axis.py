@@ -38,7 +38,8 @@ class Axis:
         self.samples += len(times)
         longest = max(_LONGEST_GAP, 10 * self.timing.max_gap)
         jumped = afresh and last is not None and not 0 < first - last <= longest
-        self.jumps += jumped
+        if afresh or last is None:  # another model may have seen a jump while this had no data
+            self.jumps = max(self.jumps + jumped, len(self._origins) - 1)
         if self.jumps == len(self._origins):
             self._origins.append(first - self.end)
         # Stamps since 1970 are exact to a microsecond only.

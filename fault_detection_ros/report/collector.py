@@ -9,10 +9,10 @@ from functools import partial
 
 import numpy as np
 
+from fault_detection_ros import limits
 from fault_detection_ros.arrays import Array, Matrix, Vector
 from fault_detection_ros.detectors.detector import Detector
 from fault_detection_ros.detectors.display import Curve, Display
-from fault_detection_ros.monitor.backdating import LONGEST_LAG
 from fault_detection_ros.monitor.results import Evidence, Results
 from fault_detection_ros.monitor.runner import Runner
 from fault_detection_ros.monitor.status import State
@@ -76,7 +76,7 @@ class DetectorRecord:
         self.ratio.add(x, evidence.ratios, pieces)
         for curve, trace in self.parts.items():
             trace.add(x, evidence.details[:, curve.column], pieces)
-        known = (evidence.lags >= 0) & (evidence.lags <= rows)
+        known = evidence.lags <= rows
         lags = evidence.lags[known].astype(int)
         self.lag = max(self.lag, int(lags.max(initial=0)))
         then, pieces, *readings = recent[rows[known] - lags].T
@@ -148,7 +148,7 @@ class Collector:
             if self.signals[name].model == layout.model:
                 self.signals[name].add(x, column, pieces)
         rows = np.column_stack([x, pieces, values[:, : layout.outputs]])
-        recent = np.concatenate([self._recent[layout.model][-LONGEST_LAG:], rows])
+        recent = np.concatenate([self._recent[layout.model][-limits.LAG :], rows])
         self._recent[layout.model] = recent
         for name, found in evidence.items():
             self.detectors[name].add(found, edges, recent)

@@ -159,5 +159,5 @@ def _quality(run: Run) -> list[Part]:
         for name, record in collected.signals.items()
     ]
     parts.append(Table(("Signal", "Samples without a value", "Longest run of them"), signals))
-    shares = [(name, percent(judged_share(collected, name))) for name in collected.detectors]
+    shares = [(name, percent(judged_share(run, name))) for name in collected.detectors]
     return [*parts, Table(("Detector", "Share of the time checking or in alarm"), shares)]

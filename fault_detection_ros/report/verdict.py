@@ -29,11 +29,9 @@ def duration(seconds: float) -> str:
     return f"{seconds:.3f}".rstrip("0").rstrip(".") + " s"
 
 
-def judged_share(collected: Collector, detector: str) -> float:
+def judged_share(run: Run, detector: str) -> float:
     """Return the share of a recording in which a detector judged all of its sensors."""
-    record = collected.detectors[detector]
-    seconds = sum(record.states[state].seconds for state in _JUDGING if state in record.states)
-    return seconds and seconds / record.axis.end
+    return min(1.0, _judged_seconds(run.collected, detector) / run.result.seconds)
 
 
 def verdict_on(run: Run) -> tuple[str, Tone]:
@@ -57,7 +55,7 @@ def verdict_on(run: Run) -> tuple[str, Tone]:
         doubts.append(f"the machine was {result.coverage}")
     for name, record in collected.detectors.items():
         if _was_blind(collected, name):
-            share = percent(judged_share(collected, name))
+            share = percent(judged_share(run, name))
             doubts.append(f"{name} was fully checking for only {share} of the time")
         if record.state is State.CONFIRMING:
             doubts.append(f"{name} was over its threshold at the end")
@@ -88,6 +86,11 @@ def verdict_on_all(runs: Sequence[Run], unread: int) -> tuple[str, Tone]:
 def _was_blind(collected: Collector, detector: str) -> bool:
     """Whether a detector started late, or stopped judging after it had started."""
     states, end = collected.detectors[detector].states, collected.detectors[detector].axis.end
-    starts = [states[state].spans[0][0] for state in _JUDGING if state in states]
-    start = min(starts) / end if starts else 1.0
-    return start > _WARM_UP_SHARE or start + judged_share(collected, detector) < 1 - 1e-9
+    start = min((states[state].spans[0][0] for state in _JUDGING if state in states), default=end)
+    lapsed = start + _judged_seconds(collected, detector) < end * (1 - 1e-9)
+    return not end or start > _WARM_UP_SHARE * end or lapsed
+
+
+def _judged_seconds(collected: Collector, detector: str) -> float:
+    states = collected.detectors[detector].states
+    return sum(states[state].seconds for state in _JUDGING if state in states)

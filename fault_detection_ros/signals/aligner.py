@@ -69,7 +69,8 @@ class Aligner:
     @property
     def outages(self) -> Outages:
         """When sensors were heard so far, and for how long they were not."""
-        return self._outages.after(*self._clock.heard) if self._clock else self._outages
+        clock = self._clock
+        return self._outages.after(*clock.heard, self._period) if clock else self._outages
 
     @property
     def awaiting_sensors(self) -> bool:

@@ -54,7 +54,9 @@ class Channel:
     def forget_rate(self) -> None:
         """Take whatever rate comes next as the usual one."""
         # Readings per sample, with a half-life of `max_gap`. It and its weight grow from zero.
-        self._rate = self._weight = self._best_rate = 0.0
+        self._rate = self._weight = 0.0
+        # The best rate is averaged three times as long, so that a burst does not set it.
+        self._lasting_rate = self._best_rate = 0.0
         #: Whether this is a sensor that gives far fewer readings than it did.
         self.slow = False
 
@@ -90,8 +92,11 @@ class Channel:
     @property
     def stopped(self) -> bool:
         """Whether this is a command that came in a stream, and is now merely held."""
-        streamed = len(self._gaps) == self._gaps.maxlen and max(self._gaps) <= self._max_gap / 2
-        return streamed and self.sent_on_change
+        if not self.sent_on_change or len(self._gaps) < _GAPS_KEPT:
+            return False
+        longest = max(self._gaps)
+        streamed = longest <= max(self._max_gap / 2, 1.5 * min(self._gaps))
+        return streamed and self.age > 2 * longest
 
     @property
     def sent_on_change(self) -> bool:
@@ -145,7 +150,7 @@ class Channel:
                 self._follow_rate(
                     1 / (self.age + 1), max(0.5, self._kept_per_sample ** (self.age + 1))
                 )
-            elif self._rate < 0.99:
+            elif self._lasting_rate < 0.99:
                 self._follow_rate(1.0, self._kept_per_sample)
         self.value, self.age, self.spoilt = value, 0, False
 
@@ -175,7 +180,9 @@ class Channel:
     def _follow_rate(self, rate: float, kept: float) -> None:
         self._rate = kept * self._rate + (1 - kept) * rate
         self._weight = kept * self._weight + 1 - kept
-        self._best_rate = max(self._best_rate, self._rate)
+        self._lasting_rate += (1 - kept ** (1 / 3)) * (rate - self._lasting_rate)
+        weight = max(0.5, 1 - abs(1 - self._weight) ** (1 / 3))
+        self._best_rate = max(self._best_rate, self._lasting_rate / weight)
         self.slow = self._rate < (_RECOVERED if self.slow else _SLOW) * self._best_rate
 
     def _learn_changes(self, changes: Vector) -> None:

@@ -18,11 +18,11 @@ class Outages(NamedTuple):
     newest: int = 0
     between: int = 0
 
-    def after(self, first: int, last: int) -> Outages:
-        """Add the next unbroken stretch of data."""
+    def after(self, first: int, last: int, period: int) -> Outages:
+        """Add the next unbroken stretch of data. The sample before it lasted a `period`."""
         if self.first is None:
             return Outages(first, last, last)
-        lost = self.between + _lost(self.newest, first)
+        lost = self.between + _lost(self.newest + period, first)
         return Outages(min(self.first, first), max(self.last, last), last, lost)
 
     def seconds(self, first: int, last: int, max_gap: float) -> tuple[float, float, float]:

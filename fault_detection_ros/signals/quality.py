@@ -60,4 +60,4 @@ class DataQuality:
                 f"warmed up again {count(self._misled, 'time')}, "
                 "as a command jumped while no data came"
             )
-        return found + list(filter(None, [self._sampler.doubt_remark()]))
+        return found + self._sampler.remarks()

@@ -88,11 +88,16 @@ class Sampler:
         """Return the commands that came in a stream, and have stopped."""
         return [channel.name for channel in self._inputs if channel.stopped]
 
-    def doubt_remark(self) -> str:
-        """Return a clause on the commands that are too often overdue, or nothing."""
+    def remarks(self) -> list[str]:
+        """Return clauses on commands that are often overdue, and on sensors that seldom come."""
         least = max(_FEWEST_DOUBTS, _OFTEN * self._with_reading)
-        names = " and ".join(name for name, times in self._doubted.items() if times > least)
-        return f"commands on {names} are often overdue, which can hide a fault" if names else ""
+        overdue = " and ".join(name for name, times in self._doubted.items() if times > least)
+        sparse = " and ".join(c.name for c in self._outputs if c.sparse and c.name not in self.slow)
+        remarks = (
+            overdue and f"commands on {overdue} are often overdue, which can hide a fault",
+            sparse and f"few samples have a reading of {sparse}, so a fault there is found late",
+        )
+        return list(filter(None, remarks))
 
     def build(self, time: float, values: Sequence[float]) -> Sample | None:
         """Return the next sample, or None if an input without which no model runs is silent."""

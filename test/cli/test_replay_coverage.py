@@ -7,8 +7,12 @@ import pytest
 import yaml
 
 from fault_detection_ros.cli.main import main
+from fault_detection_ros.monitor.runner import Runner
+from fault_detection_ros.recordings.opening import open_recording
+from fault_detection_ros.replay.replay import replay
 from support import contract, rover
 from support.machines import write_csv
+from support.scripted_monitor import Limit, scripted_file, stepping
 
 
 def verdict(capsys, monitor, recording, *options):
@@ -53,6 +57,13 @@ def test_a_run_that_mostly_lacks_its_sensors_does_not_pass(tmp_path, capsys, los
 def test_rows_that_are_left_out_count_as_unchecked(tmp_path, capsys):
     status, result, _ = verdict(capsys, *table(tmp_path, kept=np.r_[:200, 1800:2000]))
     assert (status, result["seconds"]) == (2, pytest.approx(40, abs=0.05))
+
+
+def test_a_detector_that_keeps_failing_is_not_excused_by_another(tmp_path):
+    file = scripted_file(sound=Limit, broken=stepping(lambda _: 1 / 0))
+    run = write_csv(tmp_path / "run.csv", np.arange(100) / 10, dict.fromkeys("uab", np.zeros(100)))
+    with open_recording(run) as recording:
+        assert replay(Runner(file), recording).checked == 0
 
 
 def test_only_the_part_chosen_counts(tmp_path, capsys):

@@ -20,6 +20,7 @@ from fault_detection_ros.monitor.watchdog import Watchdog
 from fault_detection_ros.plugins import take_keys
 from fault_detection_ros.recordings.opening import open_recording
 from fault_detection_ros.replay.replay import replay
+from fault_detection_ros.report.collector import Collector
 from fault_detection_ros.signals.signal import NANOSECONDS, Reading, topic_sources
 from support.two_models import content, drive, write_monitor, write_table
 
@@ -83,6 +84,68 @@ def test_python_gives_the_events_of_replay(replayed, tmp_path, slow_rate):
         found = [(e["detector"], e["time"], e["end"]) for e in map(event_json, events)]
         assert found == [(e["detector"], e["time"], e["end"]) for e in expected] != []
     assert {status.state for status in single.statuses.values()} == {State.OK}
+
+
+def test_python_is_not_ok_for_a_model_whose_sensor_has_stopped(tmp_path):
+    monitor, (times, values) = load_monitor(write_monitor(tmp_path / "robot.yaml")), drive(5)
+    values["b"][100:] = np.nan
+    monitor.run(times, values)
+    assert [status.state for status in monitor.statuses.values()] == [State.OK, State.NO_DATA]
+
+
+def test_python_gives_the_same_events_in_pieces_of_any_size(tmp_path):
+    path, (times, values) = write_monitor(tmp_path / "robot.yaml"), drive(8, b=(5.06, 6))
+    for size in (1, 13, 400):
+        monitor, events = load_monitor(path), {}
+        for rows in np.split(np.arange(400), range(size, 400, size)):
+            piece = {name: column[rows] for name, column in values.items()}
+            events |= {event.id: event.time for event in monitor.run(times[rows], piece)}
+        assert events == {1: 5.1}
+
+
+def test_the_samples_of_a_long_recording_are_in_order(replayed, tmp_path):
+    times, values = drive(150)
+    replayed(content(slow={"rate": 1}), times, values, "--samples", tmp_path / "samples.csv")
+    written = np.loadtxt(tmp_path / "samples.csv", delimiter=",", skiprows=1, usecols=0)
+    assert written[: len(times)].tolist() == times.tolist()
+
+
+def test_a_model_that_starts_late_is_placed_on_the_clock_of_the_other(tmp_path):
+    times, values = drive(8, a=(6.5, 7))
+    times, values = np.tile(times, 2), {name: np.tile(each, 2) for name, each in values.items()}
+    values["a"][:600] = np.nan  # until 4 s into the second pass
+    runner = Runner(parse_monitor(content(), "robot.yaml"))
+    collector, blocks = Collector(runner), []
+    with open_recording(write_table(tmp_path / "run.csv", times, values)) as recording:
+        result = replay(runner, recording, consumers=[collector, blocks.append])
+    assert {int(b.rewinds.min()) for b in blocks if b.layout.model == "fast"} == {1}
+    (event,) = result.events
+    assert collector.events[event.id][0] == pytest.approx(8 + 6.5, abs=0.11)
+
+
+def test_a_model_that_starts_late_draws_a_warning(replayed):
+    times, values = drive()
+    values["a"][:250] = np.nan
+    assert replayed(content(), times, values)["warnings"] == [
+        "model fast: no sensor was heard in the first 5 s"
+    ]
+
+
+def test_evaluate_calls_a_fault_blind_if_its_own_model_was(tmp_path, capsys):
+    times, values = drive()
+    values["b"][200:] = np.nan
+    write_table(tmp_path / "run.csv", times, values)
+    (tmp_path / "labels.csv").write_text("recording,fault,start,end\nrun.csv,b,10,12\n")
+    main(
+        [
+            "evaluate",
+            str(write_monitor(tmp_path / "m.yaml")),
+            str(tmp_path / "labels.csv"),
+            "--json",
+        ]
+    )
+    (recording,) = json.loads(capsys.readouterr().out)["recordings"]
+    assert [fault["outcome"] for fault in recording["overall"]["faults"]] == ["blind"]
 
 
 def test_a_condition_of_one_model_leaves_the_other_judging(replayed):

@@ -15,7 +15,7 @@ from fault_detection_ros.recordings.opening import open_recording
 from fault_detection_ros.replay.replay import replay
 from fault_detection_ros.replay.samples_csv import SamplesWriter
 from fault_detection_ros.report.collector import Collector
-from support.scripted_monitor import Limit, scripted_file
+from support.scripted_monitor import Limit, scripted_file, stepping
 from support.two_models import content, drive, write_table
 
 LAG = 3
@@ -86,3 +86,9 @@ def test_the_samples_table_does_too_but_the_alarm_stays_where_it_was_raised():
     for column in ("late.ratio", "late.residual.a"):
         assert [row[column] for row in rows] == [*"0000500", "", "", ""]
     assert [row["late.alarm"] for row in rows] == list("0000000100")
+
+
+@pytest.mark.parametrize(("lag", "shown"), [(-1, 0), (10**400, 4096)], ids=["negative", "huge"])
+def test_an_impossible_lag_is_limited(lag, shown):
+    (results,) = run(Runner(scripted_file(odd=stepping(lambda _: Verdict(0, 1, lag=lag)))), [0], 1)
+    assert results.evidence("odd").lags.tolist() == [shown]

@@ -64,6 +64,17 @@ def test_what_is_no_loss_of_rate_stays_ok(tmp_path, data):
     assert status(tmp_path, data).state is State.OK
 
 
+def test_a_sensor_that_was_always_far_slower_than_the_others_is_mentioned(tmp_path):
+    assert "few samples have a reading of y2" in status(tmp_path, thinned(["y2"], 45, 0)).message
+
+
+@pytest.mark.parametrize("start", [0, 400])
+def test_a_burst_of_a_second_does_not_become_the_usual_rate(tmp_path, start):
+    times, values = thinned(["y2"], 5, start=0)
+    values["y2"][start : start + 50] = drive(1000)[1]["y2"][start : start + 50]
+    assert status(tmp_path, (times, values)).state is State.OK
+
+
 def test_a_reset_accepts_the_new_rate(tmp_path):
     monitor = load_monitor(write_monitor(tmp_path / "machine.yaml", ["kalman_window"]))
     times, values = thinned(["y2"], 10, start=200)

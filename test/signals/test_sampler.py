@@ -98,3 +98,13 @@ def test_a_fresh_start_keeps_only_a_command_that_is_sent_on_change():
 def test_garbage_is_kept_small_enough_to_square():
     samples = feed(sampler(y={"scale": 1e9}), [(1e308, 0, 1e308), (-1e308, 0, -1e308)])
     assert all(1e50 < sample.outputs[0] ** 2 < math.inf for sample in samples)
+
+
+@pytest.mark.parametrize(("gaps", "held"), [([1] * 4, ["u"]), ([10] * 4, ["u"]), ([3, 40] * 2, [])])
+def test_only_a_command_that_came_steadily_is_said_to_have_stopped(gaps, held):
+    subject = sampler()
+    for gap in [1, *gaps]:
+        feed(subject, [(0, 0, NAN)] * (gap - 1) + [(0, 0, 1)])
+        assert subject.held() == []
+    feed(subject, [(0, 0, NAN)] * 100)
+    assert subject.held() == held

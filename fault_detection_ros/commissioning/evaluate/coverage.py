@@ -91,10 +91,11 @@ class Coverage:
         return Healthy(*(max(0.0, round(each, 6)) for each in shares))
 
     def sees(self, detectors: Collection[str], fault: Episode, rules: Rules) -> bool:
-        """Say whether any of them gave a verdict during a fault, or just after it."""
+        """Say whether any that could see a fault gave a verdict during it, or just after."""
+        concerned = [name for name in detectors if fault.name in self._file.model_of(name).signals]
         return any(
             span.last_verdict >= fault.start - ROUNDING and span.start < rules.window(fault)[1]
-            for name in detectors
+            for name in concerned or detectors
             for span in self._spans[name]
         )
 
