@@ -9,8 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-from fault_detection_ros.commissioning.fit.draft import complete_draft, read_draft_data
-from fault_detection_ros.commissioning.fit.fitting import fit_monitor
+from fault_detection_ros.commissioning.fit.draft import complete_draft, read_draft
+from fault_detection_ros.commissioning.fit.fitting import FitOptions, fit_monitor
 from fault_detection_ros.commissioning.records import Record, judge, read_record
 from fault_detection_ros.monitor.file import MonitorFile
 from fault_detection_ros.recordings.opening import open_recording
@@ -47,7 +47,7 @@ def figures(file: MonitorFile, record: Record, biases: Sequence[float]) -> list[
     """Return the events and the highest ratio on healthy data, and how each bias is found."""
     healthy = [judge(file, name, record) for name in file.detectors]
     cells = [str(sum(len(each.events) for each in healthy))]
-    cells.append(f"{max(np.nanmax(each.ratios) for each in healthy):.2f}")
+    cells.append(f"{max(np.nanmax(each.evidence.ratios) for each in healthy):.2f}")
     for bias in biases:
         found = np.array(list(delays(file, record, bias)))
         cells.append(f"{np.isfinite(found).sum()} of {len(found)}, {np.median(found):.2f} s")
@@ -63,20 +63,21 @@ def main() -> None:
     parser.add_argument("--bias", type=float, nargs="+", default=[0.1, -0.1], help="rad/s")
     parser.add_argument("--split", choices=SPLITS, nargs="+", default=list(SPLITS))
     arguments = parser.parse_args()
-    draft = complete_draft(read_draft_data(arguments.draft), str(arguments.draft), RATE)
+    given = read_draft(arguments.draft)
+    drafts = complete_draft(given, str(arguments.draft), lambda _: RATE)
+    ((model, draft),) = drafts.items()
+    options = FitOptions(arguments.false_alarms_per_hour)
 
     def read(start: float, end: float) -> Record:
-        with open_recording(arguments.recording, time_column=draft.stand_in.time_column) as source:
-            return read_record(source, draft.wiring, start=start, end=end)
+        with open_recording(arguments.recording, time_column=given.get("time_column")) as source:
+            return read_record(source, draft, start=start, end=end)
 
     print(
         "Fitted to | Events | Highest ratio", *(f"{b:+g} rad/s" for b in arguments.bias), sep=" | "
     )
     for name in arguments.split:
         spans, judged = SPLITS[name]
-        fitted = fit_monitor(
-            draft, [read(*span) for span in spans], arguments.false_alarms_per_hour
-        )
+        fitted = fit_monitor(drafts, {model: [read(*span) for span in spans]}, options)
         print(name, *figures(fitted.file, read(*judged), arguments.bias), sep=" | ", flush=True)
 
 

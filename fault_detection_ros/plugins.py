@@ -17,6 +17,9 @@ from fault_detection_ros.settings import read_mapping, read_settings
 T = TypeVar("T")
 Group = Literal["detectors", "models", "plants"]
 
+#: The types that `fit` gives to a draft which names none. The detector takes a `window`.
+DEFAULT_MODEL, DEFAULT_DETECTOR = "linear", "kalman_window"
+
 
 @functools.cache
 def available(group: Group) -> dict[str, metadata.EntryPoint]:

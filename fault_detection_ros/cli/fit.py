@@ -3,24 +3,23 @@
 from __future__ import annotations
 
 import argparse
-import dataclasses
 import math
 import os
 from collections.abc import Iterator
 from contextlib import nullcontext
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from fault_detection_ros.cli.common import add_recording_options, add_report_option, progress, warn
 from fault_detection_ros.commissioning.flaws import summarise_flaws
-from fault_detection_ros.commissioning.provenance import fitted_heading
 from fault_detection_ros.errors import InputError, count
 from fault_detection_ros.recordings.labels.labels import LabelledRecording, read_labels
 from fault_detection_ros.recordings.opening import open_recording
 from fault_detection_ros.recordings.output import made_by, whole_file
 
 if TYPE_CHECKING:
-    from fault_detection_ros.commissioning.fit.draft import Draft
+    from fault_detection_ros.commissioning.fit.draft import ModelDraft
     from fault_detection_ros.commissioning.fit.fitting import Fitted
     from fault_detection_ros.commissioning.records import Record
 
@@ -67,8 +66,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     """Write the new monitor file, and say what it can see."""
     # SciPy's optimisers and filters take long to import, and no other command should wait for them.
-    from fault_detection_ros.commissioning.fit.fitting import fit_monitor
-    from fault_detection_ros.commissioning.writing import monitor_text
+    from fault_detection_ros.commissioning.fit.fitting import FitOptions, fit_monitor
     from fault_detection_ros.report.fit import fit_page
     from fault_detection_ros.report.page import REPORT, render
 
@@ -89,28 +87,20 @@ def run(arguments: argparse.Namespace) -> int:
         else nullcontext() as report,
         whole_file(arguments.output, made_by("fit"), inputs=inputs) as output,
     ):
-        draft, records = _read(arguments, recordings)
-        done = 0.0
-
-        def advance(fraction: float) -> None:
-            nonlocal done
-            done = fraction
-
-        with progress("fitting", lambda: done):
-            fitted = fit_monitor(
-                draft, records, rate, keep_model=arguments.keep_model, on_progress=advance
-            )
-        source = f"{fitted.seconds:.0f} s of healthy data in {count(len(records), 'recording')}"
-        calibrated = [name for name, each in fitted.detectors.items() if each.factor <= 1]
-        heading = fitted_heading(source, rate, fitted.data, calibrated)
-        learnt = fitted.data["model"].get("bounds") != draft.data["model"].get("bounds")
-        comments = {"model.bounds": "learnt from data, so no guarantee"} if learnt else {}
+        drafts, records = _read(arguments, recordings)
+        found = ((r.name, w) for own in records.values() for r in own for w in r.warnings)
+        flaws = list(summarise_flaws(dict.fromkeys(found)))
+        for flaw in flaws:
+            warn(flaw)
+        options, done = FitOptions(rate, arguments.keep_model, arguments.predictor), [0.0]
+        with progress("fitting", lambda: done[-1]):
+            fitted = fit_monitor(drafts, records, options, done.append)
         lines = list(_describe(fitted))
-        output.write_text(monitor_text(fitted.data, heading, comments), encoding="utf-8")
+        output.write_text(fitted.text, encoding="utf-8")
         if report:
-            advance(0.0)
-            with progress("report", lambda: done):
-                page = fit_page(arguments.output.name, fitted, records, rate, advance)
+            done.append(0.0)
+            with progress("report", lambda: done[-1]):
+                page = fit_page(arguments.output.name, fitted, records, rate, flaws, done.append)
             report.write_bytes(render(page))
     for warning in fitted.warnings:
         warn(warning)
@@ -135,41 +125,36 @@ def _choose_recordings(arguments: argparse.Namespace) -> list[LabelledRecording]
 
 def _read(
     arguments: argparse.Namespace, recordings: list[LabelledRecording]
-) -> tuple[Draft, list[Record]]:
-    from fault_detection_ros.commissioning.fit import draft as drafts
+) -> tuple[dict[str, ModelDraft], dict[str, list[Record]]]:
+    from fault_detection_ros.commissioning.fit.draft import complete_draft, read_draft
+    from fault_detection_ros.commissioning.fit.rate import measure_rate
     from fault_detection_ros.commissioning.records import read_record
 
-    given, origin = drafts.read_draft_data(arguments.monitor), str(arguments.monitor)
-    draft = drafts.complete_draft(given, origin)
-    if arguments.predictor is not None and draft.data["model"]["type"] != "linear":
-        raise InputError(f"{origin}: --predictor needs model.type linear. Leave one of them out.")
-    records: list[Record] = []
+    given, origin = read_draft(arguments.monitor), str(arguments.monitor)
+    drafts: dict[str, ModelDraft] = {}
+    records: dict[str, list[Record]] = {}
     for path, faults in recordings:
-        column = draft.stand_in.time_column
+        column = given.get("time_column")
         with (
             open_recording(path, time_column=column, msg_paths=arguments.msg_path) as recording,
             progress(recording.name, lambda: recording.progress),
         ):
-            if "rate" not in given and not records:
-                draft = drafts.complete_draft(given, origin, drafts.measure_rate(draft, recording))
-            span = {"start": arguments.start, "end": arguments.end}
-            records.append(read_record(recording, draft.wiring, faults, **span))
-    for warning in summarise_flaws((each.name, w) for each in records for w in each.warnings):
-        warn(warning)
-    return dataclasses.replace(draft, predictor_states=arguments.predictor), records
+            drafts = drafts or complete_draft(given, origin, partial(measure_rate, recording))
+            for name, draft in drafts.items():
+                record = read_record(
+                    recording, draft, faults, start=arguments.start, end=arguments.end
+                )
+                records.setdefault(name, []).append(record)
+    return drafts, records
 
 
 def _describe(fitted: Fitted) -> Iterator[str]:
-    yield from (f"  {line}" for line in fitted.model.summary)
-    yield from (f"  {name}: delay {delay:.3g} s" for name, delay in fitted.model.delays.items())
+    yield from (f"  {line}" for model in fitted.models.values() for line in model.summary())
     for name, calibrated in fitted.detectors.items():
-        detector, signals = fitted.file.build_detector(name), fitted.file.signals
         yield (
             f"  [{name}] {count(calibrated.alarms, 'alarm')} in {calibrated.hours * 60:.3g} min "
             "that its model had not seen"
         )
-        at_rest = ", and more in manoeuvres" if "manoeuvres" in calibrated.entry else ""
-        for signal, size in fitted.smallest_faults[name].items():
-            amount = f"{size:.3g} {signals[signal].unit}".rstrip()
-            yield f"  [{name}] smallest fault on {signal}: {amount}{at_rest}"
-        yield from (f"  [{name}] {caveat}" for caveat in detector.caveats)
+        for signal in fitted.smallest_faults[name]:
+            yield f"  [{name}] smallest fault on {signal}: {fitted.amount(name, signal)}"
+        yield from (f"  [{name}] {caveat}" for caveat in fitted.file.build_detector(name).caveats)

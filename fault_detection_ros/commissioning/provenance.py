@@ -12,6 +12,7 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from fault_detection_ros.commissioning.writing import model_sections
 from fault_detection_ros.errors import count
 
 _HEADING = re.compile(
@@ -55,5 +56,7 @@ def read_aims(path: Path, data: Mapping[str, Any]) -> dict[str, Aim]:
 
 def _checksum(data: Mapping[str, Any], name: str) -> str:
     """Cover all that a simulated false alarm depends on, so topics and names may be changed."""
-    parts = [data["rate"], data["model"], data.get("alarm"), data["detectors"][name]]
+    entry, models = data["detectors"][name], model_sections(data)
+    model = models[entry["model"]] if len(models) > 1 else next(iter(models.values()))
+    parts = [data.get("rate"), model, data.get("alarm"), entry]
     return f"{zlib.crc32(json.dumps(parts, default=str).encode()):08x}"

@@ -24,6 +24,8 @@ from fault_detection_ros.signals.block_grid import RowBlock
 from fault_detection_ros.signals.blocks import ReadingBlock, in_blocks
 from fault_detection_ros.signals.fields import parse_field
 from fault_detection_ros.signals.model_aligner import ModelAligner
+from fault_detection_ros.signals.sample import Sample
+from fault_detection_ros.signals.sampler import Sampler
 from fault_detection_ros.signals.sampling import Sampling
 from fault_detection_ros.signals.signal import NANOSECONDS, Reading, Signal, Source, topic_sources
 
@@ -171,6 +173,17 @@ def own_verdicts(file: MonitorFile, detector: str, record: Record) -> Iterator[V
     for row in zip(record.times.tolist(), values, record.afresh.tolist(), strict=True):
         model.step(*row)
         yield from (each.verdict for each in model.supervisors if each.verdict)
+
+
+def samples_of(record: Record, sampling: Sampling) -> Iterator[tuple[int, Sample, bool]]:
+    """Yield each sample after its row, and whether the model is active and no signal is silent."""
+    sampler = Sampler(sampling)
+    rows = zip(record.times.tolist(), record.columns(sampling.signals).tolist(), strict=True)
+    for row, (time, values) in enumerate(rows):
+        if record.afresh[row]:
+            sampler.restart()
+        if sample := sampler.build(time, values):
+            yield row, sample, not (sampler.inactive or sampler.silent)
 
 
 def _align(

@@ -5,20 +5,17 @@ from __future__ import annotations
 import json
 import math
 import re
-from collections.abc import Iterator, Mapping, Sequence
-from pathlib import Path
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
-
-from fault_detection_ros.recordings.output import whole_file
 
 _WIDTH = 100
 _WORD = re.compile(r"/?[^\W\d][\w./^*-]*( [\w./^*-]+)*")
 # Other YAML readers take all of these for booleans or null.
 _RESERVED = frozenset(("null", "true", "false", "yes", "no", "on", "off"))
 # Sections with a line for each key, however short they are.
-_SPREAD = (("signals",), ("model",), ("detectors",))
+_SPREAD = (("signals",), ("model",), ("models",), ("detectors",))
 
 
 def rounded(value: Any, digits: int = 6) -> Any:
@@ -34,6 +31,11 @@ def rounded(value: Any, digits: int = 6) -> Any:
     return float(f"{value:.{digits}g}") if isinstance(value, float) else value
 
 
+def model_sections(data: Mapping[str, Any]) -> dict[str, Any]:
+    """Return each model's section of a monitor file's data, by name."""
+    return data.get("models") or {"model": data["model"]}
+
+
 def monitor_text(
     data: Mapping[str, Any], heading: str = "", comments: Mapping[str, str] | None = None
 ) -> str:
@@ -43,19 +45,6 @@ def monitor_text(
     """
     lines = [*_comment(heading, ""), *_block(_plain(data), (), comments or {})]
     return "\n".join(lines) + "\n"
-
-
-def write_monitor(
-    path: Path,
-    data: Mapping[str, Any],
-    heading: str = "",
-    comments: Mapping[str, str] | None = None,
-    *,
-    inputs: Sequence[Path] = (),
-) -> None:
-    """Write `monitor_text` whole or not at all, and never over one of `inputs`."""
-    with whole_file(path, inputs=inputs) as draft:
-        draft.write_text(monitor_text(data, heading, comments), encoding="utf-8")
 
 
 def _plain(value: Any) -> Any:
@@ -86,7 +75,9 @@ def _block(
 
 
 def _spreads(value: dict[Any, Any], place: tuple[str, ...], comments: Mapping[str, str]) -> bool:
-    if place in _SPREAD or any(key.startswith(".".join(place) + ".") for key in comments):
+    if place in _SPREAD or place[:-1] == ("models",):
+        return True
+    if any(key.startswith(".".join(place) + ".") for key in comments):
         return True
     too_long = 2 * len(place) + len(place[-1]) + len(_flow(value)) > _WIDTH
     return place[0] != "signals" and (too_long or any(map(_is_matrix, value.values())))

@@ -95,6 +95,9 @@ class Detector(ABC):
     #: The diagnosis of a raised alarm is then read from every verdict.
     latches = False
 
+    #: Internal: the ratio is inversely proportional to `Model.bounds`, so `fit` widens those.
+    scales_with_bounds = False
+
     _share = 0.0
 
     def __init__(self, model: Model, settings: Any) -> None:

@@ -82,6 +82,7 @@ class ConstantLinearModel(LinearModel):
     """The `linear` model: constant matrices, in discrete or continuous time."""
 
     Settings: Any = LinearSettings
+    identification = "subspace"
 
     def __init__(self, settings: LinearSettings, period: float) -> None:
         _check_shapes(settings)

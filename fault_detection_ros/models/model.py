@@ -72,6 +72,10 @@ class Model(ABC):
     #: Measured signals on which the model itself depends, such as a vehicle's speed.
     schedule: tuple[str, ...] = ()
 
+    #: Internal: how `fit` identifies it. `output_error` fits the keys of `guesses` to a simulation,
+    #: and `subspace` finds the matrices A, B, C, D, Q and R from the signals alone.
+    identification: Literal["output_error", "subspace"] = "output_error"
+
     def __init__(self, settings: ModelSettings, period: float, states: int) -> None:
         self.period = period
         self.states = states

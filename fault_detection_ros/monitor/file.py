@@ -18,6 +18,7 @@ from fault_detection_ros.models.model import Model
 from fault_detection_ros.monitor.alarm import AlarmSettings
 from fault_detection_ros.monitor.keys import (
     ModelSection,
+    MonitorKeys,
     check_size,
     read_keys,
     sensors_first,
@@ -148,13 +149,9 @@ def parse_monitor(data: object, origin: str) -> MonitorFile:
         keys = read_keys(data)
         if not keys.detectors:
             raise InputError("detectors is empty. Add one, such as bias: {type: kalman_window}")
-        _check_alarm(keys.alarm, "alarm")
-        models = {name: _read_model(section) for name, section in keys.sections().items()}
+        models = {name: read_model(section) for name, section in keys.sections().items()}
         signals = signals_used(keys, models.values())
-        detectors = {
-            name: _read_detector(entry, f"detectors.{name}", keys.alarm, models)
-            for name, entry in keys.detectors.items()
-        }
+        detectors = read_detectors(keys, models)
         name = keys.name or Path(origin).stem
         file = MonitorFile(origin, name, signals, models, detectors, keys.time_column)
         for model in models:
@@ -173,7 +170,8 @@ def _check_alarm(alarm: AlarmSettings, where: str) -> None:
             raise InputError(f"{where}.{key} must be at most {limits.ALARM_SECONDS:g} s.{mend}")
 
 
-def _read_model(section: ModelSection) -> ModelEntry:
+def read_model(section: ModelSection) -> ModelEntry:
+    """Build the model of a complete section."""
     where, period = section.where, section.timing().period
     plugin, settings = read_plugin("models", Model, section.plugin_keys, where)
     try:
@@ -183,6 +181,15 @@ def _read_model(section: ModelSection) -> ModelEntry:
     check_size(model.states, limits.STATES, f"{where} has {{}} states")
     roles = map(tuple, (model.outputs, model.inputs, model.schedule))
     return ModelEntry(**vars(section.sampling(*roles)), model=model)
+
+
+def read_detectors(keys: MonitorKeys, models: Collection[str]) -> dict[str, DetectorEntry]:
+    """Validate the detectors and their alarms, for which the models' names are enough."""
+    _check_alarm(keys.alarm, "alarm")
+    return {
+        name: _read_detector(entry, f"detectors.{name}", keys.alarm, models)
+        for name, entry in keys.detectors.items()
+    }
 
 
 def _read_detector(

@@ -6,8 +6,7 @@ import yaml
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from fault_detection_ros.commissioning.writing import monitor_text, rounded, write_monitor
-from fault_detection_ros.errors import InputError
+from fault_detection_ros.commissioning.writing import monitor_text, rounded
 from fault_detection_ros.yaml_file import config_folder, read_yaml
 
 
@@ -40,7 +39,7 @@ def test_signals_and_matrix_rows_get_a_line_each():
 
 @pytest.mark.parametrize("source", sorted(config_folder().glob("*.yaml")), ids=lambda p: p.name)
 def test_the_shipped_monitors_load_back_unchanged(source, tmp_path):
-    write_monitor(tmp_path / "copy.yaml", read_yaml(source))
+    (tmp_path / "copy.yaml").write_text(monitor_text(read_yaml(source)), encoding="utf-8")
     assert read_yaml(tmp_path / "copy.yaml") == read_yaml(source)
 
 
@@ -58,18 +57,10 @@ VALUES = st.recursive(
 @given(VALUES, WORDS)
 def test_any_data_loads_back_unchanged_in_either_reader(tmp_path_factory, value, comment):
     path = tmp_path_factory.getbasetemp() / "any.yaml"
-    write_monitor(path, {"model": value}, comment, {"model": comment})
+    path.write_text(monitor_text({"model": value}, comment, {"model": comment}), encoding="utf-8")
     assert read_yaml(path) == yaml.safe_load(path.read_bytes()) == {"model": value}
 
 
 def test_rounding_keeps_significant_digits_and_whole_numbers():
     data = {"A": np.array([[math.pi * 1e-9]]), "window": 1234567}
     assert rounded(data, 3) == {"A": [[3.14e-9]], "window": 1234567}
-
-
-def test_an_input_is_never_overwritten(tmp_path):
-    path = tmp_path / "robot.yaml"
-    path.write_text("kept")
-    with pytest.raises(InputError, match="is the input"):
-        write_monitor(path, {"version": 1}, inputs=[path])
-    assert path.read_text() == "kept"

@@ -29,7 +29,7 @@ _NOISE_SHARES = 0.8 ** np.arange(1, 22)
 
 @dataclass(frozen=True)
 class SignalFindings:
-    """One sensor or actuator. `overall` has the figures of `best`, the keenest detector."""
+    """One sensor or actuator. `overall` has the figures of `best`, the most sensitive detector."""
 
     role: str
     unit: str
@@ -64,6 +64,36 @@ class Findings:
     warnings: list[str]
 
 
+class _ModelCheck:
+    """One model at its operating point, and the trials of its detectors there."""
+
+    def __init__(self, file: MonitorFile, name: str) -> None:
+        self.entry = entry = file.models[name]
+        #: What goes before a remark about this model, if the file has others.
+        self.label = f"{name}: " if len(file.models) > 1 else ""
+        try:
+            point = operating_point(entry.model, entry.active)
+            self.structure, self.machine = Structure(point), Machine(point)
+            self.trials = {key: Trials(file, key, self.machine) for key in file.detectors_of(name)}
+        except InputError:
+            raise
+        except Exception as error:  # a plugin's model is first evaluated here
+            raise InputError(
+                f"{file.origin}: {self.label}model cannot be simulated: {describe_error(error)}. "
+                "Give it an x0 at which it can be evaluated."
+            ) from error
+        held = "" if self.machine.gain is None else ", held there by a regulator"
+        self.description = point.description + held + (self.label and f" ({name})")
+
+    def samples(self, within: float) -> int:
+        """Return the samples in a run, of which the first is at the onset."""
+        return math.floor(within / self.entry.timing.period + 1e-9) + 1
+
+    def shows(self, signal: str) -> bool:
+        """Whether a fault on this signal reaches one of the model's outputs."""
+        return signal in self.structure.signals and self.structure.scale(signal) < math.inf
+
+
 def check_monitor(
     path: Path, within: float | None = None, on_progress: Callable[[float], None] = lambda _: None
 ) -> Findings:
@@ -89,42 +119,36 @@ def _simulate(
     within: float | None,
     on_progress: Callable[[float], None],
 ) -> Findings:
-    period = file.timing.period
-    try:
-        point = operating_point(file)
-        structure, machine = Structure(point), Machine(point)
-        trials = {name: Trials(file, name, machine) for name in file.detectors}
-    except InputError:
-        raise
-    except Exception as error:  # a plugin's model is first evaluated here
-        raise InputError(
-            f"{file.origin}: model cannot be simulated: {describe_error(error)}. "
-            "Give it an x0 at which it can be evaluated."
-        ) from error
-    samples = _samples_allowed(file, trials.values(), within)
-    faults = [_fault(file, structure, name) for name in structure.signals]
-    work = len(faults) * len(trials)
-    runs = next((n for n in (59, 39) if n * work * samples <= _EFFORT), 19)
-    sights: dict[str, dict[str, Sight]] = {fault.signal: {} for fault in faults}
+    checks = {name: _ModelCheck(file, name) for name in file.models}
+    within = _time_allowed(file, checks.values(), within)
+    cases = [(len(c.structure.signals) * len(c.trials), c.samples(within)) for c in checks.values()]
+    work, effort = sum(n for n, _ in cases), sum(n * samples for n, samples in cases)
+    runs = next((n for n in (59, 39) if n * effort <= _EFFORT), 19)
+    sights: dict[str, dict[str, Sight]] = {
+        name: {}
+        for name in file.signals
+        if any(name in c.structure.signals for c in checks.values())
+    }
     detectors: dict[str, DetectorFindings] = {}
     warnings: list[str] = []
-    notes = list(_notes(file, point))
-    for name, nominal in trials.items():
-        each, aim = nominal, aims.get(name)
+    notes = list(_notes(file, checks.values()))
+    for name, entry in file.detectors.items():
+        check, aim = checks[entry.model], aims.get(name)
+        each, samples, period = check.trials[name], check.samples(within), check.entry.timing.period
         judging = range(0 if each.first_verdict is None else runs)
         alarms = [each.false_alarms(run, samples) for run in judging]
         seconds = round(len(judging) * samples * period, 9)
         if aim and _noise_is_overstated(file, name, aim, alarms, seconds):
             due = aim.per_hour * seconds / 3600
-            if found := _with_less_noise(file, name, point, due, runs, samples):
+            if found := _with_less_noise(file, name, each.machine.point, due, runs, samples):
                 each, alarms = found
                 notes.append(_less_noise_note(name, aim, each.machine.noise))
         quiet = [run for run in judging if not alarms[run]]
         rate = 3600 * sum(alarms) / seconds if any(alarms) else None
-        detectors[name] = DetectorFindings(file.detectors[name].family, seconds, sum(alarms), rate)
+        detectors[name] = DetectorFindings(entry.family, seconds, sum(alarms), rate)
         measurable = 2 * len(quiet) > runs
         warnings += _troubles(name, each, detectors[name], aim, measurable=measurable)
-        for fault in faults:
+        for fault in (_fault(check, signal) for signal in check.structure.signals):
             if fault.scale == math.inf:
                 sight = Sight("no")
             else:
@@ -132,18 +156,20 @@ def _simulate(
             sights[fault.signal][name] = sight
             on_progress(sum(map(len, sights.values())) / work)
     signals = {name: _summarise(file, name, each) for name, each in sights.items()}
-    allowed = round((samples - 1) * period, 9)
+    allowed = max(
+        round((c.samples(within) - 1) * c.entry.timing.period, 9) for c in checks.values()
+    )
     return Findings(
         monitor=file.name,
-        point=point.description + ("" if machine.gain is None else ", held there by a regulator"),
+        point="; ".join(check.description for check in checks.values()),
         within=allowed,
         probability=PROBABILITY,
         runs=runs,
         signals=signals,
         detectors=detectors,
-        lookalikes=structure.lookalikes(),
+        lookalikes=_lookalikes(checks.values()),
         notes=notes,
-        warnings=[*_blind_spots(faults, signals, allowed), *warnings],
+        warnings=[*_blind_spots(checks.values(), signals, allowed), *warnings],
     )
 
 
@@ -190,24 +216,55 @@ def _per_hour(rate: float) -> str:
     return f"{count(f'{rate:g}', 'false alarm')} per hour"
 
 
-def _samples_allowed(file: MonitorFile, trials: Collection[Trials], within: float | None) -> int:
-    """Return the samples in a run, of which the first is at the onset."""
-    period = file.timing.period
+def _time_allowed(
+    file: MonitorFile, checks: Collection[_ModelCheck], within: float | None
+) -> float:
+    """Return the seconds for finding a fault. All models get the same, so their figures compare."""
     if within is None:
         # The wait for a first verdict is the one sign of its window that every detector gives.
-        window = max(each.first_verdict or 0 for each in trials)
-        confirm = max(entry.alarm.confirm for entry in file.detectors.values())
-        within = float(f"{max(100, 1.5 * window) * period:.2g}") + confirm
-    if within / period > _LONGEST:
+        wait = max(
+            max(100, 1.5 * (each.first_verdict or 0)) * check.entry.timing.period
+            for check in checks
+            for each in check.trials.values()
+        )
+        within = float(f"{wait:.2g}") + max(each.alarm.confirm for each in file.detectors.values())
+    if any(within / check.entry.timing.period > _LONGEST for check in checks):
         raise InputError(
             f"{file.origin}: {exact(within)} s is more than {_LONGEST} samples, too long to "
             "simulate. Give a shorter time with --within."
         )
-    return math.floor(within / period + 1e-9) + 1
+    return within
 
 
-def _fault(file: MonitorFile, structure: Structure, name: str) -> Fault:
-    signal, period = file.signals[name], file.timing.period
+def _lookalikes(checks: Collection[_ModelCheck]) -> list[Lookalikes]:
+    """Return the groups that no model tells apart: it confuses them too, or shows none of them."""
+    own = [(check, check.structure.lookalikes()) for check in checks]
+
+    def looks(name: str, differ: str) -> Iterator[frozenset[str]]:
+        for check, groups in own:
+            alike = (
+                g.signals for g in groups if name in g.signals and g.differ in (differ, "never")
+            )
+            yield frozenset({name} if check.shows(name) else ()).union(*alike)
+
+    found: list[Lookalikes] = []
+    for group in (group for _, groups in own for group in groups):
+        parts: dict[object, tuple[str, ...]] = {}
+        for name in group.signals:
+            key = tuple(each.intersection(group.signals) for each in looks(name, group.differ))
+            parts[key] = (*parts.get(key, ()), name)
+        for signals in parts.values():
+            if len(signals) > 1 and not any(set(signals) == set(each.signals) for each in found):
+                found.append(Lookalikes(signals, group.differ))
+    return found
+
+
+def _fault(check: _ModelCheck, name: str) -> Fault:
+    signal, period, structure = (
+        check.entry.signals[name],
+        check.entry.timing.period,
+        check.structure,
+    )
     largest, dead_time = signal.turn / 2 or math.inf, round(signal.delay / period) * period
     return Fault(name, structure.scale(name), largest, structure.fades(name), dead_time)
 
@@ -221,32 +278,34 @@ def _summarise(file: MonitorFile, name: str, sights: Mapping[str, Sight]) -> Sig
         overall = dataclasses.replace(sights[best], seen="lasting", lasts_at=min(lasting))
     else:
         overall = sights[best]
-    role = "sensor" if name in file.model.outputs else "actuator"
+    role = "sensor" if any(name in each.outputs for each in file.models.values()) else "actuator"
     return SignalFindings(role, file.signals[name].unit, best, overall, sights)
 
 
 def _unwatched(file: MonitorFile, declared: Collection[str]) -> Iterator[str]:
+    models = file.models.values()
     for name in declared:
         if name not in file.signals:
             yield f"{name} is declared but not watched. Add it to the model, or remove it."
-        elif name not in file.model.outputs + file.model.inputs:
-            use = "the model follows it" if name in file.model.schedule else "active depends on it"
+        elif not any(name in each.outputs + each.inputs for each in models):
+            followed = any(name in each.schedule for each in models)
+            use = "the model follows it" if followed else "active depends on it"
             yield f"{name} is trusted, not checked: {use}, so its fault can mislead the monitor"
 
 
 def _blind_spots(
-    faults: Collection[Fault], signals: Mapping[str, SignalFindings], within: float
+    checks: Collection[_ModelCheck], signals: Mapping[str, SignalFindings], within: float
 ) -> Iterator[str]:
-    for fault in faults:
-        name, seen = fault.signal, signals[fault.signal].overall.seen
-        if fault.scale == math.inf:
+    for name, found in signals.items():
+        seen, fades = found.overall.seen, [c.structure.fades(name) for c in checks if c.shows(name)]
+        if not fades:
             yield f"{name} reaches no output, so no fault of it can be seen"
         elif seen == "no":
             yield f"no detector reliably finds an offset on {name} within {within:g} s"
         elif seen == "onset":
             why = (
                 "afterwards the readings fit a healthy machine in another state"
-                if fault.fades
+                if all(fades)
                 else "afterwards no detector stays above its threshold"
             )
             yield f"a fault on {name} is seen only as it begins, so a slow drift is missed: {why}"
@@ -275,26 +334,34 @@ def _troubles(
         )
 
 
-def _notes(file: MonitorFile, point: Point) -> Iterator[str]:
-    """Say how the file's other sections bear on the figures."""
-    for name, condition in file.active.items():
-        edges = dataclasses.asdict(condition).items()
-        span = " and ".join(f"{side} {exact(edge)}" for side, edge in edges if edge is not None)
-        yield f"The figures hold while {name} is {span}. At other times nothing is checked."
-    for name, value in zip(file.model.schedule, point.sample.schedule.tolist(), strict=True):
-        if name in file.active and (breach := file.active[name].breach(value)):
+def _model_notes(file: MonitorFile, check: _ModelCheck) -> Iterator[str]:
+    model, scope = check.entry, "it checks nothing" if check.label else "nothing is checked"
+    # Conditions are stated as the file has them, without the model's own offsets.
+    offsets = {n: signal.offset - file.signals[n].offset for n, signal in model.signals.items()}
+    for name, condition in model.active.items():
+        edges = dataclasses.asdict(condition.shifted(-offsets[name])).items()
+        span = " and ".join(f"{side} {exact(round(x, 12))}" for side, x in edges if x is not None)
+        yield f"The figures hold while {name} is {span}. At other times {scope}."
+    schedule = check.machine.point.sample.schedule.tolist()
+    for name, value in zip(model.schedule, schedule, strict=True):
+        if name in model.active and (breach := model.active[name].breach(value)):
             yield f"The nominal {name} is {breach}, so the figures are for a point never judged."
-    for name, signal in file.signals.items():
+    for name, signal in model.signals.items():
         if signal.delay:
             yield (
                 f"{name} takes {signal.delay:g} s to act. That is included in its delays, and "
                 "comes on top of the time allowed."
             )
+
+
+def _notes(file: MonitorFile, checks: Collection[_ModelCheck]) -> Iterator[str]:
+    """Say how the file's other sections bear on the figures."""
+    yield from (check.label + note for check in checks for note in _model_notes(file, check))
     for name, entry in file.detectors.items():
         if entry.alarm.confirm:
             yield f"{name} confirms for {entry.alarm.confirm:g} s, which the figures include."
         if entry.alarm.settle:
-            yield f"{name} is not heard for {entry.alarm.settle:g} s after each fresh start."
+            yield f"{name} is ignored for {entry.alarm.settle:g} s after each fresh start."
         if entry.manoeuvres:
             yield f"{name} raises its threshold in manoeuvres, where a fault must be larger."
         if entry.alarm.latch:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import dataclasses
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +14,6 @@ from fault_detection_ros.arrays import Matrix, Vector
 from fault_detection_ros.models.linear import LinearModel, StateSpace
 from fault_detection_ros.models.linearise import linearise, starting_state
 from fault_detection_ros.models.model import Model
-from fault_detection_ros.monitor.file import MonitorFile
 from fault_detection_ros.signals.condition import Condition
 from fault_detection_ros.signals.sample import Sample
 
@@ -37,10 +37,9 @@ class Point:
     description: str
 
 
-def operating_point(file: MonitorFile) -> Point:
+def operating_point(model: Model, conditions: Mapping[str, Condition]) -> Point:
     """Return a linear model's nominal point, or a state in which a nonlinear one rests."""
-    model = file.model
-    schedule = np.array([_within(file.active.get(name)) for name in model.schedule])
+    schedule = np.array([_within(conditions.get(name)) for name in model.schedule])
     sample = Sample(0.0, 0, np.zeros(len(model.inputs)), np.zeros(len(model.outputs)), schedule)
     if not isinstance(model, LinearModel):
         return _nonlinear_point(model, sample)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import dataclasses
 import itertools
+import sys
 from collections.abc import Iterator
 
 import numpy as np
@@ -76,20 +77,18 @@ class Trials:
     """Runs of one detector. Each is warmed up once, and can then be continued with any fault."""
 
     def __init__(self, file: MonitorFile, name: str, machine: Machine) -> None:
-        self.machine, self._name = machine, name
-        file = file.only([name])
-        models = {
-            k: dataclasses.replace(v, model=machine.point.model) for k, v in file.models.items()
-        }
-        self._file = dataclasses.replace(file, models=models)
-        self._signals = file.model.outputs + file.model.inputs
+        self.machine, self._name, self._entry = machine, name, file.detectors[name]
+        self._model = model = machine.point.model
+        at_point = dataclasses.replace(file.model_of(name), model=model)
+        self._file = dataclasses.replace(file, models={self._entry.model: at_point})
+        self._signals = model.outputs + model.inputs
         self._healthy = np.zeros(len(self._signals))
         self._warmed: dict[int, tuple[Supervisor, Vector]] = {}
         #: The last error that the detector raised on healthy data.
         self.failure = ""
         #: The samples until the first verdict, or None if it never comes.
         self.first_verdict = self._find_first_verdict()
-        settle = round(file.detectors[name].alarm.settle / file.timing.period)
+        settle = round(self._entry.alarm.settle / model.period)
         self._warm_up = max((self.first_verdict or 0) + 50, min(settle, 500))
 
     def false_alarms(self, run: int, samples: int) -> int:
@@ -109,7 +108,7 @@ class Trials:
     def lasts(self, run: int, signal: str, size: float, samples: int) -> bool:
         """Whether the ratio is mostly above 1 in the fourth span of so many samples."""
         steps = self._continue(run, self._fault(run, signal, size), 4 * samples)
-        above = [w.last_verdict is not None and w.last_verdict.ratio > 1 for w in steps]
+        above = [s.last_verdict is not None and s.last_verdict.ratio > 1 for s in steps]
         return 2 * sum(above[3 * samples :]) > samples
 
     def _fault(self, run: int, signal: str, size: float) -> Vector:
@@ -121,8 +120,9 @@ class Trials:
         if run not in self._warmed:
             self._warmed[run] = self._warm(run)
         supervisor, state = self._warmed[run]
+        unaltered = (supervisor.detector.settings, self._model)  # so they need not be copied
         try:
-            supervisor = copy.deepcopy(supervisor, self._shared(supervisor))
+            supervisor = copy.deepcopy(supervisor, {id(part): part for part in unaltered})
         except (TypeError, copy.Error):  # a plugin may hold a lock or a generator
             supervisor, state = self._warm(run)
         stream = self.machine.samples(run, state, self._warm_up, fault)
@@ -132,16 +132,6 @@ class Trials:
                 yield supervisor
         except (ArithmeticError, ValueError):  # the fault drove a model out of its range
             return
-
-    def _shared(self, supervisor: Supervisor) -> dict[int, object]:
-        """Return what no run alters, and so need not be copied."""
-        parts = (
-            supervisor.detector.settings,
-            self._file.model,
-            self._file.signals,
-            self._file.detectors,
-        )
-        return {id(part): part for part in parts}
 
     def _warm(self, run: int) -> tuple[Supervisor, Vector]:
         supervisor, state = self._supervisor(self._warm_up), self.machine.point.state
@@ -164,24 +154,13 @@ class Trials:
         return None
 
     def _supervisor(self, ignored: int) -> Supervisor:
-        entry = self._file.detectors[self._name]
-        alarm = dataclasses.replace(entry.alarm, settle=ignored * self._file.timing.period)
-        detectors = {self._name: dataclasses.replace(entry, alarm=alarm)}
-        file = dataclasses.replace(self._file, detectors=detectors)
-        supervisor = Supervisor(self._name, file, _Counter())
-        if not isinstance(file.model, LinearModel):  # its state of rest need not be x0
+        alarm = dataclasses.replace(self._entry.alarm, settle=ignored * self._model.period)
+        file = self._file.with_only(self._name, alarm=alarm)
+        ids = iter(range(1, sys.maxsize))  # `itertools.count` cannot be copied from Python 3.14 on
+        supervisor = Supervisor(self._name, file, ids)
+        if not isinstance(self._model, LinearModel):  # its state of rest need not be x0
             supervisor.detector.reset()
         return supervisor
-
-
-class _Counter(Iterator[int]):
-    """Event numbers. `itertools.count` cannot be copied from Python 3.14 on."""
-
-    _last = 0
-
-    def __next__(self) -> int:
-        self._last += 1
-        return self._last
 
 
 def _root(covariance: Matrix) -> Matrix:

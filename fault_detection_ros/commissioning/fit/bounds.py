@@ -2,43 +2,47 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import dataclasses
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from fault_detection_ros.arrays import Vector
-from fault_detection_ros.commissioning.records import Record
+from fault_detection_ros.commissioning.fit.draft import ModelDraft
+from fault_detection_ros.commissioning.fit.identifier import ModelFit
+from fault_detection_ros.commissioning.fit.stretches import Stretch, thinned
+from fault_detection_ros.commissioning.records import samples_of
+from fault_detection_ros.commissioning.writing import rounded
 from fault_detection_ros.filters.kalman import KalmanFilter
 from fault_detection_ros.models.linear import LinearModel
-from fault_detection_ros.monitor.file import MonitorFile
-from fault_detection_ros.signals.sampler import Sampler
 
-#: Other runs will have larger extremes than those seen.
-MARGIN = 1.5
+# Other runs will have larger extremes than those seen.
+_MARGIN = 1.5
 
 
-def observed_bounds(
-    file: MonitorFile, model: LinearModel, records: Sequence[Record]
-) -> tuple[Vector, Vector]:
-    """Return the largest w and v along the Kalman filter's estimates of the state.
+def with_bounds(draft: ModelDraft, fit: ModelFit, stretches: Sequence[Stretch]) -> ModelFit:
+    """Bound a linear model by the largest w and v along the Kalman filter's estimates of the state.
 
     Those estimates are a trajectory of the model in which w is the correction K nu, and v what it
     leaves of the innovation. So no set-membership test can refute these bounds on this data.
     """
+    entry = draft.monitor(fit).models[draft.name]
+    if not isinstance(model := entry.model, LinearModel):
+        return fit
     disturbance, noise = np.zeros(model.states), np.zeros(len(model.outputs))
-    for record in records:
-        sampler, estimator = Sampler(file.models["model"]), KalmanFilter(model)
+    for stretch in thinned(stretches, 100_000):
+        estimator = KalmanFilter(model)
         estimator.reset()
-        values = record.values[:, [record.signals.index(name) for name in file.signals]]
-        for k, (time, row) in enumerate(zip(record.times, values.tolist(), strict=True)):
-            if (sample := sampler.build(time, row)) is None:
-                continue
+        for row, sample, _ in samples_of(stretch.record, entry):
             residual, correction, informative = estimator.step(sample)
-            if informative and k > 3 * model.states and sample.input_doubt is None:
+            if informative and row > 3 * model.states and sample.input_doubt is None:
                 w = correction.gain @ residual
                 v = np.where(np.isnan(sample.outputs), 0, residual - correction.system.C @ w)
-                disturbance, noise = (
-                    np.maximum(disturbance, np.abs(w)),
-                    np.maximum(noise, np.abs(v)),
-                )
-    return disturbance, noise
+                disturbance, noise = np.maximum(disturbance, abs(w)), np.maximum(noise, abs(v))
+    return widened(fit, {"disturbance": disturbance, "noise": noise}, _MARGIN)
+
+
+def widened(fit: ModelFit, bounds: Mapping[str, Vector], factor: float) -> ModelFit:
+    """Return the model with a multiple of these bounds."""
+    wider = rounded({key: np.multiply(factor, limits) for key, limits in bounds.items()}, 3)
+    return dataclasses.replace(fit, keys={**fit.keys, "bounds": wider})

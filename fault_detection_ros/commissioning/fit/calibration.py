@@ -3,35 +3,35 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from fault_detection_ros.arrays import Vector
+from fault_detection_ros.arrays import Matrix
 from fault_detection_ros.commissioning.fit.allowance import learn_allowance
-from fault_detection_ros.commissioning.fit.stretches import Stretch
-from fault_detection_ros.commissioning.fit.tail import AlarmRule, excursion_peaks, level_for
-from fault_detection_ros.commissioning.records import Judgement, judge, own_verdicts
+from fault_detection_ros.commissioning.fit.draft import ModelDraft
+from fault_detection_ros.commissioning.fit.identifier import ModelFit
+from fault_detection_ros.commissioning.fit.stretches import Stretch, interpolated
+from fault_detection_ros.commissioning.fit.tail import excursion_peaks, level_for
+from fault_detection_ros.commissioning.records import Record, judge, own_verdicts
 from fault_detection_ros.commissioning.writing import rounded
 from fault_detection_ros.detectors.detector import Detector
 from fault_detection_ros.errors import InputError
-from fault_detection_ros.monitor.file import MonitorFile, parse_monitor
+from fault_detection_ros.monitor.file import MonitorFile
 from fault_detection_ros.monitor.manoeuvres import Manoeuvres, ManoeuvreSettings
-from fault_detection_ros.settings import read_settings
-from fault_detection_ros.signals.sampler import Sampler
+from fault_detection_ros.monitor.results import Results
 
 # Run with its threshold this far out of reach, a detector never reacts to an alarm of its own.
 _OUT_OF_REACH = 1e4
 
 
-@dataclass(frozen=True)
-class Trial:
-    """The data of a complete monitor file, and stretches that its model was not fitted to."""
+class Fold(NamedTuple):
+    """A model, and stretches that it was not fitted to."""
 
-    data: Mapping[str, Any]
-    stretches: Sequence[Stretch]
+    model: ModelFit
+    held_back: Sequence[Stretch]
 
 
 @dataclass(frozen=True)
@@ -48,104 +48,71 @@ class Calibrated:
     alarms: int
 
 
-class Calibration:
-    """Calibrates the detector `name` of the monitor `final` by running it in each trial."""
+def calibrate(
+    draft: ModelDraft,
+    name: str,
+    model: ModelFit,
+    folds: Sequence[Fold],
+    per_hour: float,
+    on_progress: Callable[[float], None],
+) -> Calibrated:
+    """Return the entry with which a detector of `model` gives `per_hour` alarms on the folds."""
 
-    def __init__(
-        self,
-        name: str,
-        final: Mapping[str, Any],
-        trials: Sequence[Trial],
-        origin: str,
-        on_progress: Callable[[float], None],
-    ) -> None:
-        self._name, self._final, self._trials, self._origin = name, final, trials, origin
-        self._on_progress = on_progress
+    def build(entry: Mapping[str, Any]) -> Detector:
+        return draft.monitor(model, {name: entry}).build_detector(name)
 
-    def run(self, per_hour: float) -> Calibrated:
-        """Return the entry with which healthy data gives `per_hour` alarms."""
-        entry = dict(self._final["detectors"][self._name])
-        # What the detector derives from a model is fixed first, so that it is the same in each.
-        entry = _merged(entry, self._detector(entry).scaled_settings(1.0))
-        detector = self._detector(entry)
-        if type(detector).learnt_settings is not Detector.learnt_settings:
-            verdicts = [
-                verdict
-                for trial in self._trials
-                for stretch in trial.stretches
-                for verdict in own_verdicts(
-                    self._file(trial.data, entry), self._name, stretch.record
-                )
-            ]
-            if verdicts:
-                entry = _merged(entry, rounded(detector.learnt_settings(verdicts)))
-                detector = self._detector(entry)
-        raised = detector.scaled_settings(_OUT_OF_REACH)
-        runs = self._judge(_merged(entry, raised), 0.5)
-        ratios = [each.evidence.ratios * (_OUT_OF_REACH if raised else 1) for _, _, each in runs]
-        if not any(np.isfinite(each).any() for each in ratios):
-            raise InputError(
-                f"{self._origin}: detectors.{self._name} gave no verdict on any held-back part of "
-                "the data. Record longer without gaps, or set a short window and no smallest_bias."
-            )
+    def trials(entry: Mapping[str, Any]) -> Iterator[tuple[MonitorFile, str, Record]]:
+        for done, fold in enumerate(folds, start=1):
+            file = draft.monitor(fold.model, {name: entry})
+            yield from ((file, name, stretch.record) for stretch in fold.held_back)
+            on_progress(done / len(folds))
 
-        file = self._file(self._final, entry)
-        period, alarm = file.timing.period, file.detectors[self._name].alarm
-        lags = any((each.evidence.lags > 0).any() for _, _, each in runs)
-        learnable = raised and not (detector.latches or lags)  # others act on their own threshold
-        if learnable and "manoeuvres" not in entry:
-            names = file.model.inputs + file.model.schedule
-            drives = [_drives(trial, stretch) for trial, stretch, _ in runs]
-            if section := learn_allowance(ratios, drives, names, period):
-                entry["manoeuvres"] = section
-                settings = read_settings(ManoeuvreSettings, section)
-                ratios = [
-                    r / Manoeuvres(settings, names, period).factors(d)
-                    for r, d in zip(ratios, drives, strict=True)
-                ]
-
-        rule = AlarmRule(*(math.ceil(t / period - 1e-9) for t in (alarm.confirm, alarm.clear)))
-        apart = np.full(min(rule.clear, 100_000) + 2, math.nan)
-        joined: Vector = np.concatenate([part for each in ratios for part in (each, apart)])
-        hours = np.isfinite(joined).sum() * period / 3600
-        factor = level_for(joined, per_hour * hours, rule) or 1.0
-        alarms = len(excursion_peaks(np.nan_to_num(joined), factor, rule.clear))
-        if not raised:
-            return Calibrated(entry, factor, hours, alarms)
-        return Calibrated(
-            _merged(entry, rounded(detector.scaled_settings(factor))), 1.0, hours, alarms
+    entry = draft.data["detectors"][name]
+    # What the detector derives from a model is fixed first, so that it is the same in each fold.
+    entry = _merged(entry, build(entry).scaled_settings(1.0))
+    detector = build(entry)
+    learns = type(detector).learnt_settings is not Detector.learnt_settings
+    if learns and (verdicts := [v for trial in trials(entry) for v in own_verdicts(*trial)]):
+        entry = _merged(entry, rounded(detector.learnt_settings(verdicts)))
+        detector = build(entry)
+    raised = detector.scaled_settings(_OUT_OF_REACH)
+    runs = [judge(*trial) for trial in trials(_merged(entry, raised))]
+    if not (runs := [each for each in runs if np.isfinite(each.evidence.ratios).any()]):
+        raise InputError(
+            f"{draft.origin}: detectors.{name} gave no verdict on any held-back part of "
+            "the data. Record longer without gaps, or set a short window and no smallest_bias."
         )
+    ratios = [each.evidence.ratios * (_OUT_OF_REACH if raised else 1) for each in runs]
 
-    def _file(self, data: Mapping[str, Any], entry: Mapping[str, Any]) -> MonitorFile:
-        return parse_monitor({**data, "detectors": {self._name: entry}}, self._origin)
+    period, names = draft.timing.period, (*detector.model.inputs, *detector.model.schedule)
+    lags = any((each.evidence.lags > 0).any() for each in runs)
+    learnable = raised and not (detector.latches or lags)  # others act on their own threshold
+    if learnable and names and "manoeuvres" not in entry:
+        commands = [_as_sampled(each.results, names) for each in runs]
+        if section := learn_allowance(ratios, commands, names, period):
+            entry["manoeuvres"] = section
+            settings = ManoeuvreSettings(**section)
+            factors = (Manoeuvres(settings, names, period).factors(each) for each in commands)
+            ratios = [ratio / factor for ratio, factor in zip(ratios, factors, strict=True)]
 
-    def _detector(self, entry: Mapping[str, Any]) -> Detector:
-        return self._file(self._final, entry).build_detector(self._name)
-
-    def _judge(
-        self, entry: Mapping[str, Any], done: float
-    ) -> list[tuple[MonitorFile, Stretch, Judgement]]:
-        runs, total = [], sum(len(each) for trial in self._trials for each in trial.stretches)
-        for trial in self._trials:
-            file = self._file(trial.data, entry)
-            for stretch in trial.stretches:
-                runs.append((file, stretch, judge(file, self._name, stretch.record)))
-                done += len(stretch) / total / 2
-                self._on_progress(done)
-        return runs
+    rule = draft.detectors[name].alarm.rule(period)
+    gap = np.full(min(rule.clear, 100_000) + 2, math.nan)  # no alarm lasts from one run to the next
+    held = (rule.sustained(r, run.evidence.checking) for r, run in zip(ratios, runs, strict=True))
+    sustained = np.concatenate([part for each in held for part in (each, gap)])
+    hours = np.isfinite(sustained).sum() * period / 3600
+    factor = level_for(sustained, per_hour * hours, rule.clear) or 1.0
+    alarms = len(excursion_peaks(sustained, factor, rule.clear))
+    if raised:
+        entry, factor = _merged(entry, rounded(detector.scaled_settings(factor))), 1.0
+    return Calibrated(entry, factor, hours, alarms)
 
 
-def _drives(file: MonitorFile, stretch: Stretch) -> Vector:
-    """Return the inputs and the schedule as this monitor's detectors get them."""
-    sampler, record = Sampler(file.models["model"]), stretch.record
-    values = record.values[:, [record.signals.index(name) for name in file.signals]]
-    drives = np.zeros((len(record), len(file.model.inputs) + len(file.model.schedule)))
-    first = None
-    for k, row in enumerate(values.tolist()):
-        if sample := sampler.build(0.0, row):
-            drives[k], first = (*sample.inputs, *sample.schedule), k if first is None else first
-    drives[: first or 0] = drives[first or 0]
-    return drives
+def _as_sampled(results: Results, names: Sequence[str]) -> Matrix:
+    """Return some signals as the detectors got them, bridging the rows in which they got none."""
+    columns = [results.layout.signals.index(name) for name in names]
+    table = (results.values + results.layout.offsets)[:, columns]
+    table[np.isnan(table).any(axis=1)] = math.nan
+    return interpolated(table)
 
 
 def _merged(entry: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:

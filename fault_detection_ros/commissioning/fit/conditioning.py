@@ -9,10 +9,10 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from fault_detection_ros.arrays import Matrix, Vector
-from fault_detection_ros.commissioning.fit.draft import Draft
 from fault_detection_ros.commissioning.fit.stretches import Stretch, interpolated, thinned
 from fault_detection_ros.commissioning.fit.subspace import lagged, regress
 from fault_detection_ros.errors import count
+from fault_detection_ros.signals.sampling import Sampling
 
 # An outlier is this many times the signal's whole range away from the median of its neighbourhood.
 _GROSS, _NEIGHBOURHOOD = 5.0, 5
@@ -24,10 +24,12 @@ _LEAST_NOISE = 1e-5
 _PAST = 8
 
 
-def without_outliers(draft: Draft, stretches: Sequence[Stretch]) -> tuple[list[Stretch], list[str]]:
+def without_outliers(
+    sampling: Sampling, stretches: Sequence[Stretch]
+) -> tuple[list[Stretch], list[str]]:
     """Return the stretches with each sensor's isolated gross outliers missing, and warnings."""
     result, warnings = list(stretches), []
-    for j, name in enumerate(draft.outputs):
+    for j, name in enumerate(sampling.outputs):
         readings = [each.outputs[:, j] for each in stretches]
         usual = [_local_median(each) for each in readings]
         known = np.concatenate(usual)
@@ -41,7 +43,7 @@ def without_outliers(draft: Draft, stretches: Sequence[Stretch]) -> tuple[list[S
         ]
         if limit > 0 and 0 < len(places) <= max(2, _RARE * len(known)):
             result = [
-                _shifted(draft, each, j, np.where(marks, np.nan, 0.0))
+                _shifted(sampling, each, j, np.where(marks, np.nan, 0.0))
                 for each, marks in zip(result, wild, strict=True)
             ]
             listed = ", ".join(places[:_LISTED]) + " and later" * (len(places) > _LISTED)
@@ -52,7 +54,9 @@ def without_outliers(draft: Draft, stretches: Sequence[Stretch]) -> tuple[list[S
     return result, warnings
 
 
-def with_least_noise(draft: Draft, stretches: Sequence[Stretch]) -> tuple[list[Stretch], list[str]]:
+def with_least_noise(
+    sampling: Sampling, stretches: Sequence[Stretch]
+) -> tuple[list[Stretch], list[str]]:
     """Return the stretches with a little noise on each sensor that has none, and warnings.
 
     That puts one floor under the model's noise, its bounds and every family's threshold, and costs
@@ -60,15 +64,15 @@ def with_least_noise(draft: Draft, stretches: Sequence[Stretch]) -> tuple[list[S
     """
     result, warnings, random = list(stretches), [], np.random.default_rng(0)
     floors = _LEAST_NOISE * np.vstack([each.filled for each in stretches]).std(axis=0)
-    by_all, by_own_past, by_commands = _unexplained(draft, thinned(stretches, 3000)) < floors
+    by_all, by_own_past, by_commands = _unexplained(sampling, thinned(stretches, 3000)) < floors
     copies = []
     for j in np.flatnonzero(by_all).tolist():
-        result = [_shifted(draft, s, j, random.normal(0, floors[j], len(s))) for s in result]
+        result = [_shifted(sampling, s, j, random.normal(0, floors[j], len(s))) for s in result]
         if by_commands[j] or not by_own_past[j]:
-            copies.append(draft.outputs[j])
+            copies.append(sampling.outputs[j])
             continue
         warnings.append(
-            f"{draft.outputs[j]} is free of noise, as in a simulation. To keep the thresholds "
+            f"{sampling.outputs[j]} is free of noise, as in a simulation. To keep the thresholds "
             f"above rounding errors, fit gave it a noise of {floors[j]:.2g}. Fit again on the real "
             "machine, whose noise would raise false alarms."
         )
@@ -87,13 +91,13 @@ def _local_median(readings: Vector) -> Vector:
     return medians
 
 
-def _unexplained(draft: Draft, stretches: Sequence[Stretch]) -> Matrix:
+def _unexplained(sampling: Sampling, stretches: Sequence[Stretch]) -> Matrix:
     """Return each sensor's error in three regressions, one to a row.
 
     They are on all signals and their past, on that less the other sensors, and on the present
     inputs alone.
     """
-    sensors, skip = len(draft.outputs), _PAST + min(round(0.5 / draft.timing.period), 100)
+    sensors, skip = len(sampling.outputs), _PAST + min(round(0.5 / sampling.timing.period), 100)
     tables: list[Matrix] = [
         np.hstack((lagged(s.outputs, range(_PAST), skip), lagged(s.inputs, range(skip), skip)))
         for s in stretches
@@ -108,7 +112,7 @@ def _unexplained(draft: Draft, stretches: Sequence[Stretch]) -> Matrix:
     table = (table - table.mean(axis=0)) / np.where(scales > 0, scales, 1.0)
     columns, first_input = np.arange(table.shape[1]), _PAST * sensors
     inputs = columns >= first_input
-    present = inputs & (columns < first_input + len(draft.inputs))
+    present = inputs & (columns < first_input + len(sampling.inputs))
     for j in np.flatnonzero(scales[:sensors]):
         for row, chosen in enumerate((columns >= 0, inputs | (columns % sensors == j), present)):
             others, target = table[:, chosen & (columns != j)], table[:, [j]]
@@ -116,10 +120,14 @@ def _unexplained(draft: Draft, stretches: Sequence[Stretch]) -> Matrix:
     return errors
 
 
-def _shifted(draft: Draft, stretch: Stretch, sensor: int, change: Vector) -> Stretch:
+def _shifted(sampling: Sampling, stretch: Stretch, sensor: int, change: Vector) -> Stretch:
     """Add to one sensor's readings, both as the model gets them and as the detectors do."""
-    name, outputs, raw = draft.outputs[sensor], stretch.outputs.copy(), stretch.record.values.copy()
+    name, outputs, raw = (
+        sampling.outputs[sensor],
+        stretch.outputs.copy(),
+        stretch.record.values.copy(),
+    )
     outputs[:, sensor] += change
-    raw[:, stretch.record.signals.index(name)] += change / draft.stand_in.signals[name].scale
+    raw[:, stretch.record.signals.index(name)] += change / sampling.signals[name].scale
     record = dataclasses.replace(stretch.record, values=raw)
     return Stretch(record, stretch.inputs, outputs, interpolated(outputs), stretch.schedule)

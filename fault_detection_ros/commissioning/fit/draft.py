@@ -3,136 +3,181 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Iterator, Mapping
+import dataclasses
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from fault_detection_ros.arrays import Vector
+from fault_detection_ros.commissioning.fit.identifier import ModelFit
+from fault_detection_ros.commissioning.writing import model_sections, rounded
 from fault_detection_ros.errors import InputError, prefixed
-from fault_detection_ros.models.model import Model, ModelSettings
-from fault_detection_ros.monitor.file import MonitorFile, parse_monitor
-from fault_detection_ros.plugins import available, read_plugin
-from fault_detection_ros.recordings.recording import Recording
+from fault_detection_ros.models.model import ModelSettings
+from fault_detection_ros.monitor.file import (
+    DetectorEntry,
+    MonitorFile,
+    parse_monitor,
+    read_detectors,
+    read_model,
+)
+from fault_detection_ros.monitor.keys import ModelSection, MonitorKeys, read_keys, signals_used
+from fault_detection_ros.plugins import DEFAULT_DETECTOR, DEFAULT_MODEL
 from fault_detection_ros.settings import read_mapping, read_settings
 from fault_detection_ros.signals.sampling import Sampling
-from fault_detection_ros.signals.signal import NANOSECONDS
-from fault_detection_ros.signals.timing import Timing
+from fault_detection_ros.signals.timing import TimingSettings
 from fault_detection_ros.yaml_file import read_yaml, require_version
 
-_ORDER = ("version", "name", "rate", "time_column", "signals", "active", "model", "detectors")
-_RATE_READINGS = 20_000
-# A steady stream's gaps average this close to a whole number of periods. Chance gives 0.25.
-_JITTER = 0.15
+_ORDER = ("version", "name", "rate", "time_column", "signals", "active", "model", "models")
 
 
 @dataclass(frozen=True)
-class Draft:
-    """A monitor file's data with its gaps filled, but for the model.
+class ModelDraft(Sampling):
+    """One model of a draft. Its inputs are not delayed, and `schedule` is all that it may follow.
 
-    `stand_in` is the same monitor with a trivial model, which is enough to align and convert
-    signals. Its `schedule` is every signal that the real model may be scheduled on.
+    Attributes:
+        data: The whole file, with a rate and a detector for every model, and no delays.
+        origin: Names the file in errors.
+        name: The model's name.
+        section: Its section of `data`.
+        detectors: Those that check it.
+        delays: By input, the seconds that the draft gave.
     """
 
     data: Mapping[str, Any]
-    stand_in: MonitorFile
-    schedule: tuple[str, ...]
-    #: Those of the file as given. They are left out of `data`.
+    origin: str
+    name: str
+    section: ModelSection
+    detectors: Mapping[str, DetectorEntry]
     delays: Mapping[str, float]
-    #: If set, a linear model is to be the best one-step predictor with this many states.
-    predictor_states: int | None = None
 
     @property
-    def origin(self) -> str:
-        """Names the file in errors."""
-        return self.stand_in.origin
-
-    @property
-    def inputs(self) -> tuple[str, ...]:
-        """The names of the commands."""
-        return self.stand_in.model.inputs
-
-    @property
-    def outputs(self) -> tuple[str, ...]:
-        """The names of the sensors."""
-        return self.stand_in.model.outputs
-
-    @property
-    def timing(self) -> Timing:
-        """The period, and the limits of alignment."""
-        return self.stand_in.timing
-
-    @property
-    def wiring(self) -> Sampling:
-        """What alignment needs."""
-        return self.stand_in.models["model"]
+    def label(self) -> str:
+        """What goes before a message about this model, if the file has others."""
+        return f"{self.name}: " if len(model_sections(self.data)) > 1 else ""
 
     @property
     def window(self) -> int:
-        """The samples over which a bias is to stand out: a detector's window, or about a second."""
-        given = (entry.get("window") for entry in self.data["detectors"].values())
-        return next((n for n in given if isinstance(n, int) and n > 0), default_window(self.timing))
+        """The samples over which a bias is to stand out: the longest `window`, or about 1 s."""
+        given = (self.data["detectors"][name].get("window") for name in self.detectors)
+        windows = (n for n in given if isinstance(n, int) and n > 0)
+        return max(windows, default=_default_window(self))
+
+    def monitor(self, fit: ModelFit, detectors: Mapping[str, Any] | None = None) -> MonitorFile:
+        """Return the monitor of this model alone, with its own detectors or those given."""
+        detectors = detectors or {name: self.data["detectors"][name] for name in self.detectors}
+        data = self.written(fit, self.data) | {"detectors": detectors}
+        if data.get("models"):
+            data["models"] = {self.name: data["models"][self.name]}
+        return parse_monitor(data, self.origin)
+
+    def written(self, fit: ModelFit, into: Mapping[str, Any]) -> dict[str, Any]:
+        """Return a copy of a file's data, with `fit` in the place of this model."""
+        data = copy.deepcopy(dict(into))
+        given = model_sections(data)[self.name].items()
+        own = {key: value for key, value in given if key not in self.section.plugin_keys}
+        section = {"type": fit.keys["type"], **own, **copy.deepcopy(fit.keys)}
+        if data.get("models"):  # the signals are shared, and so are left alone
+            offsets = dict(self.section.own.offsets or {})
+            offsets |= {n: _offset(offsets.get(n, 0.0) + x) for n, x in fit.offsets.items()}
+            learnt = {
+                "offsets": {n: x for n, x in offsets.items() if x},
+                "delays": rounded(fit.delays),
+            }
+            section.pop("offsets", None)
+            data["models"][self.name] = section | {key: v for key, v in learnt.items() if v}
+            return data
+        for name, change in fit.offsets.items():
+            before = data["signals"][name].pop("offset", 0.0)
+            if offset := _offset(before + change):
+                data["signals"][name]["offset"] = offset
+            for active in (data.get("active"), section.get("active")):
+                if active and name in active:
+                    edges = ((side, x) for side, x in active[name].items() if x is not None)
+                    active[name] = {side: rounded(x + offset - before, 10) for side, x in edges}
+        for name, delay in fit.delays.items():
+            data["signals"][name]["delay"] = rounded(float(delay))
+        return data | {"model": section}
 
 
-def default_window(timing: Timing) -> int:
-    """Return the window of the detector that a file without one gets."""
-    return int(np.clip(round(1 / timing.period), 20, 500))
-
-
-def read_draft_data(path: Path) -> dict[str, Any]:
-    """Read the file, with no check yet but that it is a monitor file."""
+def read_draft(path: Path) -> dict[str, Any]:
+    """Return the file's data, with its top level checked and a `type` for each model."""
     with prefixed(f"{path}: "):
-        data = read_yaml(path)
-        require_version({"version": 1} | data if isinstance(data, dict) else data, "monitor")
-        return read_mapping(data, "the file")
+        given = read_yaml(path)
+        require_version({"version": 1} | given if isinstance(given, dict) else given, "monitor")
+        data = {"version": 1} | read_mapping(given, "the file")
+        for key in ("signals", "detectors"):
+            data[key] = _entries(data.get(key), key)
+        typed = {"type": DEFAULT_MODEL}
+        if data.get("models"):
+            data["models"] = {n: typed | m for n, m in _entries(data["models"], "models").items()}
+        else:
+            data["model"] = typed | read_mapping(data.get("model"), "model")
+        read_keys(data)
+    return data
 
 
-def complete_draft(given: Mapping[str, Any], origin: str, rate: float | None = None) -> Draft:
-    """Validate all that is there. `rate` is used if the file has none."""
-    data: dict[str, Any] = {"version": 1, "rate": rate or 1.0, **copy.deepcopy(dict(given))}
+def complete_draft(
+    given: Mapping[str, Any], origin: str, measure_rate: Callable[[Sampling], float]
+) -> dict[str, ModelDraft]:
+    """Validate what `read_draft` gave, fill in rates and detectors, and part it by model."""
+    data = copy.deepcopy(dict(given))
+    sections, short_form = model_sections(data), not data.get("models")
+    # A model's signals do not depend on its timing, so any will do for finding them.
+    untimed = dataclasses.replace(read_keys(data), rate=1.0, timing=TimingSettings())
     with prefixed(f"{origin}: "):
-        model = data["model"] = {"type": "linear", **read_mapping(data.get("model"), "model")}
-        roles: dict[str, Any] = {key: model[key] for key in ("inputs", "outputs") if key in model}
-        outputs = len(read_settings(ModelSettings, roles, "model").outputs)
-        signals = read_mapping(data.get("signals"), "signals")
-        data["signals"] = signals = {n: read_mapping(s, f"signals.{n}") for n, s in signals.items()}
-        entries = read_mapping(data.get("detectors"), "detectors").items()
-        data["detectors"] = {n: read_mapping(entry, f"detectors.{n}") for n, entry in entries}
-        if model["type"] not in tuple(available("models")):
-            read_plugin("models", Model, model, "model")  # for its message
+        unrated = [n for n, s in untimed.sections().items() if not (s.own.rate or data.get("rate"))]
+        samplings = _samplings(untimed) if unrated else {}
+    for name in unrated:
+        (data if short_form else sections[name])["rate"] = measure_rate(samplings[name])
+    with prefixed(f"{origin}: "):
+        keys = read_keys(data)
+        samplings, checked = _samplings(keys), read_detectors(keys, sections).values()
+        for name, signal in signals_used(keys, samplings.values()).items():
+            if signal.delay:  # the models that are fitted bring their own
+                del data["signals"][name]["delay"]
+        for name, section in keys.sections().items():
+            if "delays" not in section.plugin_keys:
+                sections[name].pop("delays", None)
+            if not any(entry.model == name for entry in checked):
+                entry = {"type": DEFAULT_DETECTOR} | ({} if short_form else {"model": name})
+                detector = "bias" if short_form else name
+                while detector in ("inputs", *data["detectors"]):
+                    detector += "_bias"
+                data["detectors"][detector] = entry | {"window": _default_window(samplings[name])}
+        data = {key: data[key] for key in (*_ORDER, "detectors") if key in data} | data
+        keys = read_keys(data)
+        detectors = read_detectors(keys, sections).items()
+    drafts = {}
+    for name, section in keys.sections().items():
+        taken = samplings[name]
+        drafts[name] = ModelDraft(
+            **vars(section.sampling(taken.outputs, taken.inputs, taken.schedule)),
+            data=data,
+            origin=origin,
+            name=name,
+            section=section,
+            detectors={key: entry for key, entry in detectors if entry.model == name},
+            delays={key: signal.delay for key, signal in taken.signals.items() if signal.delay},
+        )
+    return drafts
 
-    own = [value for key, value in model.items() if key not in ("type", *roles)]
-    named = [*_words(own), *_built_schedule(data, origin)]
-    schedule = tuple(dict.fromkeys(name for name in named if name in signals))
-    trivial: dict[str, Any] = {
-        "type": "linear",
-        **roles,
-        "A": [[0]],
-        "C": [[0]] * outputs,
-        "Q": [1],
-    }
-    trivial |= {
-        "R": [1] * outputs,
-        "B": [[0] * len(roles["inputs"])] if roles.get("inputs") else None,
-    }
-    # A signal is kept, and must not be silent, if a condition names it.
-    active = data.get("active") or {}
-    if isinstance(active, dict):
-        active = {name: {"above": -1e149} for name in schedule} | active
-    detectors = data["detectors"] or {"any": {"type": "kalman_window"}}
-    changes = {"model": trivial, "active": active, "detectors": detectors}
-    given_signals = parse_monitor(data | changes, origin).signals
-    delays = {name: signal.delay for name, signal in given_signals.items() if signal.delay}
-    for name in delays:  # the model that is fitted brings its own
-        del signals[name]["delay"]
-    stand_in = parse_monitor(data | changes, origin)
-    if not data["detectors"]:
-        window = default_window(stand_in.timing)
-        data["detectors"] = {"bias": {"type": "kalman_window", "window": window}}
-    ordered = {key: data[key] for key in _ORDER if key in data} | data
-    return Draft(ordered, stand_in, schedule, delays)
+
+def _samplings(keys: MonitorKeys) -> dict[str, Sampling]:
+    """Return how each model takes its signals, which needs none of its numbers."""
+    samplings = {}
+    for name, section in keys.sections().items():
+        given = dict(section.plugin_keys)
+        named = {key: given.pop(key) for key in ("inputs", "outputs") if key in given}
+        roles = read_settings(ModelSettings, named, section.where)
+        if not roles.outputs:
+            raise InputError(f"{section.where}.outputs is empty. Name at least one sensor.")
+        words = [*_words([value for key, value in given.items() if key != "type"])]
+        with suppress(InputError):  # a complete model may follow signals that no key names
+            words += read_model(section).schedule
+        schedule = tuple(dict.fromkeys(word for word in words if word in keys.signals))
+        samplings[name] = section.sampling(roles.outputs, roles.inputs, schedule)
+    return samplings
 
 
 def _words(value: object) -> Iterator[str]:
@@ -144,44 +189,14 @@ def _words(value: object) -> Iterator[str]:
             yield from _words(item)
 
 
-def _built_schedule(data: Mapping[str, Any], origin: str) -> tuple[str, ...]:
-    """Return the schedule of a complete model, whose plugin may name signals that no key does."""
-    try:
-        detectors = {"any": {"type": "kalman_window"}}
-        return parse_monitor({**data, "detectors": detectors}, origin).model.schedule
-    except InputError:
-        return ()
+def _entries(data: object, where: str) -> dict[str, dict[str, Any]]:
+    return {n: read_mapping(each, f"{where}.{n}") for n, each in read_mapping(data, where).items()}
 
 
-def measure_rate(draft: Draft, recording: Recording) -> float:
-    """Return the rate of the slowest sensor, so that every sample has every reading."""
-    sources, readings = recording.read(draft.wiring.signals)
-    times: list[list[int]] = [[] for _ in sources]
-    for number, reading in enumerate(readings):
-        if np.isfinite(reading.values).any():
-            stamp = None if sources[reading.source].by_arrival else reading.stamp
-            times[reading.source].append(stamp or reading.arrival)
-        if number > _RATE_READINGS:
-            break
-    periods = []
-    for source, stamps in zip(sources, times, strict=True):
-        gaps = np.diff(stamps) / NANOSECONDS
-        if set(source.signals) & set(draft.outputs) and (gaps > 0).any():
-            periods.append(_period(gaps[gaps != 0]))
-    if not periods:
-        raise InputError(f"{recording.name} has too few readings to tell their rate")
-    rate = 1 / float(max(periods))
-    nominal = float(f"{rate:.2g}")
-    return nominal if abs(nominal / rate - 1) < 0.005 else float(f"{rate:.4g}")
+def _default_window(sampling: Sampling) -> int:
+    return min(max(round(1 / sampling.timing.period), 20), 500)
 
 
-def _period(gaps: Vector) -> float:
-    """Return the period of a steady stream, which may lose some messages, or else the mean gap."""
-    usual = np.median(gaps[gaps > 0])
-    steady = gaps[(gaps > 0) & (gaps < 1.8 * usual)].mean()
-    # Outages and jumps of the clock are left out. A message out of order cancels its own gaps.
-    gaps = gaps[np.abs(gaps) <= max(1.0, 10 * usual)]
-    jitter = np.abs(gaps / steady - np.round(gaps / steady)).mean()
-    if (jitter < _JITTER and 0.9 < gaps.mean() / steady < 1.5) or gaps.mean() <= 0:
-        return float(steady)
-    return float(gaps.mean())
+def _offset(value: float) -> float:
+    """Round an offset. A large one, such as a latitude, needs more digits to resolve the noise."""
+    return float(rounded(float(value), 10 if abs(value) > 10 else 6))

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fault_detection_ros.commissioning.fit.draft import Draft
+from fault_detection_ros.commissioning.fit.draft import ModelDraft
 from fault_detection_ros.commissioning.fit.stretches import FOLDS, Stretch
 from fault_detection_ros.commissioning.records import Record
 from fault_detection_ros.errors import InputError, apart, count
@@ -16,7 +16,9 @@ _PURE = 0.999
 _COLLINEAR = 0.995
 
 
-def check_data(draft: Draft, stretches: Sequence[Stretch], records: Sequence[Record]) -> list[str]:
+def check_data(
+    draft: ModelDraft, stretches: Sequence[Stretch], records: Sequence[Record]
+) -> list[str]:
     """Refuse data from which nothing can be learnt, and return warnings about the rest."""
     needed = FOLDS * max(2 * draft.window, 25 * len(draft.inputs + draft.outputs))
     total = sum(len(each) for each in stretches if len(each) > 1.5 * draft.window)

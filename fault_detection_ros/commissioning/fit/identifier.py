@@ -2,23 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import Any, TypeAlias
 
 from fault_detection_ros.commissioning.fit.stretches import Stretch
 
 
 @dataclass(frozen=True)
 class ModelFit:
-    """A learnt model.
+    """A model as `fit` leaves it.
 
     Attributes:
-        keys: The whole `model` section, rounded as it will be written.
+        keys: Its `type` and that plugin's keys, rounded as they will be written.
         offsets: By signal, what to add to the values that were fitted.
         delays: By input, seconds.
         summary: Lines that tell the user what was learnt.
         warnings: What the data did not allow.
+        given: It is the draft's own, and has seen no data.
     """
 
     keys: Mapping[str, Any]
@@ -26,10 +27,8 @@ class ModelFit:
     delays: Mapping[str, float] = field(default_factory=dict)
     summary: Sequence[str] = ()
     warnings: Sequence[str] = ()
+    given: bool = False
 
 
-class Identifier(Protocol):
-    """Its constructor takes `(draft, train, held_back)`, and chooses the model's structure."""
-
-    def fit(self, stretches: Sequence[Stretch]) -> ModelFit:
-        """Return the model of that structure which fits these stretches."""
+#: Fits a model, whose structure is already chosen, to some stretches.
+Identifier: TypeAlias = Callable[[Sequence[Stretch]], ModelFit]

@@ -10,14 +10,14 @@ import numpy as np
 from fault_detection_ros.arrays import Array, Matrix, Vector
 from fault_detection_ros.commissioning.fit import refinement
 from fault_detection_ros.commissioning.fit.delays import first_lags
-from fault_detection_ros.commissioning.fit.draft import Draft
+from fault_detection_ros.commissioning.fit.draft import ModelDraft
 from fault_detection_ros.commissioning.fit.identifier import ModelFit
 from fault_detection_ros.commissioning.fit.predictor import best_predictor, require_room
 from fault_detection_ros.commissioning.fit.recursion import SteadyFilter
 from fault_detection_ros.commissioning.fit.stretches import Stretch, thinned
 from fault_detection_ros.commissioning.fit.subspace import Series, Subspace, spread
 from fault_detection_ros.commissioning.writing import rounded
-from fault_detection_ros.errors import InputError, count
+from fault_detection_ros.errors import InputError, count, prefixed
 from fault_detection_ros.models.linear import StateSpace
 
 _MOST_SAMPLES = 30_000
@@ -26,28 +26,32 @@ _ROUNDS = 25
 # A further state must lower the held-back error's variance by this share.
 _WORTHWHILE = 0.015
 #: Shares of the likeliest process noise that are tried. None leaves the best predictor as it is.
-_SLACKS = (None, 1.0, 1e-2, 1e-4, 1e-6, 1e-9)
+_NOISE_SHARES = (None, 1.0, 1e-2, 1e-4, 1e-6, 1e-9)
 #: A stiffer filter suffers more from what the data did not show, so it must be clearly better.
-_HANDICAPS = np.array([0, 0.1, 0.12, 0.14, 0.16, 0.18])
+_PENALTIES = np.array([0, 0.1, 0.12, 0.14, 0.16, 0.18])
 #: The longest time constant of a stiffened filter, as a share of a held-back block. Each block
 #: starts afresh, so it cannot show how far a slower filter drifts in a long run.
 _MEMORY = 0.2
 
 
 class LinearIdentifier:
-    """Chooses delays and order for prediction, and then the filter's slack for seeing faults."""
+    """Chooses delays and order for prediction, and then the process noise for seeing faults."""
 
     def __init__(
-        self, draft: Draft, train: Sequence[Stretch], held_back: Sequence[Stretch]
+        self,
+        draft: ModelDraft,
+        train: Sequence[Stretch],
+        held_back: Sequence[Stretch],
+        predictor: int | None,
     ) -> None:
-        self._draft = draft
+        self._draft, self._plain_predictor = draft, predictor is not None
         everything = [*train, *held_back]
         self._u_mean, self._u_scale = _standard([each.inputs for each in everything])
         self._y_mean, self._y_scale = _standard([each.filled for each in everything])
         self._lags = [1] * len(draft.inputs)
-        self._slack: float | None = None
-        if draft.predictor_states is not None:
-            self._order = draft.predictor_states
+        self._noise_share: float | None = None
+        if predictor is not None:
+            self._order = predictor
             return
         shortest = int(np.median([len(each) for each in everything])) // 5
         longest = min(round(_LONGEST_DELAY / draft.timing.period), 100, shortest)
@@ -56,30 +60,30 @@ class LinearIdentifier:
         )
         system = self._choose_structure(earliest, likely, train, held_back)
         data, check = self._series(train), self._series(held_back)
-        scores = [self._blindness(system, data, check, slack) for slack in _SLACKS]
-        self._slack = _SLACKS[int(np.argmin(np.array(scores) + _HANDICAPS))]
-        self._gain = float(np.exp(scores[0] - scores[_SLACKS.index(self._slack)]))
+        scores = [self._detectable_bias(system, data, check, share) for share in _NOISE_SHARES]
+        self._noise_share = _NOISE_SHARES[int(np.argmin(np.array(scores) + _PENALTIES))]
+        self._gain = float(np.exp(scores[0] - scores[_NOISE_SHARES.index(self._noise_share)]))
 
-    def fit(self, stretches: Sequence[Stretch]) -> ModelFit:
-        data = self._series(stretches)
-        if self._draft.predictor_states is not None:
-            require_room(data, self._order)
+    def __call__(self, stretches: Sequence[Stretch]) -> ModelFit:
+        draft, data = self._draft, self._series(stretches)
+        if self._plain_predictor:
+            with prefixed(draft.label):
+                require_room(data, self._order)
         try:
-            if self._draft.predictor_states is not None:
+            if self._plain_predictor:
                 system = best_predictor(data, self._order)
             else:
                 system = self._predictor(Subspace(data, self._direct), data, self._order)
-            system = self._stiffen(system, data, self._slack)
+            system = self._stiffen(system, data, self._noise_share)
             errors = np.vstack(refinement.innovations(system, data))
         except refinement.UNUSABLE as error:
-            raise InputError(_NO_MODEL) from error
-        draft = self._draft
+            raise InputError(draft.label + _NO_MODEL) from error
         u_offset, y_offset = self._offsets(system)
         offsets = dict(zip(draft.inputs + draft.outputs, [*u_offset, *y_offset], strict=True))
         lags = zip(draft.inputs, self._lags, strict=True)
         delays = {name: (lag - 1) * draft.timing.period for name, lag in lags if lag > 1}
         summary = [f"linear model with {count(self._order, 'state')}"]
-        if self._slack is not None:
+        if self._noise_share is not None:
             summary[0] += (
                 f", which sees biases {self._gain:.2g} times smaller than the best predictor"
             )
@@ -147,7 +151,7 @@ class LinearIdentifier:
             elif np.isfinite(lowest) and order >= max(chosen + 2, outputs):
                 break
         if best is None:
-            raise InputError(_NO_MODEL)
+            raise InputError(self._draft.label + _NO_MODEL)
         return lowest, chosen, best
 
     def _predictor(self, subspace: Subspace, data: Sequence[Series], order: int) -> StateSpace:
@@ -166,25 +170,25 @@ class LinearIdentifier:
         return refinement.maximise_likelihood(start, data, self._direct, _ROUNDS)
 
     def _stiffen(
-        self, system: StateSpace, data: Sequence[Series], slack: float | None
+        self, system: StateSpace, data: Sequence[Series], share: float | None
     ) -> StateSpace:
-        if slack is None:
+        if share is None:
             return system
-        return refinement.stiffen(system, data, self._direct, slack, self._draft.window)
+        return refinement.stiffen(system, data, self._direct, share, self._draft.window)
 
-    def _blindness(
+    def _detectable_bias(
         self,
         system: StateSpace,
         data: Sequence[Series],
         check: Sequence[Series],
-        slack: float | None,
+        share: float | None,
     ) -> float:
         try:
-            system = self._stiffen(system, data, slack)
+            system = self._stiffen(system, data, share)
             longest_memory = _MEMORY * max(len(each.y) for each in check)
-            if slack and SteadyFilter(system).slowest_pole > np.exp(-1 / longest_memory):
+            if share and SteadyFilter(system).slowest_pole > np.exp(-1 / longest_memory):
                 return np.inf
-            score = refinement.blindness(system, check, self._draft.window)
+            score = refinement.detectable_bias(system, check, self._draft.window)
         except refinement.UNUSABLE:
             return np.inf
         return score if np.isfinite(score) else np.inf
@@ -217,25 +221,23 @@ class LinearIdentifier:
             1 + np.abs(self._y_mean / self._y_scale).max()
         )
         digits = int(np.clip(4 - np.log10(precision), 6, 15))
-        keys: dict[str, Any] = {"type": "linear", "inputs": self._draft.inputs}
-        keys |= {"outputs": self._draft.outputs, "A": A, "B": B, "C": C, "D": D}
+        keys: dict[str, Any] = {"type": self._draft.section.plugin_keys["type"]}
+        keys |= {"inputs": self._draft.inputs, "outputs": self._draft.outputs}
+        keys |= {"A": A, "B": B, "C": C, "D": D if D.any() else ()}
         keys = {key: value for key, value in keys.items() if np.size(value)}
-        if not D.any():
-            keys.pop("D", None)
-        noise = {"Q": Q, "R": R}
         noise = {
             key: (M + M.T) / 2 + np.diag(M.diagonal()) * 10.0 ** (2 - digits)
-            for key, M in noise.items()
+            for key, M in (("Q", Q), ("R", R))
         }
         return rounded(keys | noise, digits)
 
     def _idle_inputs(self, system: StateSpace, data: Sequence[Series]) -> list[str]:
         """Warn of each input without which the outputs are predicted just as well."""
-        with_all = spread(np.vstack(refinement.innovations(system, data)))
+        with_all = _prediction_cost(system, data)
         warnings = []
         for j, name in enumerate(self._draft.inputs):
             still = [Series(u * (np.arange(u.shape[1]) != j), y) for u, y in data]
-            worse = spread(np.vstack(refinement.innovations(system, still))) - with_all
+            worse = _prediction_cost(system, still) - with_all
             if worse * len(self._draft.outputs) < 0.05 and any(u[:, j].std() for u, _ in data):
                 warnings.append(
                     f"{name} does not excite the machine enough: its effect hardly stands out of "

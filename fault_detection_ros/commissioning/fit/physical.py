@@ -10,7 +10,7 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from fault_detection_ros.arrays import Matrix, Vector
-from fault_detection_ros.commissioning.fit.draft import Draft
+from fault_detection_ros.commissioning.fit.draft import ModelDraft
 from fault_detection_ros.commissioning.fit.identifier import ModelFit
 from fault_detection_ros.commissioning.fit.noise import NoiseFit
 from fault_detection_ros.commissioning.fit.response import Response, can_tabulate
@@ -19,8 +19,7 @@ from fault_detection_ros.commissioning.fit.unknowns import Unknowns
 from fault_detection_ros.commissioning.writing import rounded
 from fault_detection_ros.errors import InputError
 from fault_detection_ros.models.model import Guess, Model
-from fault_detection_ros.monitor.file import parse_monitor
-from fault_detection_ros.plugins import available, build_plugin, read_plugin
+from fault_detection_ros.plugins import build_plugin
 from fault_detection_ros.settings import read_settings
 from fault_detection_ros.signals.sample import Sample
 
@@ -29,23 +28,19 @@ _MOST_SAMPLES, _MOST_STEPS = 12_000, 1500
 _LONGEST_DELAY = 0.5
 # The offsets expected before the data, in spreads of their signals. A sensor's zero may be far off.
 _INPUT_OFFSET, _OUTPUT_OFFSET = 1.0, 10.0
-# A key is undetermined if the data leaves this share of the doubt about it.
+# A key is undetermined if the data leaves this share of its prior standard deviation.
 _UNDETERMINED = 0.5
 _UNEXPLAINED = 0.9
 _REACH = 12.0
 
 
-def declared_guesses(draft: Draft, stretches: Sequence[Stretch]) -> Mapping[str, Guess]:
+def declared_guesses(draft: ModelDraft, stretches: Sequence[Stretch]) -> Mapping[str, Guess]:
     """Return the keys that the draft's type of model lets `fit` learn."""
     values = np.vstack([np.hstack((s.inputs, s.filled, s.schedule)) for s in stretches])
     names = draft.inputs + draft.outputs + draft.schedule
     typical = dict(zip(names, np.median(np.abs(values), axis=0).tolist(), strict=True))
-    keys = draft.data["model"]
-    try:
-        declare = available("models")[keys["type"]].load().guesses
-    except Exception:  # noqa: BLE001 (reading the model as given says what is wrong with its plugin)
-        return {}
-    return dict(build_plugin(declare, f"{draft.origin}: model.", keys, typical))
+    section, prefix = draft.section, f"{draft.origin}: {draft.section.where}."
+    return dict(build_plugin(section.plugin.guesses, prefix, section.plugin_keys, typical))
 
 
 class PhysicalIdentifier:
@@ -60,26 +55,22 @@ class PhysicalIdentifier:
     """
 
     def __init__(
-        self, draft: Draft, train: Sequence[Stretch], held_back: Sequence[Stretch]
+        self, draft: ModelDraft, stretches: Sequence[Stretch], guesses: Mapping[str, Guess]
     ) -> None:
-        self._draft, everything = draft, [*train, *held_back]
-        self._guesses = declared_guesses(draft, everything)
-        given = {key: value for key, value in draft.data["model"].items() if value is not None}
-        self._start = given | {
-            k: rounded(g.start) for k, g in self._guesses.items() if k not in given
-        }
-        model = parse_monitor({**draft.data, "model": self._start}, draft.origin).model
-        self._plugin, _ = read_plugin("models", Model, self._start, "model")
+        self._draft, self._guesses = draft, guesses
+        given = {k: value for k, value in draft.section.plugin_keys.items() if value is not None}
+        self._start = given | {k: rounded(g.start) for k, g in guesses.items() if k not in given}
+        model = draft.monitor(ModelFit(self._start)).models[draft.name].model
         if unnamed := [name for name in model.schedule if name not in draft.schedule]:
             raise InputError(
-                f"{draft.origin}: the model follows {', '.join(unnamed)}, which none of its keys "
-                "names. Name it there, or give every key a starting value."
+                f"{draft.origin}: {draft.label}the model follows {', '.join(unnamed)}, which none "
+                "of its keys names. Name it there, or give every key a starting value."
             )
         self._columns = [draft.schedule.index(name) for name in model.schedule]
         self._unknowns = Unknowns(self._guesses, self._start, "parameter")
-        inputs = np.vstack([each.inputs for each in everything])
-        self._schedule = np.vstack([each.schedule for each in everything])[:, self._columns]
-        outputs = np.vstack([each.filled for each in everything])
+        inputs = np.vstack([each.inputs for each in stretches])
+        self._schedule = np.vstack([each.schedule for each in stretches])[:, self._columns]
+        outputs = np.vstack([each.filled for each in stretches])
         self._spread = np.hstack((inputs, outputs)).std(axis=0)
         u, y, point = (np.median(each, axis=0) for each in (inputs, outputs, self._schedule))
         self._typical = Sample(0.0, 0, u, y, point)
@@ -88,11 +79,11 @@ class PhysicalIdentifier:
         longest = max([_LONGEST_DELAY, *draft.delays.values()])
         self._longest = max(1, round(longest / draft.timing.period))
         self._stiff: bool | None = None
-        self._delays = self._choose_delays(self._thinned(everything))
+        self._delays = self._choose_delays(self._thinned(stretches))
 
-    def fit(self, stretches: Sequence[Stretch]) -> ModelFit:
+    def __call__(self, stretches: Sequence[Stretch]) -> ModelFit:
         draft, data, count = self._draft, self._thinned(stretches), len(self._unknowns)
-        z, doubt = self._solve(data, self._delays)
+        z, std = self._solve(data, self._delays)
         errors = self._errors(z, self._delays, data)
         keys = self._start | self._unknowns.keys_at(z[:count])
         noise = NoiseFit(self._build, self._guesses, errors, self._typical)
@@ -104,9 +95,9 @@ class PhysicalIdentifier:
         offsets = dict(zip(draft.inputs + draft.outputs, rounded(self._offsets(z), 3), strict=True))
         lags = zip(draft.inputs, self._delays.tolist(), strict=True)
         delays = {name: lag * draft.timing.period for name, lag in lags if lag}
-        return ModelFit(keys, offsets, delays, *self._describe(np.vstack(errors), doubt))
+        return ModelFit(keys, offsets, delays, *self._describe(np.vstack(errors), std))
 
-    def _describe(self, errors: Matrix, doubt: Vector) -> tuple[list[str], list[str]]:
+    def _describe(self, errors: Matrix, std: Vector) -> tuple[list[str], list[str]]:
         """Return the summary and the warnings."""
         kind, outputs = self._start["type"], self._draft.outputs
         stiff = ", with a stiff filter since that error is slow" if self._stiff else ""
@@ -119,8 +110,8 @@ class PhysicalIdentifier:
                     f"the {kind} model explains little of {name}. If disturbances do not drive "
                     "it, check signs, units and starting values, or record larger movements."
                 )
-        doubts = zip(self._unknowns.names, doubt, strict=False)
-        if vague := dict.fromkeys(key for key, left in doubts if left > _UNDETERMINED):
+        deviations = zip(self._unknowns.names, std, strict=False)
+        if vague := dict.fromkeys(key for key, left in deviations if left > _UNDETERMINED):
             warnings.append(
                 f"the data does not determine {', '.join(vague)}. Each stays as near to its start "
                 "as the machine's behaviour allows, and is no measurement. Put any value that you "
@@ -129,9 +120,10 @@ class PhysicalIdentifier:
         return summary, warnings
 
     def _build(self, keys: Mapping[str, Any]) -> Model:
+        plugin, where = self._draft.section.plugin, self._draft.section.where
         own = {key: value for key, value in keys.items() if key != "type"}
-        settings = read_settings(self._plugin.Settings, own, "model")
-        model: Model = build_plugin(self._plugin, "model.", settings, self._draft.timing.period)
+        settings = read_settings(plugin.Settings, own, where)
+        model: Model = build_plugin(plugin, f"{where}.", settings, self._draft.timing.period)
         return model
 
     def _response_at(self, z: tuple[float, ...]) -> Response:
@@ -172,10 +164,10 @@ class PhysicalIdentifier:
             trials = [np.where(np.arange(len(delays)) == j, each, delays) for each in tried]
             sizes = [np.abs(np.vstack(self._errors(z, each, data))).mean(axis=0) for each in trials]
             delays = trials[int(np.argmin(np.log(np.add(sizes, 1e-300)).sum(axis=1)))]
-        z, doubt = self._solve(data, delays, free_delays=True)
+        z, std = self._solve(data, delays, free_delays=True)
         own = slice(len(z) - len(delays), None)
         # A delay that the data cannot tell from none is left out.
-        return np.where(z[own] > 2 * doubt[own], z[own] * self._longest, 0).round()
+        return np.where(z[own] > 2 * std[own], z[own] * self._longest, 0).round()
 
     def _solve(
         self, data: Sequence[Stretch], delays: Vector, *, free_delays: bool = False, rounds: int = 3
@@ -200,8 +192,9 @@ class PhysicalIdentifier:
 
         if (np.median(np.abs(errors(z)), axis=0) > 1e5 * self._spread[len(delays) :]).any():
             raise InputError(
-                f"{self._draft.origin}: the model is unstable at its starting values, so it cannot "
-                "be fitted. Give values nearer to the machine's, or use --keep-model."
+                f"{self._draft.origin}: {self._draft.label}the model is unstable at its starting "
+                "values, so it cannot be fitted. Give values nearer to the machine's, or use "
+                "--keep-model."
             )
         for _ in range(rounds):
             error = errors(z)

@@ -76,23 +76,23 @@ def _expect_and_maximise(
     # The states' remaining uncertainty enters the regressions as extra rows.
     P = _stationary(J, filtered - J @ predicted @ J.T)
     values, vectors = np.linalg.eigh(np.block([[P, J @ P], [P @ J.T, P]]))
-    doubt = (vectors * np.sqrt(np.maximum(values, 0) * sum(map(len, errors)))).T
-    x = np.vstack([*(each[:-1] for each in smoothed), doubt[:, :n]])
-    following = np.vstack([*(each[1:] for each in smoothed), doubt[:, n:]])
+    uncertainty = (vectors * np.sqrt(np.maximum(values, 0) * sum(map(len, errors)))).T
+    x = np.vstack([*(each[:-1] for each in smoothed), uncertainty[:, :n]])
+    following = np.vstack([*(each[1:] for each in smoothed), uncertainty[:, n:]])
     u = np.vstack([*(each.u[:-1] for each in data), np.zeros((2 * n, system.B.shape[1]))])
     y = np.vstack([*(each.y[:-1] for each in data), np.zeros((2 * n, len(system.C)))])
     return fit_matrices((x, following), Series(u, y), direct), spread(np.vstack(errors))
 
 
 def stiffen(
-    system: StateSpace, data: Sequence[Series], direct: Array, slack: float, window: int
+    system: StateSpace, data: Sequence[Series], direct: Array, share: float, window: int
 ) -> StateSpace:
     """Return a model whose filter follows the sensors less, and so leaves a bias in view.
 
-    The process noise is cut to `slack` of itself. What the filter then fails to predict is put
+    The process noise is cut to `share` of itself. What the filter then fails to predict is put
     down to the sensors, and the gains are fitted anew for the longer horizon that this means.
     """
-    system = system._replace(Q=slack * system.Q)
+    system = system._replace(Q=share * system.Q)
     for _ in range(2):
         steady = SteadyFilter(system)
         system = _refit_gains(steady, data, direct, window)
@@ -135,7 +135,7 @@ def _refit_gains(
     return system._replace(B=weights[: n * inputs].reshape(n, inputs) + steady.AK @ D, D=D)
 
 
-def blindness(system: StateSpace, data: Sequence[Series], window: int) -> float:
+def detectable_bias(system: StateSpace, data: Sequence[Series], window: int) -> float:
     """Return the mean logarithm of the sensor biases that stand out of this data's residuals.
 
     A bias counts twice: by the most that it shows as it begins, and by what lasts of it. One that

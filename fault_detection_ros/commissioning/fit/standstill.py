@@ -8,10 +8,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from fault_detection_ros.arrays import Array, Matrix
-from fault_detection_ros.commissioning.fit.draft import Draft
 from fault_detection_ros.commissioning.fit.stretches import Stretch, healthy_stretches
 from fault_detection_ros.commissioning.fit.subspace import regress
 from fault_detection_ros.commissioning.records import Record
+from fault_detection_ros.signals.sampling import Sampling
 
 # At rest a sensor's mean, and nine in ten readings, are within these shares of its usual size.
 _MEAN, _SCATTER = 0.05, 0.25
@@ -19,29 +19,31 @@ _MEAN, _SCATTER = 0.05, 0.25
 _FOLLOWS = 0.5
 
 
-def with_standstills(draft: Draft, records: Sequence[Record]) -> tuple[list[Stretch], list[str]]:
+def with_standstills(
+    sampling: Sampling, records: Sequence[Record]
+) -> tuple[list[Stretch], list[str]]:
     """Return the healthy stretches, and a warning if a wait for the first command is left out.
 
     Nothing need publish a command until the machine is to move. But it may as well be following
     one from before the recording, so the commands count as zero only if the sensors read zero.
     """
-    parts = [list(healthy_stretches(draft, record)) for record in records]
+    parts = [list(healthy_stretches(sampling, record)) for record in records]
     commanded = [each for part in parts for each in part]
     unknown = 0.0
-    for index, record in enumerate(records if commanded and draft.inputs else ()):
-        columns = [record.signals.index(name) for name in draft.inputs]
+    for index, record in enumerate(records if commanded and sampling.inputs else ()):
+        columns = [record.signals.index(name) for name in sampling.inputs]
         firsts = np.isfinite(record.values[:, columns]).argmax(axis=0)
         wait = record.part(slice(firsts.max()))
-        if (seconds := len(wait) * draft.timing.period) <= draft.timing.max_gap:
+        if (seconds := len(wait) * sampling.timing.period) <= sampling.timing.max_gap:
             continue
-        if not _at_rest(draft, wait, commanded):
+        if not _at_rest(sampling, wait, commanded):
             unknown += seconds
             continue
         values = record.values.copy()
-        for name, column, first in zip(draft.inputs, columns, firsts, strict=True):
-            signal = draft.stand_in.signals[name]
+        for name, column, first in zip(sampling.inputs, columns, firsts, strict=True):
+            signal = sampling.signals[name]
             values[:first, column] = -signal.offset / signal.scale
-        parts[index] = list(healthy_stretches(draft, dataclasses.replace(record, values=values)))
+        parts[index] = list(healthy_stretches(sampling, dataclasses.replace(record, values=values)))
     warning = (
         f"{unknown:.3g} s before the first command are left out, as the sensors do not read zero "
         "and the command is unknown. If the machine is at rest then, record it with zero commands "
@@ -50,13 +52,13 @@ def with_standstills(draft: Draft, records: Sequence[Record]) -> tuple[list[Stre
     return [each for part in parts for each in part], [warning] if unknown else []
 
 
-def _at_rest(draft: Draft, wait: Record, commanded: Sequence[Stretch]) -> bool:
+def _at_rest(sampling: Sampling, wait: Record, commanded: Sequence[Stretch]) -> bool:
     """Whether the sensors that follow the commands read zero, with or without their offsets."""
     outputs = np.vstack([each.filled for each in commanded])
     healthy = wait.values[~wait.faulty()]
     for j in _followers(np.vstack([each.inputs for each in commanded]), outputs):
-        signal = draft.stand_in.signals[draft.outputs[j]]
-        readings = signal.scale * healthy[:, wait.signals.index(draft.outputs[j])]
+        signal = sampling.signals[sampling.outputs[j]]
+        readings = signal.scale * healthy[:, wait.signals.index(sampling.outputs[j])]
         readings = readings[np.isfinite(readings)]
         size = np.sqrt(np.mean((outputs[:, j] - signal.offset) ** 2))
         if not len(readings) or not any(

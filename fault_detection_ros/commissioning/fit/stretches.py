@@ -11,9 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from fault_detection_ros.arrays import Array, Matrix
-from fault_detection_ros.commissioning.fit.draft import Draft
-from fault_detection_ros.commissioning.records import Record
-from fault_detection_ros.signals.sampler import Sampler
+from fault_detection_ros.commissioning.records import Record, samples_of
+from fault_detection_ros.signals.sampling import Sampling
 
 FOLDS = 3
 
@@ -46,19 +45,14 @@ class Stretch:
         )
 
 
-def healthy_stretches(draft: Draft, record: Record) -> Iterator[Stretch]:
+def healthy_stretches(sampling: Sampling, record: Record) -> Iterator[Stretch]:
     """Yield the parts in which the monitor would be active and no fault is labelled."""
-    sampler = Sampler(draft.wiring)
-    channels = [sampler.channels[name] for name in (*draft.inputs, *draft.outputs, *draft.schedule)]
-    values, usable = np.full((len(record), len(channels)), math.nan), np.zeros(len(record), bool)
-    first, last = len(draft.inputs), len(draft.inputs) + len(draft.outputs)
-    for k, (time, row) in enumerate(zip(record.times, record.values.tolist(), strict=True)):
-        if record.afresh[k]:
-            sampler.restart()
-        sample = sampler.build(time, row)
-        if sample and not sampler.unmet() and not any(each.silent for each in channels):
-            usable[k], values[k] = True, [channel.value for channel in channels]
-            values[k, first:last] = sample.outputs
+    first, last = len(sampling.inputs), len(sampling.inputs + sampling.outputs)
+    values = np.full((len(record), last + len(sampling.schedule)), math.nan)
+    usable = np.zeros(len(record), bool)
+    for row, sample, whole in samples_of(record, sampling):
+        usable[row] = whole
+        values[row] = np.concatenate((sample.inputs, sample.outputs, sample.schedule))
     widened = (
         fault._replace(
             start=fault.start and fault.start - _BEFORE_FAULT,
@@ -78,7 +72,7 @@ def healthy_stretches(draft: Draft, record: Record) -> Iterator[Stretch]:
             yield Stretch(part, table[:, :first], outputs, interpolated(outputs), table[:, last:])
 
 
-def folds(stretches: Sequence[Stretch], window: int) -> list[list[Stretch]]:
+def deal_folds(stretches: Sequence[Stretch], window: int) -> list[list[Stretch]]:
     """Deal blocks of samples out in turn, so that each fold sees all of a changing run."""
     total = sum(map(len, stretches))
     size = math.ceil(total / (FOLDS * int(np.clip(total // (FOLDS * 40 * window), 1, 4))))

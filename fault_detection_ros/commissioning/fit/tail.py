@@ -2,10 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
-from scipy.ndimage import minimum_filter1d
 
 from fault_detection_ros.arrays import Vector
 
@@ -17,13 +14,6 @@ _COUNTABLE = 20
 _SHAPE, _SHAPE_SPREAD = 0.03, 0.14
 
 
-class AlarmRule(NamedTuple):
-    """The alarm's `confirm` and `clear`, in samples."""
-
-    confirm: int
-    clear: int
-
-
 def excursion_peaks(values: Vector, level: float, clear: int) -> Vector:
     """Return the peak of each alarm at this level. Exceedances within `clear` make one alarm."""
     above = np.flatnonzero(values > level)
@@ -31,15 +21,14 @@ def excursion_peaks(values: Vector, level: float, clear: int) -> Vector:
     return np.maximum.reduceat(values[above], starts) if above.size else np.zeros(0)
 
 
-def level_for(ratios: Vector, alarms: float, rule: AlarmRule) -> float:
-    """Return the level at which data like `ratios`, and as long, gives `alarms` on average.
+def level_for(ratios: Vector, alarms: float, clear: int) -> float:
+    """Return the level at which sustained ratios like these, and as many, give `alarms` on average.
 
     Coloured noise alarms in runs, so whole excursions are counted. Beyond the reach of counting,
     the square roots of their peaks get a generalised Pareto tail. Of all the levels that the peaks
     leave possible the median is taken, so the true rate is as likely to be higher as lower.
     """
-    held = minimum_filter1d(np.nan_to_num(ratios, nan=0.0), rule.confirm + 1, mode="constant")
-    values = np.sqrt(np.maximum(held, 0))
+    values = np.sqrt(np.fmax(ratios, 0))
     judged = values[values > 0]
     if not judged.size:
         return 0.0
@@ -49,7 +38,7 @@ def level_for(ratios: Vector, alarms: float, rule: AlarmRule) -> float:
     levels = levels if alarms >= _COUNTABLE else levels[levels >= np.quantile(judged, 0.85)]
     base, peaks = float(judged.max()), np.zeros(0)
     for level in levels:
-        found = excursion_peaks(values, level, rule.clear)
+        found = excursion_peaks(values, level, clear)
         if len(found) > len(peaks):
             base, peaks = float(level), found
         if len(peaks) >= wanted:

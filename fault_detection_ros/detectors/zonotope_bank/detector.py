@@ -22,6 +22,7 @@ class ZonotopeBank(Detector):
 
     Settings: Any = ZonotopeBankSettings
     latches = True
+    scales_with_bounds = True
     # The residuals are what is left once a filter has fitted a fault to the same reading.
     prediction = "none"
 

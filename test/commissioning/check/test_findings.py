@@ -126,7 +126,7 @@ def test_a_command_delay_is_added_and_conditions_are_stated(tmp_path):
     late = check_monitor(path, 1)
     assert late.signals["u"].overall.delay == pytest.approx(prompt.signals["u"].overall.delay + 0.3)
     assert late.signals["y"] == prompt.signals["y"]
-    for text in ("while speed is above 2", "0.3 s to act", "not heard for 2 s", "in manoeuvres"):
+    for text in ("while speed is above 2", "0.3 s to act", "ignored for 2 s", "in manoeuvres"):
         assert text in " ".join(late.notes)
     assert warned(late, "speed is trusted, not checked")
 

@@ -8,7 +8,8 @@ from support.checked_machines import LAG, write_monitor
 
 
 def structure(folder, model):
-    return Structure(operating_point(read_monitor_file(write_monitor(folder, model))))
+    entry = read_monitor_file(write_monitor(folder, model)).models["model"]
+    return Structure(operating_point(entry.model, {}))
 
 
 def test_parallel_actuators_never_differ_and_their_only_sensor_differs_at_the_onset(tmp_path):
@@ -34,4 +35,5 @@ def test_a_varying_model_names_its_nominal_point():
     content = read_yaml(config_folder() / "vehicle.yaml")
     content["signals"]["v"] = {}
     content["model"] |= {"speed": "v", "design_speed": 12.34}
-    assert "(v = 12.34)" in operating_point(parse_monitor(content, "car.yaml")).description
+    model = parse_monitor(content, "car.yaml").models["model"].model
+    assert "(v = 12.34)" in operating_point(model, {}).description

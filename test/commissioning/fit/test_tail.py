@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from fault_detection_ros.commissioning.fit.tail import AlarmRule, excursion_peaks, level_for
+from fault_detection_ros.commissioning.fit.tail import excursion_peaks, level_for
+from fault_detection_ros.monitor.alarm import AlarmRule
 
 
 def test_exceedances_within_the_clearing_time_are_one_alarm():
@@ -18,8 +19,7 @@ def test_exceedances_within_the_clearing_time_are_one_alarm():
 def test_the_mean_rate_is_within_a_factor_of_three_even_beyond_the_data(noise, alarms):
     random, length = np.random.default_rng(0), 20_000
     levels = [
-        level_for(noise.rvs(length, random_state=random) ** 2, alarms, AlarmRule(0, 0))
-        for _ in range(15)
+        level_for(noise.rvs(length, random_state=random) ** 2, alarms, clear=0) for _ in range(15)
     ]
     expected = length * 2 * noise.sf(np.sqrt(levels)).mean()
     assert alarms / 3 < expected < alarms * 3
@@ -28,4 +28,5 @@ def test_the_mean_rate_is_within_a_factor_of_three_even_beyond_the_data(noise, a
 def test_confirming_ignores_spikes_that_are_too_short():
     ratios = np.random.default_rng(0).chisquare(1, 5000)
     ratios[::100] = 1e6
-    assert level_for(ratios, 1, AlarmRule(confirm=2, clear=0)) < 20
+    sustained = AlarmRule(confirm=2, clear=0).sustained(ratios, np.ones(len(ratios), bool))
+    assert level_for(sustained, 1, clear=0) < 20

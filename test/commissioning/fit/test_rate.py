@@ -1,7 +1,10 @@
+from functools import partial
+
 import numpy as np
 import pytest
 
-from fault_detection_ros.commissioning.fit.draft import complete_draft, measure_rate
+from fault_detection_ros.commissioning.fit.draft import complete_draft, read_draft
+from fault_detection_ros.commissioning.fit.rate import measure_rate
 from fault_detection_ros.recordings.opening import open_recording
 from support.machines import write_csv
 
@@ -20,7 +23,10 @@ GAPS = {
 def test_the_rate_of_a_6_hz_sensor_is_found_however_its_readings_are_spaced(tmp_path, kind):
     times = np.cumsum(GAPS[kind](np.random.default_rng(1)))
     path = write_csv(tmp_path / "run.csv", times, {"y": np.sin(times)})
-    draft = complete_draft({"signals": {"y": {}}, "model": {"outputs": ["y"]}}, "draft.yaml")
+    (tmp_path / "a.yaml").write_text("{signals: {y: {}}, model: {outputs: [y]}}")
     with open_recording(path) as recording:
-        # Three standard errors of the mean of 3000 random gaps.
-        assert measure_rate(draft, recording) == pytest.approx(6, rel=3 / 3000**0.5)
+        drafts = complete_draft(
+            read_draft(tmp_path / "a.yaml"), "a", partial(measure_rate, recording)
+        )
+    # Three standard errors of the mean of 3000 random gaps.
+    assert drafts["model"].data["rate"] == pytest.approx(6, rel=3 / 3000**0.5)
