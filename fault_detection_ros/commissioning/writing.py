@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 _WIDTH = 100
+_EXACT = 17  # digits that leave every float as it is
 _WORD = re.compile(r"/?[^\W\d][\w./^*-]*( [\w./^*-]+)*")
 # Other YAML readers take all of these for booleans or null.
 _RESERVED = frozenset(("null", "true", "false", "yes", "no", "on", "off"))
@@ -23,10 +24,11 @@ def rounded(value: Any, digits: int = 6) -> Any:
 
     Round what was computed before it is checked and written, so that the file is what was checked.
     """
-    value = _plain(value)
-    if isinstance(value, dict):
+    if isinstance(value, (np.ndarray, np.generic)):
+        value = value.tolist()
+    if isinstance(value, Mapping):
         return {key: rounded(item, digits) for key, item in value.items()}
-    if isinstance(value, list):
+    if isinstance(value, (list, tuple)):
         return [rounded(item, digits) for item in value]
     return float(f"{value:.{digits}g}") if isinstance(value, float) else value
 
@@ -43,16 +45,8 @@ def monitor_text(
 
     `heading` is the comment at the top. `comments` go by dotted key, such as `model.A`.
     """
-    lines = [*_comment(heading, ""), *_block(_plain(data), (), comments or {})]
+    lines = [*_comment(heading, ""), *_block(rounded(data, _EXACT), (), comments or {})]
     return "\n".join(lines) + "\n"
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, (np.ndarray, np.generic)):
-        return value.tolist()
-    if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
-    return [_plain(item) for item in value] if isinstance(value, (list, tuple)) else value
 
 
 def _block(

@@ -73,7 +73,7 @@ class Alarm:
         self._confirm, self._clear = settings.rule(period)
         self.latches = settings.latch
         self.event: Event | None = None
-        self._last_raised = -math.inf
+        self._raised = self._raised_before = -math.inf
         self._held: tuple[str, ...] = ()
         self._diagnosis = Diagnosis()
         # The sample since which verdicts have contradicted the alarm's state.
@@ -97,6 +97,8 @@ class Alarm:
             self._contradicted = None
             self.event = Event(next(self._ids), self._detector, time)
             self._held, self._diagnosis = (), Diagnosis()
+            # A detector that looks ahead may rightly find a fault from before its last alarm.
+            self._raised_before, self._raised = self._raised, -math.inf if verdict.lag else time
             self.revise(verdict.diagnosis)
             return self.event
         if not alarming and held >= self._clear and not self.latches:
@@ -111,8 +113,6 @@ class Alarm:
         """End the alarm, if there is one, and return its event."""
         event, self.event = self.event, None
         self._contradicted = None
-        if event:
-            self._last_raised = event.time
         return event and dataclasses.replace(event, end=max(time, event.time))
 
     def note_held(self, commands: Sequence[str]) -> None:
@@ -145,7 +145,7 @@ class Alarm:
         onset = diagnosis.onset
         if onset is not None and onset > event.time:  # the fault has since grown or changed
             return event.onset if set(event.suspects) & set(diagnosis.suspects) else None
-        return None if onset is None or onset <= self._last_raised < event.time else onset
+        return None if onset is None or onset <= self._raised_before < event.time else onset
 
 
 def held_remark(command: str) -> str:

@@ -3,19 +3,19 @@
 from __future__ import annotations
 
 import dataclasses
-import math
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from fault_detection_ros.commissioning.check.point import Point, operating_point
-from fault_detection_ros.commissioning.check.sizing import PROBABILITY, Fault, Sight, measure
-from fault_detection_ros.commissioning.check.structure import Lookalikes, Structure
+from fault_detection_ros.commissioning.check.model_check import ModelCheck, common_lookalikes
+from fault_detection_ros.commissioning.check.sizing import PROBABILITY, Sensitivity
+from fault_detection_ros.commissioning.check.structure import Lookalikes
 from fault_detection_ros.commissioning.check.trials import PATIENCE, Machine, Trials
 from fault_detection_ros.commissioning.provenance import Aim, read_aims
-from fault_detection_ros.errors import InputError, count, describe_error, exact, prefixed
+from fault_detection_ros.errors import InputError, count, exact, prefixed
+from fault_detection_ros.models.model import OperatingPoint
 from fault_detection_ros.monitor.file import MonitorFile, parse_monitor
 from fault_detection_ros.monitor.runner import Runner
 from fault_detection_ros.yaml_file import read_yaml
@@ -34,8 +34,8 @@ class SignalFindings:
     role: str
     unit: str
     best: str | None
-    overall: Sight
-    detectors: Mapping[str, Sight]
+    overall: Sensitivity
+    detectors: Mapping[str, Sensitivity]
 
 
 @dataclass(frozen=True)
@@ -64,36 +64,6 @@ class Findings:
     warnings: list[str]
 
 
-class _ModelCheck:
-    """One model at its operating point, and the trials of its detectors there."""
-
-    def __init__(self, file: MonitorFile, name: str) -> None:
-        self.entry = entry = file.models[name]
-        #: What goes before a remark about this model, if the file has others.
-        self.label = f"{name}: " if len(file.models) > 1 else ""
-        try:
-            point = operating_point(entry.model, entry.active)
-            self.structure, self.machine = Structure(point), Machine(point)
-            self.trials = {key: Trials(file, key, self.machine) for key in file.detectors_of(name)}
-        except InputError:
-            raise
-        except Exception as error:  # a plugin's model is first evaluated here
-            raise InputError(
-                f"{file.origin}: {self.label}model cannot be simulated: {describe_error(error)}. "
-                "Give it an x0 at which it can be evaluated."
-            ) from error
-        held = "" if self.machine.gain is None else ", held there by a regulator"
-        self.description = point.description + held + (self.label and f" ({name})")
-
-    def samples(self, within: float) -> int:
-        """Return the samples in a run, of which the first is at the onset."""
-        return math.floor(within / self.entry.timing.period + 1e-9) + 1
-
-    def shows(self, signal: str) -> bool:
-        """Whether a fault on this signal reaches one of the model's outputs."""
-        return signal in self.structure.signals and self.structure.scale(signal) < math.inf
-
-
 def check_monitor(
     path: Path, within: float | None = None, on_progress: Callable[[float], None] = lambda _: None
 ) -> Findings:
@@ -119,46 +89,36 @@ def _simulate(
     within: float | None,
     on_progress: Callable[[float], None],
 ) -> Findings:
-    checks = {name: _ModelCheck(file, name) for name in file.models}
+    checks = {name: ModelCheck(file, name) for name in file.models}
     within = _time_allowed(file, checks.values(), within)
     cases = [(len(c.structure.signals) * len(c.trials), c.samples(within)) for c in checks.values()]
     work, effort = sum(n for n, _ in cases), sum(n * samples for n, samples in cases)
     runs = next((n for n in (59, 39) if n * effort <= _EFFORT), 19)
-    sights: dict[str, dict[str, Sight]] = {
-        name: {}
-        for name in file.signals
-        if any(name in c.structure.signals for c in checks.values())
-    }
+    figures: dict[str, dict[str, Sensitivity]] = {name: {} for name in file.signals}
     detectors: dict[str, DetectorFindings] = {}
     warnings: list[str] = []
     notes = list(_notes(file, checks.values()))
     for name, entry in file.detectors.items():
         check, aim = checks[entry.model], aims.get(name)
-        each, samples, period = check.trials[name], check.samples(within), check.entry.timing.period
+        each, samples, period = check.trials[name], check.samples(within), check.period
         judging = range(0 if each.first_verdict is None else runs)
         alarms = [each.false_alarms(run, samples) for run in judging]
         seconds = round(len(judging) * samples * period, 9)
         if aim and _noise_is_overstated(file, name, aim, alarms, seconds):
             due = aim.per_hour * seconds / 3600
-            if found := _with_less_noise(file, name, each.machine.point, due, runs, samples):
+            if found := _with_less_noise(file, name, check.point, due, runs, samples):
                 each, alarms = found
                 notes.append(_less_noise_note(name, aim, each.machine.noise))
-        quiet = [run for run in judging if not alarms[run]]
         rate = 3600 * sum(alarms) / seconds if any(alarms) else None
         detectors[name] = DetectorFindings(entry.family, seconds, sum(alarms), rate)
-        measurable = 2 * len(quiet) > runs
+        measurable = 2 * alarms.count(0) > runs
+        quiet = [run for run in judging if measurable and not alarms[run]]
         warnings += _troubles(name, each, detectors[name], aim, measurable=measurable)
-        for fault in (_fault(check, signal) for signal in check.structure.signals):
-            if fault.scale == math.inf:
-                sight = Sight("no")
-            else:
-                sight = measure(each, quiet, fault, samples, period) if measurable else _UNKNOWN
-            sights[fault.signal][name] = sight
-            on_progress(sum(map(len, sights.values())) / work)
-    signals = {name: _summarise(file, name, each) for name, each in sights.items()}
-    allowed = max(
-        round((c.samples(within) - 1) * c.entry.timing.period, 9) for c in checks.values()
-    )
+        for signal in check.structure.signals:
+            figures[signal][name] = check.sensitivity(each, quiet, signal, samples)
+            on_progress(sum(map(len, figures.values())) / work)
+    signals = {name: _summarise(file, name, each) for name, each in figures.items() if each}
+    allowed = max(round((c.samples(within) - 1) * c.period, 9) for c in checks.values())
     return Findings(
         monitor=file.name,
         point="; ".join(check.description for check in checks.values()),
@@ -167,13 +127,10 @@ def _simulate(
         runs=runs,
         signals=signals,
         detectors=detectors,
-        lookalikes=_lookalikes(checks.values()),
+        lookalikes=common_lookalikes(checks.values()),
         notes=notes,
         warnings=[*_blind_spots(checks.values(), signals, allowed), *warnings],
     )
-
-
-_UNKNOWN = Sight("unknown")
 
 
 def _noise_is_overstated(
@@ -191,7 +148,7 @@ def _noise_is_overstated(
 
 
 def _with_less_noise(
-    file: MonitorFile, name: str, point: Point, due: float, runs: int, samples: int
+    file: MonitorFile, name: str, point: OperatingPoint, due: float, runs: int, samples: int
 ) -> tuple[Trials, list[int]] | None:
     """Return the noisiest trials that raise no more alarms than are due, and each run's alarms."""
     for share in _NOISE_SHARES.tolist():
@@ -216,19 +173,17 @@ def _per_hour(rate: float) -> str:
     return f"{count(f'{rate:g}', 'false alarm')} per hour"
 
 
-def _time_allowed(
-    file: MonitorFile, checks: Collection[_ModelCheck], within: float | None
-) -> float:
+def _time_allowed(file: MonitorFile, checks: Collection[ModelCheck], within: float | None) -> float:
     """Return the seconds for finding a fault. All models get the same, so their figures compare."""
     if within is None:
         # The wait for a first verdict is the one sign of its window that every detector gives.
         wait = max(
-            max(100, 1.5 * (each.first_verdict or 0)) * check.entry.timing.period
+            max(100, 1.5 * (each.first_verdict or 0)) * check.period
             for check in checks
             for each in check.trials.values()
         )
         within = float(f"{wait:.2g}") + max(each.alarm.confirm for each in file.detectors.values())
-    if any(within / check.entry.timing.period > _LONGEST for check in checks):
+    if any(within / check.period > _LONGEST for check in checks):
         raise InputError(
             f"{file.origin}: {exact(within)} s is more than {_LONGEST} samples, too long to "
             "simulate. Give a shorter time with --within."
@@ -236,50 +191,18 @@ def _time_allowed(
     return within
 
 
-def _lookalikes(checks: Collection[_ModelCheck]) -> list[Lookalikes]:
-    """Return the groups that no model tells apart: it confuses them too, or shows none of them."""
-    own = [(check, check.structure.lookalikes()) for check in checks]
-
-    def looks(name: str, differ: str) -> Iterator[frozenset[str]]:
-        for check, groups in own:
-            alike = (
-                g.signals for g in groups if name in g.signals and g.differ in (differ, "never")
-            )
-            yield frozenset({name} if check.shows(name) else ()).union(*alike)
-
-    found: list[Lookalikes] = []
-    for group in (group for _, groups in own for group in groups):
-        parts: dict[object, tuple[str, ...]] = {}
-        for name in group.signals:
-            key = tuple(each.intersection(group.signals) for each in looks(name, group.differ))
-            parts[key] = (*parts.get(key, ()), name)
-        for signals in parts.values():
-            if len(signals) > 1 and not any(set(signals) == set(each.signals) for each in found):
-                found.append(Lookalikes(signals, group.differ))
-    return found
-
-
-def _fault(check: _ModelCheck, name: str) -> Fault:
-    signal, period, structure = (
-        check.entry.signals[name],
-        check.entry.timing.period,
-        check.structure,
-    )
-    largest, dead_time = signal.turn / 2 or math.inf, round(signal.delay / period) * period
-    return Fault(name, structure.scale(name), largest, structure.fades(name), dead_time)
-
-
-def _summarise(file: MonitorFile, name: str, sights: Mapping[str, Sight]) -> SignalFindings:
-    sizes = {key: sight.smallest for key, sight in sights.items() if sight.smallest is not None}
+def _summarise(file: MonitorFile, name: str, figures: Mapping[str, Sensitivity]) -> SignalFindings:
+    sizes = {key: each.smallest for key, each in figures.items() if each.smallest is not None}
     best = min(sizes, key=sizes.__getitem__, default=None)
     if best is None:
-        overall = _UNKNOWN if _UNKNOWN in sights.values() else Sight("no")
-    elif lasting := [sight.lasts_at for sight in sights.values() if sight.lasts_at is not None]:
-        overall = dataclasses.replace(sights[best], seen="lasting", lasts_at=min(lasting))
+        unknown = any(each.seen == "unknown" for each in figures.values())
+        overall = Sensitivity("unknown" if unknown else "no")
+    elif lasting := [each.lasts_at for each in figures.values() if each.lasts_at is not None]:
+        overall = dataclasses.replace(figures[best], seen="lasting", lasts_at=min(lasting))
     else:
-        overall = sights[best]
+        overall = figures[best]
     role = "sensor" if any(name in each.outputs for each in file.models.values()) else "actuator"
-    return SignalFindings(role, file.signals[name].unit, best, overall, sights)
+    return SignalFindings(role, file.signals[name].unit, best, overall, figures)
 
 
 def _unwatched(file: MonitorFile, declared: Collection[str]) -> Iterator[str]:
@@ -294,7 +217,7 @@ def _unwatched(file: MonitorFile, declared: Collection[str]) -> Iterator[str]:
 
 
 def _blind_spots(
-    checks: Collection[_ModelCheck], signals: Mapping[str, SignalFindings], within: float
+    checks: Collection[ModelCheck], signals: Mapping[str, SignalFindings], within: float
 ) -> Iterator[str]:
     for name, found in signals.items():
         seen, fades = found.overall.seen, [c.structure.fades(name) for c in checks if c.shows(name)]
@@ -334,29 +257,9 @@ def _troubles(
         )
 
 
-def _model_notes(file: MonitorFile, check: _ModelCheck) -> Iterator[str]:
-    model, scope = check.entry, "it checks nothing" if check.label else "nothing is checked"
-    # Conditions are stated as the file has them, without the model's own offsets.
-    offsets = {n: signal.offset - file.signals[n].offset for n, signal in model.signals.items()}
-    for name, condition in model.active.items():
-        edges = dataclasses.asdict(condition.shifted(-offsets[name])).items()
-        span = " and ".join(f"{side} {exact(round(x, 12))}" for side, x in edges if x is not None)
-        yield f"The figures hold while {name} is {span}. At other times {scope}."
-    schedule = check.machine.point.sample.schedule.tolist()
-    for name, value in zip(model.schedule, schedule, strict=True):
-        if name in model.active and (breach := model.active[name].breach(value)):
-            yield f"The nominal {name} is {breach}, so the figures are for a point never judged."
-    for name, signal in model.signals.items():
-        if signal.delay:
-            yield (
-                f"{name} takes {signal.delay:g} s to act. That is included in its delays, and "
-                "comes on top of the time allowed."
-            )
-
-
-def _notes(file: MonitorFile, checks: Collection[_ModelCheck]) -> Iterator[str]:
+def _notes(file: MonitorFile, checks: Collection[ModelCheck]) -> Iterator[str]:
     """Say how the file's other sections bear on the figures."""
-    yield from (check.label + note for check in checks for note in _model_notes(file, check))
+    yield from (check.label + note for check in checks for note in check.notes())
     for name, entry in file.detectors.items():
         if entry.alarm.confirm:
             yield f"{name} confirms for {entry.alarm.confirm:g} s, which the figures include."

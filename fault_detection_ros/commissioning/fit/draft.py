@@ -36,7 +36,7 @@ class ModelDraft(Sampling):
     """One model of a draft. Its inputs are not delayed, and `schedule` is all that it may follow.
 
     Attributes:
-        data: The whole file, with a rate and a detector for every model, and no delays.
+        data: The whole file, with a rate and a detector for every model.
         origin: Names the file in errors.
         name: The model's name.
         section: Its section of `data`.
@@ -74,8 +74,8 @@ class ModelDraft(Sampling):
     def written(self, fit: ModelFit, into: Mapping[str, Any]) -> dict[str, Any]:
         """Return a copy of a file's data, with `fit` in the place of this model."""
         data = copy.deepcopy(dict(into))
-        given = model_sections(data)[self.name].items()
-        own = {key: value for key, value in given if key not in self.section.plugin_keys}
+        given, replaced = model_sections(data)[self.name], (*self.section.plugin_keys, "delays")
+        own = {key: value for key, value in given.items() if key not in replaced}
         section = {"type": fit.keys["type"], **own, **copy.deepcopy(fit.keys)}
         if data.get("models"):  # the signals are shared, and so are left alone
             offsets = dict(self.section.own.offsets or {})
@@ -123,61 +123,63 @@ def complete_draft(
     """Validate what `read_draft` gave, fill in rates and detectors, and part it by model."""
     data = copy.deepcopy(dict(given))
     sections, short_form = model_sections(data), not data.get("models")
-    # A model's signals do not depend on its timing, so any will do for finding them.
-    untimed = dataclasses.replace(read_keys(data), rate=1.0, timing=TimingSettings())
     with prefixed(f"{origin}: "):
-        unrated = [n for n, s in untimed.sections().items() if not (s.own.rate or data.get("rate"))]
-        samplings = _samplings(untimed) if unrated else {}
-    for name in unrated:
-        (data if short_form else sections[name])["rate"] = measure_rate(samplings[name])
+        # A model's signals do not depend on its timing, so any will do for finding them.
+        keys = dataclasses.replace(read_keys(data), rate=1.0, timing=TimingSettings())
+        unrated = {
+            name: _sampling(section, keys)
+            for name, section in keys.sections().items()
+            if not (section.own.rate or data.get("rate"))
+        }
+    for name, sampling in unrated.items():
+        (data if short_form else sections[name])["rate"] = measure_rate(sampling)
+    data = {key: data[key] for key in (*_ORDER, "detectors") if key in data} | data
     with prefixed(f"{origin}: "):
         keys = read_keys(data)
-        samplings, checked = _samplings(keys), read_detectors(keys, sections).values()
+        samplings = {name: _sampling(section, keys) for name, section in keys.sections().items()}
         for name, signal in signals_used(keys, samplings.values()).items():
             if signal.delay:  # the models that are fitted bring their own
                 del data["signals"][name]["delay"]
-        for name, section in keys.sections().items():
-            if "delays" not in section.plugin_keys:
-                sections[name].pop("delays", None)
-            if not any(entry.model == name for entry in checked):
-                entry = {"type": DEFAULT_DETECTOR} | ({} if short_form else {"model": name})
-                detector = "bias" if short_form else name
-                while detector in ("inputs", *data["detectors"]):
-                    detector += "_bias"
-                data["detectors"][detector] = entry | {"window": _default_window(samplings[name])}
-        data = {key: data[key] for key in (*_ORDER, "detectors") if key in data} | data
-        keys = read_keys(data)
-        detectors = read_detectors(keys, sections).items()
+        checked = {entry.model for entry in read_detectors(keys, sections).values()}
+        for name in (name for name in sections if name not in checked):
+            _add_detector(data["detectors"], None if short_form else name, samplings[name])
+        detectors = read_detectors(read_keys(data), sections)
     drafts = {}
     for name, section in keys.sections().items():
-        taken = samplings[name]
+        signals = samplings[name].signals
+        undelayed = {key: dataclasses.replace(each, delay=0.0) for key, each in signals.items()}
         drafts[name] = ModelDraft(
-            **vars(section.sampling(taken.outputs, taken.inputs, taken.schedule)),
+            **vars(dataclasses.replace(samplings[name], signals=undelayed)),
             data=data,
             origin=origin,
             name=name,
             section=section,
-            detectors={key: entry for key, entry in detectors if entry.model == name},
-            delays={key: signal.delay for key, signal in taken.signals.items() if signal.delay},
+            detectors={key: entry for key, entry in detectors.items() if entry.model == name},
+            delays={key: signal.delay for key, signal in signals.items() if signal.delay},
         )
     return drafts
 
 
-def _samplings(keys: MonitorKeys) -> dict[str, Sampling]:
-    """Return how each model takes its signals, which needs none of its numbers."""
-    samplings = {}
-    for name, section in keys.sections().items():
-        given = dict(section.plugin_keys)
-        named = {key: given.pop(key) for key in ("inputs", "outputs") if key in given}
-        roles = read_settings(ModelSettings, named, section.where)
-        if not roles.outputs:
-            raise InputError(f"{section.where}.outputs is empty. Name at least one sensor.")
-        words = [*_words([value for key, value in given.items() if key != "type"])]
-        with suppress(InputError):  # a complete model may follow signals that no key names
-            words += read_model(section).schedule
-        schedule = tuple(dict.fromkeys(word for word in words if word in keys.signals))
-        samplings[name] = section.sampling(roles.outputs, roles.inputs, schedule)
-    return samplings
+def _add_detector(detectors: dict[str, Any], model: str | None, sampling: Sampling) -> None:
+    """Add the default detector, named after its model if that has a name."""
+    name, entry = model or "bias", {"type": DEFAULT_DETECTOR} | ({"model": model} if model else {})
+    while name in ("inputs", *detectors):
+        name += "_bias"
+    detectors[name] = entry | {"window": _default_window(sampling)}
+
+
+def _sampling(section: ModelSection, keys: MonitorKeys) -> Sampling:
+    """Return how a model takes its signals, which needs none of its numbers."""
+    given = dict(section.plugin_keys)
+    named = {key: given.pop(key) for key in ("inputs", "outputs") if key in given}
+    roles = read_settings(ModelSettings, named, section.where)
+    if not roles.outputs:
+        raise InputError(f"{section.where}.outputs is empty. Name at least one sensor.")
+    words = list(_words([value for key, value in given.items() if key != "type"]))
+    with suppress(InputError):  # a complete model may follow signals that no key names
+        words += read_model(section).schedule
+    schedule = tuple(dict.fromkeys(word for word in words if word in keys.signals))
+    return section.sampling(roles.outputs, roles.inputs, schedule)
 
 
 def _words(value: object) -> Iterator[str]:

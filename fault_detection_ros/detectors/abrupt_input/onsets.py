@@ -52,7 +52,7 @@ class Onsets:
             for table in (self.times, self.errors, self.correlation, self.information):
                 table[row] = table[0]
             self._kept, self._wait = self._kept + 1, self._stride
-        system, _, precision, gain = innovation.correction
+        system, _, precision, _ = innovation.correction
         errors = self.errors[1:].reshape(-1, len(system.A))
         signatures = errors.dot(system.C.T)
         if innovation.informative:
@@ -60,4 +60,5 @@ class Onsets:
             self.correlation[1:] += weighted.dot(innovation.residual).reshape(EARLIER, -1)
             columns = signatures.reshape(shape).transpose(0, 2, 1).copy()
             self.information[1:] += weighted.reshape(shape) @ columns
-        errors[:] = errors.dot((system.A - system.A.dot(gain).dot(system.C)).T)
+        # The faults are states of this model, so nothing drives the errors.
+        errors[:] = errors.dot(innovation.correction.closed_loop.T)

@@ -21,16 +21,11 @@ from fault_detection_ros.detectors.dewma_chart.charts import (
 )
 from fault_detection_ros.detectors.dewma_chart.isolation import Isolator
 from fault_detection_ros.detectors.dewma_chart.settings import DewmaChartSettings
-from fault_detection_ros.detectors.kalman_window.design import bias_information, bias_signature
 from fault_detection_ros.errors import InputError
 from fault_detection_ros.filters.cubature import MOST_EMBEDDED_STATES, CubatureFilter
-from fault_detection_ros.filters.kalman import (
-    Correction,
-    require_sensor_noise,
-    steady_correction,
-)
+from fault_detection_ros.filters.kalman import Correction, require_sensor_noise, steady_correction
+from fault_detection_ros.filters.signatures import steady_bias
 from fault_detection_ros.models.linear import LinearModel
-from fault_detection_ros.models.linearise import linearise, starting_state
 from fault_detection_ros.models.model import Model
 from fault_detection_ros.signals.sample import Sample
 
@@ -125,12 +120,13 @@ class DewmaChart(Detector):
         variances = self._steady.covariance.diagonal()
         spreads = [b.std or math.sqrt(v) for b, v in zip(self._baselines, variances, strict=True)]
         gains = np.array(self._weights) / spreads
-        shifts = (bias_signature(self._steady) * gains[:, None])[self._watched]
+        _, signature, information = steady_bias(self._steady)
+        shifts = (signature * gains[:, None])[self._watched]
         if self.settings.pooled:
             shifts = shifts.sum(axis=0, keepdims=True) / math.sqrt(len(shifts))
         needed = self.threshold ** (1 / self._chart.power) + _RELIABLY
         needed *= math.sqrt(self._chart.settled_variance(self.settings.smoothing))
-        seen = np.abs(shifts).max(axis=0) * (bias_information(self._steady) > 0)
+        seen = np.abs(shifts).max(axis=0) * (information > 0)
         pairs = zip(self.model.outputs, seen.tolist(), strict=True)
         return {name: needed / shift for name, shift in pairs if shift}
 
@@ -178,7 +174,7 @@ class DewmaChart(Detector):
                 f"states and the embedded rule is kept for at most {MOST_EMBEDDED_STATES}"
             )
         if self._steady is not None and isinstance(self.model, LinearModel):
-            pairs = zip(self.model.outputs, bias_information(self._steady), strict=True)
+            pairs = zip(self.model.outputs, steady_bias(self._steady).information, strict=True)
             caveats += [
                 f"sees a bias on {name} only as it begins: the filter takes it for a new state"
                 for name, information in pairs
@@ -217,7 +213,7 @@ class DewmaChart(Detector):
     def _update_charts(self, z: list[float]) -> bool:
         """Chart the innovations that came, if any did. The other charts keep their statistic.
 
-        A wild one enters its chart cut down to size, so that the chart recovers in bounded time.
+        An outlier enters its chart cut down to size, so that the chart recovers in bounded time.
         It is also judged alone, as the first sample of a chart would be.
         """
         reach = self.settings.outlier_distance
@@ -229,11 +225,11 @@ class DewmaChart(Detector):
             u, v = pooled_scores([max(-reach, min(reach, value)) for _, value in came])
             self._statistics[0] = self._charts[0].update(u, 0.0 if mean_only else v)
         for i, value in came:
-            wild = abs(value) > reach
+            outlier = abs(value) > reach
             if not pooled:
-                u, v = channel_scores(math.copysign(reach, value) if wild else value)
+                u, v = channel_scores(math.copysign(reach, value) if outlier else value)
                 self._statistics[i] = self._charts[i].update(u, 0.0 if mean_only else v)
-            if wild:
+            if outlier:
                 alone = min(abs(value), 1e100) ** self._chart.power
                 chart = 0 if pooled else i
                 self._statistics[chart] = max(self._statistics[chart], alone)
@@ -249,7 +245,7 @@ class DewmaChart(Detector):
         if held is None:
             self._wait = 0
         elif self._losses != self._filter.losses:
-            # The filter has started afresh on faulty readings, so the earlier account is better.
+            # The filter has started afresh on faulty readings, so the earlier diagnosis is better.
             suspected = np.isin(self.model.outputs, held.suspects)
             if self.settings.pooled or (alarming & suspected).any():
                 self._since_diagnosis = 0
@@ -266,16 +262,13 @@ class DewmaChart(Detector):
 
 def _design_point(model: Model) -> Correction | None:
     """Return the settled filter. A nonlinear model is taken at its starting state, if it can be."""
-    if isinstance(model, LinearModel):
-        return steady_correction(model.nominal)
-    inputs, outputs = np.zeros(len(model.inputs)), np.zeros(len(model.outputs))
-    sample = Sample(0.0, 0, inputs, outputs, np.ones(len(model.schedule)))
-    with np.errstate(all="ignore"):
-        system = linearise(model, starting_state(model), sample)
+    system = model.nominal_system()
     if not all(np.isfinite(matrix).all() for matrix in system):
         return None
     require_sensor_noise(system)
     try:
         return steady_correction(system)
-    except InputError:  # at other states the outputs may well show what they hide here
-        return None
+    except InputError:
+        if isinstance(model, LinearModel):
+            raise
+        return None  # at other states the outputs may well show what they hide here

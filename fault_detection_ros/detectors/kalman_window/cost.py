@@ -7,7 +7,7 @@ from fault_detection_ros.models.model import Model
 
 
 def share(model: Model, test: str, window: int, depth: int) -> float:
-    """The dearest sample is an alarm's first, which weighs `depth` samples for as many onsets."""
+    """The dearest sample is an alarm's first, which scores `depth` samples for as many onsets."""
     p, size = len(model.outputs), model.states + len(model.outputs)
     onsets = window * (test == "glr")
     ring = 4 * window * p * (p + 1) * (test == "window")

@@ -4,24 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from fault_detection_ros.arrays import Array, Matrix
-from fault_detection_ros.detectors.kalman_window.stretch import SteadyStretch
-from fault_detection_ros.filters.kalman import Correction, Innovation
+from fault_detection_ros.arrays import Matrix
+from fault_detection_ros.detectors.kalman_window.batch import SteadyBatch
+from fault_detection_ros.filters.kalman import Innovation
+from fault_detection_ros.filters.signatures import propagate
 from fault_detection_ros.filters.small_matrices import ones
-
-
-def follow_bias(
-    error: Array, correction: Correction, biases: Matrix | None = None
-) -> tuple[Array, Array]:
-    """Carry unit biases through one filter step.
-
-    Column i of `error` is what a bias on sensor i has put into the predicted state. Returns the
-    innovation that it causes now, s = I - C e, and the next error, A (e + K s). Leading axes of
-    `error` are kept. `biases` replaces I, with one column for each of `error`.
-    """
-    system = correction.system
-    signature = (np.eye(len(system.C)) if biases is None else biases) - system.C @ error
-    return signature, system.A @ (error + correction.gain @ signature)
 
 
 class BiasHypotheses:
@@ -51,7 +38,7 @@ class BiasHypotheses:
         self.scores = np.zeros((depth + 1, sensors))
 
     def update(self, time: float, innovation: Innovation) -> None:
-        """Start a hypothesis at this sample, and weigh all of them against its innovation."""
+        """Start a hypothesis at this sample, and score all of them against its innovation."""
         row = self._steps % self._depth
         self._steps += 1
         for sensor, better in enumerate((self.scores[row] > self.scores[-1]).tolist()):
@@ -61,23 +48,24 @@ class BiasHypotheses:
         # Rows not yet in use repeat the first hypothesis.
         self.onset[row if self._steps > 1 else slice(-1)] = time
 
-        signature, self._errors[:] = follow_bias(self._errors, innovation.correction, self._biases)
+        system, _, precision, gain = innovation.correction
+        signature, self._errors[:] = propagate(self._errors, system, gain, self._biases)
         if innovation.informative:
-            weighted = innovation.correction.precision.dot(signature)
+            weighted = precision.dot(signature)
             self._correlations += innovation.residual.dot(weighted)
             self._informations += ones(len(weighted)).dot(signature * weighted)
         self._score()
 
-    def assume(self, stretch: SteadyStretch, length: int) -> None:
-        """Become what a new bank is after the first samples of a stretch, no more than it holds."""
+    def load(self, batch: SteadyBatch, length: int) -> None:
+        """Become what a new bank is after the first samples of a batch, no more than it holds."""
         rows = np.arange(self._depth + 1)
         onsets = np.where(rows < length, rows, 0)
         onsets[-1] = 0
         ages, lasting = length - 1 - onsets, (rows == self._depth).astype(int)
-        self.correlation[:] = stretch.correlations(length)[onsets - lasting]
-        self.information[:] = stretch.information[lasting, :, ages]
-        self.onset[:-1] = stretch.times[onsets[:-1], None]
-        self._table[3:] = stretch.errors[lasting, ages].transpose(1, 0, 2)
+        self.correlation[:] = batch.correlations(length)[onsets - lasting]
+        self.information[:] = batch.information[lasting, :, ages]
+        self.onset[:-1] = batch.times[onsets[:-1], None]
+        self._table[3:] = batch.errors[lasting, ages].transpose(1, 0, 2)
         self._steps = length
         self._score()
 

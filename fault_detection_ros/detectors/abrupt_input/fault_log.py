@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from fault_detection_ros.detectors.abrupt_input.explanation import Estimate
-from fault_detection_ros.detectors.abrupt_input.faults import PULSE, Fault
+from fault_detection_ros.detectors.abrupt_input.faults import PULSE, FaultyModel
 from fault_detection_ros.detectors.detector import Diagnosis
 
 
@@ -16,22 +16,22 @@ class Finding(NamedTuple):
 
     onset: float
     estimate: Estimate
-    rivals: Mapping[int, Estimate]
+    alternatives: Mapping[int, Estimate]
 
 
-class Account:
+class FaultLog:
     """Keeps the first finding of each fault until the alarm ends, so that none hides another.
 
     The diagnosis is about the lasting faults, or else the pulses, or else the outliers. Its note
     names the rest.
     """
 
-    def __init__(self, faults: Sequence[Fault]) -> None:
-        self._faults = faults
+    def __init__(self, model: FaultyModel) -> None:
+        self._faults, self._kinds = model.faults, model.kinds
         self.clear()
 
     def clear(self) -> None:
-        """Start the account of a new alarm."""
+        """Start the log of a new alarm."""
         self._findings: dict[int, Finding] = {}
         self._repeated: set[int] = set()
 
@@ -42,40 +42,42 @@ class Account:
         self._findings.setdefault(fault, finding)
 
     def resize(self, fault: int, estimate: Estimate) -> None:
-        """Take a better size of a lasting fault. Lasting rivals keep their proportion to it."""
-        onset, before, rivals = self._findings[fault]
+        """Take a better size of a lasting fault. Lasting alternatives stay in proportion."""
+        onset, before, alternatives = self._findings[fault]
         factor, narrowing = estimate.size / before.size, estimate.variance / before.variance
-        rivals = {
-            other: Estimate(rival.size * factor, rival.variance * narrowing)
+        alternatives = {
+            other: Estimate(each.size * factor, each.variance * narrowing)
             if self._faults[other].lasts
-            else rival
-            for other, rival in rivals.items()
+            else each
+            for other, each in alternatives.items()
         }
-        self._findings[fault] = Finding(onset, estimate, rivals)
+        self._findings[fault] = Finding(onset, estimate, alternatives)
 
     def diagnosis(self, provisional: Mapping[int, Finding]) -> Diagnosis:
-        """Return the account so far, or the `provisional` findings if nothing is settled."""
-        findings, faults = self._findings or provisional, self._faults
+        """Return the diagnosis so far, or the `provisional` findings if nothing is settled."""
+        findings, faults, kinds = self._findings or provisional, self._faults, self._kinds
         main = (
             [index for index in findings if faults[index].lasts]
-            or [index for index in findings if faults[index].kind == PULSE]
+            or [index for index in findings if kinds[index] == PULSE]
             or list(findings)
         )
-        kind = faults[main[0]].kind
+        kind = kinds[main[0]]
         estimates = {index: findings[index].estimate for index in main}
         for index in main:
-            estimates |= {i: rival for i, rival in findings[index].rivals.items() if i not in main}
+            estimates |= {
+                i: each for i, each in findings[index].alternatives.items() if i not in main
+            }
         sizes: dict[str, Estimate] = {}
         for index, estimate in estimates.items():
             sizes.setdefault(faults[index].signal, estimate)
-        others = [i for i in findings if i not in main or faults[i].kind != kind]
-        doubts = [i for i in estimates if i not in findings and faults[i].kind != kind]
+        others = [i for i in findings if i not in main or kinds[i] != kind]
+        uncertain = [i for i in estimates if i not in findings and kinds[i] != kind]
         notes = [
             "it takes several signals to explain"
             if len({faults[i].signal for i in main}) > 1
             else "",
             "more than once" if self._repeated.intersection(main) else "",
-            self._listed("it may instead be", " or ", doubts),
+            self._listed("it may instead be", " or ", uncertain),
             self._listed("also", " and ", others),
         ]
         return Diagnosis(
@@ -90,5 +92,5 @@ class Account:
     def _listed(self, opening: str, joint: str, indices: Sequence[int]) -> str:
         if not indices:
             return ""
-        named = (f"{self._faults[i].kind} on {self._faults[i].signal}" for i in indices)
+        named = (f"{self._kinds[i]} on {self._faults[i].signal}" for i in indices)
         return f"{opening} {joint.join(named)}"
