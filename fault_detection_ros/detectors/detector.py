@@ -95,9 +95,6 @@ class Detector(ABC):
     #: The diagnosis of a raised alarm is then read from every verdict.
     latches = False
 
-    #: Internal: the ratio is inversely proportional to `Model.bounds`, so `fit` widens those.
-    scales_with_bounds = False
-
     _share = 0.0
 
     def __init__(self, model: Model, settings: Any) -> None:
@@ -143,6 +140,11 @@ class Detector(ABC):
         Internal: it follows how `fit` calibrates, and may change with that.
         """
         return {}
+
+    @classmethod
+    def scales_with_bounds(cls) -> bool:
+        """Internal: whether ratios fall in proportion as `fit` widens `Model.bounds`."""
+        return False
 
     def scaled_settings(self, factor: float) -> Mapping[str, Any]:
         """Return the settings that divide every ratio by `factor`, by which `fit` sets the rate.

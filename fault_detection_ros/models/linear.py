@@ -6,7 +6,7 @@ import copy
 from collections.abc import Iterable
 from dataclasses import dataclass
 from types import MethodType
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -129,7 +129,6 @@ class ConstantLinearModel(LinearModel):
     """The `linear` model: constant matrices, in discrete or continuous time."""
 
     Settings: Any = LinearSettings
-    identification = "subspace"
 
     def __init__(self, settings: LinearSettings, period: float) -> None:
         _check_shapes(settings)
@@ -151,6 +150,10 @@ class ConstantLinearModel(LinearModel):
             key, what = ("Q", "each state's disturbance") if Q is None else ("R", "each sensor")
             raise InputError(f"{key} is missing. Add it: a list with the variance of {what}.")
         super().__init__(settings, period, StateSpace(A, B, C, D, Q, R))
+
+    @classmethod
+    def identification(cls) -> Literal["subspace"]:
+        return "subspace"
 
 
 def _check_shapes(settings: LinearSettings) -> None:

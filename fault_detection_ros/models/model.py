@@ -103,10 +103,6 @@ class Model(ABC):
     #: Measured signals on which the model itself depends, such as a vehicle's speed.
     schedule: tuple[str, ...] = ()
 
-    #: Internal: how `fit` identifies it. `output_error` fits the keys of `guesses` to a simulation,
-    #: and `subspace` finds the matrices A, B, C, D, Q and R from the signals alone.
-    identification: Literal["output_error", "subspace"] = "output_error"
-
     def __init__(self, settings: ModelSettings, period: float, states: int) -> None:
         self.period = period
         self.states = states
@@ -125,6 +121,11 @@ class Model(ABC):
             check_shape("bounds.noise", self.bounds.noise, signal_count("outputs", self.outputs))
             check_shape("bounds.initial_state", self.bounds.initial_state, per_state)
             check_shape("bounds.A", self.bounds.A, per_state, per_state)
+
+    @classmethod
+    def identification(cls) -> Literal["output_error", "subspace"]:
+        """Internal: whether `fit` learns the keys of `guesses`, or all matrices from nothing."""
+        return "output_error"
 
     @classmethod
     def guesses(cls, keys: Mapping[str, Any], typical: Mapping[str, float]) -> Mapping[str, Guess]:

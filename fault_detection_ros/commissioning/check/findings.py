@@ -17,7 +17,6 @@ from fault_detection_ros.commissioning.provenance import Aim, read_aims
 from fault_detection_ros.errors import InputError, count, exact, prefixed
 from fault_detection_ros.models.model import OperatingPoint
 from fault_detection_ros.monitor.file import MonitorFile, parse_monitor
-from fault_detection_ros.monitor.runner import Runner
 from fault_detection_ros.yaml_file import read_yaml
 
 # Of 59, 39 or 19 runs, the most that keep one pass over all faults within this many samples.
@@ -64,6 +63,7 @@ class Findings:
     warnings: list[str]
 
 
+@np.errstate(all="ignore")  # the search tries sizes that may overflow a model
 def check_monitor(
     path: Path, within: float | None = None, on_progress: Callable[[float], None] = lambda _: None
 ) -> Findings:
@@ -71,24 +71,9 @@ def check_monitor(
     with prefixed(f"{path}: "):
         data = read_yaml(path)
     file = parse_monitor(data, str(path))
-    caveats = [
-        f"{each.name} {caveat}"
-        for each in Runner(file).supervisors.values()
-        for caveat in each.detector.caveats
-    ]
     assert isinstance(data, dict)
-    with np.errstate(all="ignore"):  # the search tries sizes that may overflow a model
-        findings = _simulate(file, read_aims(path, data), within, on_progress)
-    warnings = [*_unwatched(file, data["signals"]), *findings.warnings, *caveats]
-    return dataclasses.replace(findings, warnings=warnings)
-
-
-def _simulate(
-    file: MonitorFile,
-    aims: Mapping[str, Aim],
-    within: float | None,
-    on_progress: Callable[[float], None],
-) -> Findings:
+    aims = read_aims(path, data)
+    caveats = [f"{n} {text}" for n in file.detectors for text in file.build_detector(n).caveats]
     checks = {name: ModelCheck(file, name) for name in file.models}
     within = _time_allowed(file, checks.values(), within)
     cases = [(len(c.structure.signals) * len(c.trials), c.samples(within)) for c in checks.values()]
@@ -113,12 +98,13 @@ def _simulate(
         detectors[name] = DetectorFindings(entry.family, seconds, sum(alarms), rate)
         measurable = 2 * alarms.count(0) > runs
         quiet = [run for run in judging if measurable and not alarms[run]]
-        warnings += _troubles(name, each, detectors[name], aim, measurable=measurable)
+        warnings += _detector_warnings(name, each, detectors[name], aim, measurable=measurable)
         for signal in check.structure.signals:
             figures[signal][name] = check.sensitivity(each, quiet, signal, samples)
             on_progress(sum(map(len, figures.values())) / work)
     signals = {name: _summarise(file, name, each) for name, each in figures.items() if each}
     allowed = max(round((c.samples(within) - 1) * c.period, 9) for c in checks.values())
+    blind_spots = _blind_spots(checks.values(), signals, allowed)
     return Findings(
         monitor=file.name,
         point="; ".join(check.description for check in checks.values()),
@@ -129,7 +115,7 @@ def _simulate(
         detectors=detectors,
         lookalikes=common_lookalikes(checks.values()),
         notes=notes,
-        warnings=[*_blind_spots(checks.values(), signals, allowed), *warnings],
+        warnings=[*_unwatched(file, data["signals"]), *blind_spots, *warnings, *caveats],
     )
 
 
@@ -234,7 +220,7 @@ def _blind_spots(
             yield f"a fault on {name} is seen only as it begins, so a slow drift is missed: {why}"
 
 
-def _troubles(
+def _detector_warnings(
     name: str, trials: Trials, healthy: DetectorFindings, aim: Aim | None, *, measurable: bool
 ) -> Iterator[str]:
     if trials.failure:

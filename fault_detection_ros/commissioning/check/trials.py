@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import dataclasses
+import functools
 import itertools
 import sys
 from collections.abc import Iterator
@@ -12,6 +13,7 @@ import numpy as np
 from scipy.linalg import solve_discrete_are
 
 from fault_detection_ros.arrays import Matrix, Vector
+from fault_detection_ros.filters.small_matrices import spectral_radius
 from fault_detection_ros.models.linear import LinearModel
 from fault_detection_ros.models.model import OperatingPoint
 from fault_detection_ros.monitor.file import MonitorFile
@@ -83,7 +85,7 @@ class Trials:
         self._file = dataclasses.replace(file, models={self._entry.model: at_point})
         self._signals = model.outputs + model.inputs
         self._healthy = np.zeros(len(self._signals))
-        self._warmed: dict[int, tuple[Supervisor, Vector]] = {}
+        self._warmed = functools.cache(self._warm)
         #: The last error that the detector raised on healthy data.
         self.failure = ""
         #: The samples until the first verdict, or None if it never comes.
@@ -117,9 +119,7 @@ class Trials:
         return fault
 
     def _continue(self, run: int, fault: Vector, samples: int) -> Iterator[Supervisor]:
-        if run not in self._warmed:
-            self._warmed[run] = self._warm(run)
-        supervisor, state = self._warmed[run]
+        supervisor, state = self._warmed(run)
         unaltered = (supervisor.detector.settings, self._model)  # so they need not be copied
         try:
             supervisor = copy.deepcopy(supervisor, {id(part): part for part in unaltered})
@@ -173,7 +173,7 @@ def _root(covariance: Matrix) -> Matrix:
 def _regulator(point: OperatingPoint) -> Matrix | None:
     """Return a gain that stabilises the model, if it needs one and one exists."""
     A, B = point.tangent.A, point.tangent.B
-    if not B.size or np.abs(np.linalg.eigvals(A)).max() < 1.001:
+    if not B.size or spectral_radius(A) < 1.001:
         return None
     # Shrinking A a little spares the integrators that no input reaches.
     A, effort = A / 1.0005, np.eye(B.shape[1])

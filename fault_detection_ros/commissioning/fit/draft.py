@@ -74,8 +74,9 @@ class ModelDraft(Sampling):
     def written(self, fit: ModelFit, into: Mapping[str, Any]) -> dict[str, Any]:
         """Return a copy of a file's data, with `fit` in the place of this model."""
         data = copy.deepcopy(dict(into))
-        given, replaced = model_sections(data)[self.name], (*self.section.plugin_keys, "delays")
-        own = {key: value for key, value in given.items() if key not in replaced}
+        learnt_keys = ("offsets", "delays") if data.get("models") else ("delays",)
+        replaced = (*self.section.plugin_keys, *learnt_keys)
+        own = {key: x for key, x in model_sections(data)[self.name].items() if key not in replaced}
         section = {"type": fit.keys["type"], **own, **copy.deepcopy(fit.keys)}
         if data.get("models"):  # the signals are shared, and so are left alone
             offsets = dict(self.section.own.offsets or {})
@@ -84,8 +85,13 @@ class ModelDraft(Sampling):
                 "offsets": {n: x for n, x in offsets.items() if x},
                 "delays": rounded(fit.delays),
             }
-            section.pop("offsets", None)
-            data["models"][self.name] = section | {key: v for key, v in learnt.items() if v}
+            learnt = {key: values for key, values in learnt.items() if values}
+            if taken := " and ".join(key for key in learnt if key in section):
+                raise InputError(
+                    f"{self.origin}: {self.section.where} has a type with {taken} of its own, so "
+                    "fit cannot write the monitor's. Fit it in a file with model."
+                )
+            data["models"][self.name] = section | learnt
             return data
         for name, change in fit.offsets.items():
             before = data["signals"][name].pop("offset", 0.0)
@@ -104,8 +110,9 @@ def read_draft(path: Path) -> dict[str, Any]:
     """Return the file's data, with its top level checked and a `type` for each model."""
     with prefixed(f"{path}: "):
         given = read_yaml(path)
-        require_version({"version": 1} | given if isinstance(given, dict) else given, "monitor")
-        data = {"version": 1} | read_mapping(given, "the file")
+        given = {"version": 1} | given if isinstance(given, dict) else given
+        require_version(given, "monitor")
+        data = read_mapping(given, "the file")
         for key in ("signals", "detectors"):
             data[key] = _entries(data.get(key), key)
         typed = {"type": DEFAULT_MODEL}

@@ -13,7 +13,7 @@ from fault_detection_ros.commissioning.fit.calibration import Calibrated, Fold, 
 from fault_detection_ros.commissioning.fit.conditioning import with_least_noise, without_outliers
 from fault_detection_ros.commissioning.fit.draft import ModelDraft
 from fault_detection_ros.commissioning.fit.excitation import check_data
-from fault_detection_ros.commissioning.fit.identifier import Identifier, ModelFit
+from fault_detection_ros.commissioning.fit.identifier import ModelFit
 from fault_detection_ros.commissioning.fit.linear import LinearIdentifier
 from fault_detection_ros.commissioning.fit.physical import PhysicalIdentifier, declared_guesses
 from fault_detection_ros.commissioning.fit.standstill import with_standstills
@@ -96,7 +96,7 @@ def fit_monitor(
 ) -> Fitted:
     """Fit each model of a draft to its own records of the same recordings."""
     first = next(iter(drafts.values()))
-    methods = [draft.section.plugin.identification for draft in drafts.values()]
+    methods = [draft.section.plugin.identification() for draft in drafts.values()]
     if options.predictor is not None and "subspace" not in methods:
         raise InputError(
             f"{first.origin}: --predictor needs model.type linear. Leave one of them out."
@@ -149,15 +149,15 @@ def _fit_model(
     others = [[each for other in parts if other is not part for each in other] for part in parts]
     identify = _identifier(draft, others[-1], parts[-1], options)
     on_progress(0.3)
-    given_bounds = options.keep_model and draft.section.plugin_keys.get("bounds")
-    bounded = [name for name, entry in draft.detectors.items() if entry.plugin.scales_with_bounds]
-    model, folds = identify(stretches), []
-    model = model if given_bounds else with_bounds(draft, model, stretches)
+    learn_bounds = not (options.keep_model and draft.section.plugin_keys.get("bounds"))
+    bounded = [name for name, entry in draft.detectors.items() if entry.plugin.scales_with_bounds()]
+
+    def fit(data: Sequence[Stretch], *, bounds: bool) -> ModelFit:
+        return with_bounds(draft, identify(data), data) if bounds else identify(data)
+
+    model, folds = fit(stretches, bounds=learn_bounds), []
     for part, rest in zip(parts, others, strict=True):
-        fit = identify(rest)
-        folds.append(
-            Fold(with_bounds(draft, fit, rest) if bounded and not given_bounds else fit, part)
-        )
+        folds.append(Fold(fit(rest, bounds=learn_bounds and bool(bounded)), part))
         on_progress(0.3 + 0.3 * len(folds) / len(parts))
     warnings = [draft.label + text for text in (*model.warnings, *warnings)]
 
@@ -165,34 +165,20 @@ def _fit_model(
     for name in draft.detectors:
         advance = _step(lambda x: on_progress(0.6 + 0.4 * x), len(detectors), len(draft.detectors))
         detectors[name] = calibrate(draft, name, model, folds, share, advance)
-        factor, where = detectors[name].factor, draft.section.where
-        if name in bounded and not given_bounds:
-            warnings.append(
-                f"the bounds of {name} are learnt from data, so they are no guarantee: a larger "
-                "disturbance than any recorded can still raise a false alarm"
-            )
-        elif name in bounded and factor > 1:
-            wider = apart(factor, 1)[0]
-            warnings.append(f"{name} needs {where}.bounds {wider} times as wide for that rate")
-        elif name not in bounded and factor != 1:
-            warnings.append(
-                f"{name} has no threshold that fit can set. For the rate asked, its ratio would "
-                f"have to be divided by {apart(factor, 1)[0]}."
-            )
-    if bounded and not given_bounds:  # they share the bounds, so the neediest sets them
+        warnings += _unset_threshold(draft, name, detectors[name].factor, learnt=learn_bounds)
+    if bounded and learn_bounds:  # the bounds are shared, so the largest factor serves all
         factor = max(1.0, *(detectors[name].factor for name in bounded))
         model = widened(model, model.keys["bounds"], factor)
-    return FittedModel(
-        draft, model, stretches, detectors, [*warnings, *_dropped_keys(draft, model)]
-    )
+    warnings += _dropped_keys(draft, model)
+    return FittedModel(draft, model, stretches, detectors, warnings)
 
 
 def _identifier(
     draft: ModelDraft, train: Sequence[Stretch], held_back: Sequence[Stretch], options: FitOptions
-) -> Identifier:
-    """Choose the model's structure, by the method that its type names."""
+) -> Callable[[Sequence[Stretch]], ModelFit]:
+    """Choose the model's structure as its type says, and return what fits it to some stretches."""
     if not options.keep_model:
-        if draft.section.plugin.identification == "subspace":
+        if draft.section.plugin.identification() == "subspace":
             return LinearIdentifier(draft, train, held_back, options.predictor)
         if guesses := declared_guesses(draft, everything := [*train, *held_back]):
             return PhysicalIdentifier(draft, everything, guesses)
@@ -204,6 +190,23 @@ def _identifier(
 def _step(on_progress: Callable[[float], None], done: int, steps: int) -> Callable[[float], None]:
     """Return what takes the progress of the next of several equal steps."""
     return lambda fraction: on_progress((done + fraction) / steps)
+
+
+def _unset_threshold(draft: ModelDraft, name: str, factor: float, *, learnt: bool) -> Iterator[str]:
+    """Warn of a detector whose rate no setting of its own gives. The bounds may be `learnt`."""
+    bounded, times = draft.detectors[name].plugin.scales_with_bounds(), apart(factor, 1)[0]
+    if bounded and learnt:
+        yield (
+            f"the bounds of {name} are learnt from data, so they are no guarantee: a larger "
+            "disturbance than any recorded can still raise a false alarm"
+        )
+    elif bounded and factor > 1:
+        yield f"{name} needs {draft.section.where}.bounds {times} times as wide for that rate"
+    elif not bounded and factor != 1:
+        yield (
+            f"{name} has no threshold that fit can set. For the rate asked, its ratio would "
+            f"have to be divided by {times}."
+        )
 
 
 def _unsupported_rate(per_hour: float, detectors: Mapping[str, Calibrated]) -> Iterator[str]:

@@ -1,12 +1,10 @@
-"""What `fit` asks of a way to learn a model."""
+"""What every way to identify a model returns."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, TypeAlias
-
-from fault_detection_ros.commissioning.fit.stretches import Stretch
+from typing import Any
 
 
 @dataclass(frozen=True)
@@ -28,7 +26,3 @@ class ModelFit:
     summary: Sequence[str] = ()
     warnings: Sequence[str] = ()
     given: bool = False
-
-
-#: Fits a model, whose structure is already chosen, to some stretches.
-Identifier: TypeAlias = Callable[[Sequence[Stretch]], ModelFit]

@@ -74,7 +74,7 @@ class LinearIdentifier:
                 system = best_predictor(data, self._order)
             else:
                 system = self._predictor(Subspace(data, self._direct), data, self._order)
-            system = self._stiffen(system, data, self._noise_share)
+            system = refinement.stiffen(system, data, self._direct, self._noise_share, draft.window)
             errors = np.vstack(refinement.innovations(system, data))
         except refinement.UNUSABLE as error:
             raise InputError(draft.label + _NO_MODEL) from error
@@ -169,13 +169,6 @@ class LinearIdentifier:
         start = min(starts, key=lambda system: _prediction_cost(system, data))
         return refinement.maximise_likelihood(start, data, self._direct, _ROUNDS)
 
-    def _stiffen(
-        self, system: StateSpace, data: Sequence[Series], share: float | None
-    ) -> StateSpace:
-        if share is None:
-            return system
-        return refinement.stiffen(system, data, self._direct, share, self._draft.window)
-
     def _detectable_bias(
         self,
         system: StateSpace,
@@ -183,12 +176,12 @@ class LinearIdentifier:
         check: Sequence[Series],
         share: float | None,
     ) -> float:
+        window, longest_memory = self._draft.window, _MEMORY * max(len(each.y) for each in check)
         try:
-            system = self._stiffen(system, data, share)
-            longest_memory = _MEMORY * max(len(each.y) for each in check)
-            if share and SteadyFilter(system).slowest_pole > np.exp(-1 / longest_memory):
+            steady = SteadyFilter(refinement.stiffen(system, data, self._direct, share, window))
+            if share and steady.slowest_pole > np.exp(-1 / longest_memory):
                 return np.inf
-            score = refinement.detectable_bias(system, check, self._draft.window)
+            score = refinement.detectable_bias(steady, check, window)
         except refinement.UNUSABLE:
             return np.inf
         return score if np.isfinite(score) else np.inf
@@ -199,7 +192,8 @@ class LinearIdentifier:
         Any state of rest will do. That with all inputs at zero is easiest to read, but a machine
         that integrates has none, and then the one nearest to the data is taken.
         """
-        A, (B, b), C, (D, d) = system.A, _split(system.B), system.C, _split(system.D)
+        A, B, C, D = system[:4]
+        (B, b), (D, d) = ((gains[:, :-1], gains[:, -1]) for gains in (B, D))
         leak, u = np.eye(len(A)) - A, -self._u_mean / self._u_scale
         x = np.linalg.lstsq(leak, B @ u + b, rcond=None)[0]
         if np.abs(C @ x).max() > 10 * (1 + np.abs(self._y_mean / self._y_scale).max()):
@@ -260,7 +254,3 @@ def _standard(parts: Sequence[Matrix]) -> tuple[Vector, Vector]:
     values = np.vstack(parts)
     moves = np.ptp(values, axis=0) > 0
     return np.where(moves, values.mean(axis=0), values[0]), np.where(moves, values.std(axis=0), 1.0)
-
-
-def _split(gains: Matrix) -> tuple[Matrix, Vector]:
-    return gains[:, :-1], gains[:, -1]

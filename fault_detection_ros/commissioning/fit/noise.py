@@ -11,7 +11,6 @@ from scipy.optimize import minimize
 from fault_detection_ros.arrays import Matrix, Vector
 from fault_detection_ros.commissioning.fit.recursion import recur, window_sums
 from fault_detection_ros.commissioning.fit.unknowns import Unknowns
-from fault_detection_ros.errors import InputError
 from fault_detection_ros.filters.kalman import steady_correction
 from fault_detection_ros.models.model import Guess, Model
 from fault_detection_ros.signals.sample import Sample
@@ -68,7 +67,7 @@ class NoiseFit:
         def cost(z: Vector) -> float:
             try:
                 innovations, whiten = self._whitened({**keys, **unknowns.keys_at(z)})
-            except (InputError, ValueError, np.linalg.LinAlgError):
+            except (ValueError, np.linalg.LinAlgError):
                 return _HOPELESS
             distances = np.log1p((innovations**2).sum(axis=1) / (_TAILS - 2))
             misfit = (_TAILS + len(whiten)) / 2 * distances.mean() - np.log(whiten.diagonal()).sum()

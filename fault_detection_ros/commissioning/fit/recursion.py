@@ -9,6 +9,7 @@ import numpy as np
 from fault_detection_ros.arrays import Array, Matrix, Vector
 from fault_detection_ros.filters.kalman import steady_correction
 from fault_detection_ros.filters.settled import iterate
+from fault_detection_ros.filters.small_matrices import spectral_radius
 from fault_detection_ros.models.linear import StateSpace
 
 # The unknown first state is fitted to this many samples.
@@ -28,7 +29,7 @@ class SteadyFilter:
         self.correction = steady_correction(system)
         self.AK = system.A @ self.correction.gain
         F = system.A - self.AK @ system.C
-        self.slowest_pole = float(np.abs(np.linalg.eigvals(F)).max())
+        self.slowest_pole = spectral_radius(F)
         if not self.slowest_pole < 1 + 1e-9:
             raise np.linalg.LinAlgError("the filter is unstable")
         self.recursion = partial(recur, F)

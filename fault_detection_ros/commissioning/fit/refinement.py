@@ -15,12 +15,11 @@ from fault_detection_ros.commissioning.fit.subspace import (
     regress,
     spread,
 )
-from fault_detection_ros.errors import InputError
 from fault_detection_ros.filters.signatures import sensor_faults, steady_bias, step_response
 from fault_detection_ros.models.linear import StateSpace
 
 #: What a model that makes no sense raises on its way to a filter.
-UNUSABLE = (np.linalg.LinAlgError, InputError, ValueError)
+UNUSABLE = (np.linalg.LinAlgError, ValueError)
 
 
 def innovations(system: StateSpace, data: Sequence[Series]) -> list[Matrix]:
@@ -84,13 +83,15 @@ def _expect_and_maximise(
 
 
 def stiffen(
-    system: StateSpace, data: Sequence[Series], direct: Array, share: float, window: int
+    system: StateSpace, data: Sequence[Series], direct: Array, share: float | None, window: int
 ) -> StateSpace:
     """Return a model whose filter follows the sensors less, and so leaves a bias in view.
 
-    The process noise is cut to `share` of itself. What the filter then fails to predict is put
-    down to the sensors, and the gains are fitted anew for the longer horizon that this means.
+    The process noise is cut to `share` of itself, if any. What the filter then fails to predict is
+    put down to the sensors, and the gains are fitted anew for the longer horizon that this means.
     """
+    if share is None:
+        return system
     system = system._replace(Q=share * system.Q)
     for _ in range(2):
         steady = SteadyFilter(system)
@@ -134,13 +135,13 @@ def _refit_gains(
     return system._replace(B=weights[: n * inputs].reshape(n, inputs) + steady.AK @ D, D=D)
 
 
-def detectable_bias(system: StateSpace, data: Sequence[Series], window: int) -> float:
+def detectable_bias(steady: SteadyFilter, data: Sequence[Series], window: int) -> float:
     """Return the mean logarithm of the sensor biases that stand out of this data's residuals.
 
     A bias counts twice: by the most that it shows as it begins, and by what lasts of it. One that
     must exceed the signal's own spread to last is of no use, however large.
     """
-    steady = SteadyFilter(system)
+    system = steady.system
     sums = np.vstack([window_sums(steady.run(*each)[1], window) for each in data])
     healthy = float(np.quantile(((sums @ steady.whiten.T) ** 2).sum(axis=1), 0.99))
     faults = sensor_faults(system)

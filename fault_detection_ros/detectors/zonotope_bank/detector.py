@@ -22,7 +22,6 @@ class ZonotopeBank(Detector):
 
     Settings: Any = ZonotopeBankSettings
     latches = True
-    scales_with_bounds = True
     # The residuals are what is left once a filter has fitted a fault to the same reading.
     prediction = "none"
 
@@ -63,6 +62,10 @@ class ZonotopeBank(Detector):
 
     def release(self) -> None:
         self._isolator.release()
+
+    @classmethod
+    def scales_with_bounds(cls) -> bool:
+        return True
 
     def smallest_faults(self) -> Mapping[str, float]:
         """Return the steps that are certain to alarm at once, at the present bounds.

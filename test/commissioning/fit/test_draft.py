@@ -48,6 +48,13 @@ def test_offsets_and_delays_go_to_the_model_and_leave_shared_signals_alone(draft
     assert data["signals"] == SIGNALS
 
 
+def test_a_plugins_own_key_named_delays_is_never_overwritten(draft):
+    model, keys = draft(models={"a": FIRST})["a"], KEYS | FIRST | {"delays": 3}
+    assert model.written(ModelFit(keys), model.data)["models"]["a"]["delays"] == 3
+    with pytest.raises(InputError, match=r"models\.a has a type with delays of its own"):
+        model.written(ModelFit(keys, delays={"u": 0.1}), model.data)
+
+
 def test_a_signals_delay_passes_to_the_model_that_takes_it_as_an_input(draft):
     models = draft(signals=SIGNALS | {"y": {"delay": 0.2}}, models={"a": FIRST, "b": SECOND})
     assert (models["a"].delays, models["b"].delays) == ({}, {"y": 0.2})

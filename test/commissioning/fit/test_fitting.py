@@ -83,8 +83,8 @@ def test_two_models_that_share_a_signal_are_each_fitted_at_their_own_rate(fit, t
         "motor": 0.5,
         "gear": 0.5,
     }
-    gear["R"] = [1]
-    assert list(read_aims(path, fitted)) == ["motor"]
+    assert list(read_aims(path, fitted | {"models": {"motor": motor, "gear": motor}})) == ["motor"]
+    assert fit(fitted, machines.run(chain, 1, seed=3), "--keep-model")["models"] == fitted["models"]
 
 
 def test_a_refusal_names_the_model(fit, capsys):
