@@ -30,8 +30,8 @@ class AlarmSettings:
         "Seconds after each fresh start in which a detector runs but is ignored.", 0.0, at_least=0
     )
     latch: bool = setting(
-        "Keep an alarm until the monitor is reset. `zonotope_bank` does so unless its own `alarm` "
-        "section says not to.",
+        "Keep an alarm until the monitor is reset. A family whose alarms are proofs does so, unless "
+        "its own `alarm` section says not to.",
         False,
     )
 
@@ -46,20 +46,20 @@ class AlarmRule(NamedTuple):
     confirm: int
     clear: int
 
-    def sustained(self, ratios: Vector, checking: Array) -> Vector:
+    def sustained(self, ratios: Vector, checking: Array, restarted: Array) -> Vector:
         """Return, for each sample, the level below which a threshold would confirm an alarm there.
 
         It is `Alarm` for all thresholds at once. A ratio is NaN where there is no verdict, and the
-        last verdict stands for as long as the detector is `checking`.
+        last verdict stands for as long as the detector is `checking` and not `restarted`.
         """
         from scipy.ndimage import minimum_filter1d  # a live node need not load it
 
-        judged = ~np.isnan(ratios)
-        latest = np.maximum.accumulate(np.where(judged, np.arange(len(ratios)), 0))
+        judged, rows = ~np.isnan(ratios), np.arange(len(ratios))
+        latest, started = (np.maximum.accumulate(rows * each) for each in (judged, restarted))
         standing = np.where(checking & judged[latest], ratios[latest], 0.0)
         span = min(self.confirm, len(ratios)) + 1
         least = minimum_filter1d(standing, span, mode="constant", origin=(span - 1) // 2)
-        return np.where(judged, least, np.nan)
+        return np.where(judged, np.where(rows - started < self.confirm, 0.0, least), np.nan)
 
 
 class Alarm:

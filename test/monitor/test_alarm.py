@@ -97,10 +97,10 @@ def test_the_rule_for_arrays_raises_the_alarms_that_the_monitor_raises(confirm):
     rng = np.random.default_rng(0)
     readings = rng.choice([0.5, 2, 3, np.nan], 3000, p=[0.15, 0.3, 0.3, 0.25])
     file = scripted_file({"confirm": confirm, "clear": 0})
-    rows = [(k / 10, [a, a, 0], False) for k, a in enumerate(readings)]
+    rows = [(k / 10, [a, a, 0], k % 23 == 22) for k, a in enumerate(readings)]
     evidence = Runner(file).models["model"].run_rows(rows).evidence("limit")
     rule = file.detectors["limit"].alarm.rule(0.1)
-    confirmed = rule.sustained(evidence.ratios, evidence.checking) > 1
+    confirmed = rule.sustained(evidence.ratios, evidence.checking, evidence.restarted) > 1
     was_up = np.append(0, evidence.alarms[:-1]) > 0
     raised = (evidence.alarms > 0) & ~was_up
     assert raised.sum() > 50
