@@ -40,9 +40,8 @@ def run(arguments: argparse.Namespace) -> int:
     """Print what the monitor can see."""
     from fault_detection_ros.commissioning.check.findings import check_monitor
 
-    done = [0.0]
-    with common.progress("simulating", lambda: done[-1]):
-        findings = check_monitor(arguments.monitor, arguments.within, done.append)
+    with common.progress("simulating") as work:
+        findings = check_monitor(arguments.monitor, arguments.within, work.advance)
     if arguments.json:
         print(json.dumps({"version": 1, **dataclasses.asdict(findings)}))
     else:

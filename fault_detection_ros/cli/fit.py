@@ -7,21 +7,22 @@ import math
 import os
 from collections.abc import Iterator
 from contextlib import nullcontext
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from fault_detection_ros.cli.common import add_recording_options, add_report_option, progress, warn
-from fault_detection_ros.commissioning.flaws import summarise_flaws
+from fault_detection_ros.cli.common import (
+    add_recording_options,
+    add_report_option,
+    progress,
+    read_options,
+    warn,
+)
 from fault_detection_ros.errors import InputError, count
 from fault_detection_ros.recordings.labels.labels import LabelledRecording, read_labels
-from fault_detection_ros.recordings.opening import open_recording
 from fault_detection_ros.recordings.output import made_by, whole_file
 
 if TYPE_CHECKING:
-    from fault_detection_ros.commissioning.fit.draft import ModelDraft
     from fault_detection_ros.commissioning.fit.fitting import Fitted
-    from fault_detection_ros.commissioning.records import Record
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -67,6 +68,7 @@ def run(arguments: argparse.Namespace) -> int:
     """Write the new monitor file, and say what it can see."""
     # SciPy's optimisers and filters take long to import, and no other command should wait for them.
     from fault_detection_ros.commissioning.fit.fitting import FitOptions, fit_monitor
+    from fault_detection_ros.commissioning.fit.reading import read_for_fit
     from fault_detection_ros.report.fit import fit_page
     from fault_detection_ros.report.page import REPORT, render
 
@@ -87,20 +89,19 @@ def run(arguments: argparse.Namespace) -> int:
         else nullcontext() as report,
         whole_file(arguments.output, made_by("fit"), inputs=inputs) as output,
     ):
-        drafts, records = _read(arguments, recordings)
-        found = ((r.name, w) for own in records.values() for r in own for w in r.warnings)
-        flaws = list(summarise_flaws(dict.fromkeys(found)))
-        for flaw in flaws:
-            warn(flaw)
-        options, done = FitOptions(rate, arguments.keep_model, arguments.predictor), [0.0]
-        with progress("fitting", lambda: done[-1]):
-            fitted = fit_monitor(drafts, records, options, done.append)
+        with progress("reading") as reading:
+            drafts, records = read_for_fit(
+                arguments.monitor, recordings, read_options(arguments), reading
+            )
+        with progress("fitting") as work:
+            options = FitOptions(rate, arguments.keep_model, arguments.predictor)
+            fitted = fit_monitor(drafts, records, options, work.advance)
         lines = list(_describe(fitted))
         output.write_text(fitted.text, encoding="utf-8")
         if report:
-            done.append(0.0)
-            with progress("report", lambda: done[-1]):
-                page = fit_page(arguments.output.name, fitted, records, rate, flaws, done.append)
+            with progress("report") as work:
+                name = arguments.output.name
+                page = fit_page(name, fitted, records, rate, reading.warnings, work.advance)
             report.write_bytes(render(page))
     for warning in fitted.warnings:
         warn(warning)
@@ -121,31 +122,6 @@ def _choose_recordings(arguments: argparse.Namespace) -> list[LabelledRecording]
                 "Add a row for it, with an empty fault if it is healthy."
             )
     return [listed[path.resolve()] for path in arguments.recordings] or list(listed.values())
-
-
-def _read(
-    arguments: argparse.Namespace, recordings: list[LabelledRecording]
-) -> tuple[dict[str, ModelDraft], dict[str, list[Record]]]:
-    from fault_detection_ros.commissioning.fit.draft import complete_draft, read_draft
-    from fault_detection_ros.commissioning.fit.rate import measure_rate
-    from fault_detection_ros.commissioning.records import read_record
-
-    given, origin = read_draft(arguments.monitor), str(arguments.monitor)
-    drafts: dict[str, ModelDraft] = {}
-    records: dict[str, list[Record]] = {}
-    for path, faults in recordings:
-        column = given.get("time_column")
-        with (
-            open_recording(path, time_column=column, msg_paths=arguments.msg_path) as recording,
-            progress(recording.name, lambda: recording.progress),
-        ):
-            drafts = drafts or complete_draft(given, origin, partial(measure_rate, recording))
-            for name, draft in drafts.items():
-                record = read_record(
-                    recording, draft, faults, start=arguments.start, end=arguments.end
-                )
-                records.setdefault(name, []).append(record)
-    return drafts, records
 
 
 def _describe(fitted: Fitted) -> Iterator[str]:
