@@ -97,7 +97,10 @@ def calibrate(
 
     rule = draft.detectors[name].alarm.rule(period)
     gap = np.full(min(rule.clear, 100_000) + 2, math.nan)  # no alarm lasts from one run to the next
-    held = (rule.sustained(r, run.evidence.checking) for r, run in zip(ratios, runs, strict=True))
+    held = (
+        rule.sustained(ratio, run.evidence.checking, run.evidence.restarted)
+        for ratio, run in zip(ratios, runs, strict=True)
+    )
     sustained = np.concatenate([part for each in held for part in (each, gap)])
     hours = np.isfinite(sustained).sum() * period / 3600
     factor = level_for(sustained, per_hour * hours, rule.clear) or 1.0

@@ -28,5 +28,6 @@ def test_the_mean_rate_is_within_a_factor_of_three_even_beyond_the_data(noise, a
 def test_confirming_ignores_spikes_that_are_too_short():
     ratios = np.random.default_rng(0).chisquare(1, 5000)
     ratios[::100] = 1e6
-    sustained = AlarmRule(confirm=2, clear=0).sustained(ratios, np.ones(len(ratios), bool))
+    always = np.ones(len(ratios), bool)
+    sustained = AlarmRule(confirm=2, clear=0).sustained(ratios, always, ~always)
     assert level_for(sustained, 1, clear=0) < 20
