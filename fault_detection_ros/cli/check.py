@@ -40,9 +40,8 @@ def run(arguments: argparse.Namespace) -> int:
     """Print what the monitor can see."""
     from fault_detection_ros.commissioning.check.findings import check_monitor
 
-    done = [0.0]
-    with common.progress("simulating", lambda: done[-1]):
-        findings = check_monitor(arguments.monitor, arguments.within, done.append)
+    with common.progress("simulating") as work:
+        findings = check_monitor(arguments.monitor, arguments.within, work.advance)
     if arguments.json:
         print(json.dumps({"version": 1, **dataclasses.asdict(findings)}))
     else:
@@ -80,23 +79,23 @@ def _describe(findings: Findings) -> Iterator[str]:
 def _table(findings: Findings) -> Iterator[str]:
     rows = [["Signal", "Role", "Detector", "Seen", "Smallest", "Delay", "At twice"]]
     for name, signal in findings.signals.items():
-        sights = list(signal.detectors.items())
-        if len(sights) > 1:
-            sights.insert(0, ("(overall)", signal.overall))
-        for index, (detector, sight) in enumerate(sights):
+        figures = list(signal.detectors.items())
+        if len(figures) > 1:
+            figures.insert(0, ("(overall)", signal.overall))
+        for index, (detector, found) in enumerate(figures):
             lead = ["", ""] if index else [name, signal.role]
-            rows.append([*lead, detector, *_cells(sight, signal.unit)])
+            rows.append([*lead, detector, *_cells(found, signal.unit)])
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
         yield "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip()
 
 
-def _cells(sight: Sensitivity, unit: str) -> list[str]:
-    seen = _SEEN[sight.seen]
-    if sight.lasts_at and sight.smallest and sight.lasts_at > 2 * sight.smallest:
-        seen = f"onset; lasts at {_quantity(sight.lasts_at, unit)}"
-    delays = (_quantity(delay, "s") for delay in (sight.delay, sight.delay_at_twice))
-    return [seen, _quantity(sight.smallest, unit), *delays]
+def _cells(found: Sensitivity, unit: str) -> list[str]:
+    seen = _SEEN[found.seen]
+    if found.lasts_at and found.smallest and found.lasts_at > 2 * found.smallest:
+        seen = f"onset; lasts at {_quantity(found.lasts_at, unit)}"
+    delays = (_quantity(delay, "s") for delay in (found.delay, found.delay_at_twice))
+    return [seen, _quantity(found.smallest, unit), *delays]
 
 
 def _quantity(value: float | None, unit: str) -> str:

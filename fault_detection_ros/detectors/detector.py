@@ -143,6 +143,11 @@ class Detector(ABC):
         """
         return {}
 
+    @classmethod
+    def scales_with_bounds(cls) -> bool:
+        """Internal: whether ratios fall in proportion as `fit` widens `Model.bounds`."""
+        return False
+
     def scaled_settings(self, factor: float) -> Mapping[str, Any]:
         """Return the settings that divide every ratio by `factor`, by which `fit` sets the rate.
 

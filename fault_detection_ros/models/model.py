@@ -123,6 +123,11 @@ class Model(ABC):
             check_shape("bounds.A", self.bounds.A, per_state, per_state)
 
     @classmethod
+    def identification(cls) -> Literal["output_error", "subspace"]:
+        """Internal: whether `fit` learns the keys of `guesses`, or all matrices from nothing."""
+        return "output_error"
+
+    @classmethod
     def guesses(cls, keys: Mapping[str, Any], typical: Mapping[str, float]) -> Mapping[str, Guess]:
         """Return the keys that `fit` may learn. With none, it leaves the model as given.
 

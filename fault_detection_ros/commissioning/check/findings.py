@@ -3,23 +3,20 @@
 from __future__ import annotations
 
 import dataclasses
-import math
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from fault_detection_ros.commissioning.check.point import operating_point
-from fault_detection_ros.commissioning.check.sizing import PROBABILITY, Sensitivity, measure
-from fault_detection_ros.commissioning.check.structure import Lookalikes, Structure
+from fault_detection_ros.commissioning.check.model_check import ModelCheck, common_lookalikes
+from fault_detection_ros.commissioning.check.sizing import PROBABILITY, Sensitivity
+from fault_detection_ros.commissioning.check.structure import Lookalikes
 from fault_detection_ros.commissioning.check.trials import PATIENCE, Machine, Trials
 from fault_detection_ros.commissioning.provenance import Aim, read_aims
-from fault_detection_ros.errors import InputError, count, describe_error, exact, prefixed
-from fault_detection_ros.faults.fault import Fault
+from fault_detection_ros.errors import InputError, count, exact, prefixed
 from fault_detection_ros.models.model import OperatingPoint
 from fault_detection_ros.monitor.file import MonitorFile, parse_monitor
-from fault_detection_ros.monitor.runner import Runner
 from fault_detection_ros.yaml_file import read_yaml
 
 # Of 59, 39 or 19 runs, the most that keep one pass over all faults within this many samples.
@@ -31,7 +28,7 @@ _NOISE_SHARES = 0.8 ** np.arange(1, 22)
 
 @dataclass(frozen=True)
 class SignalFindings:
-    """One sensor or actuator. `overall` has the figures of `best`, the keenest detector."""
+    """One sensor or actuator. `overall` has the figures of `best`, the most sensitive detector."""
 
     role: str
     unit: str
@@ -66,6 +63,7 @@ class Findings:
     warnings: list[str]
 
 
+@np.errstate(all="ignore")  # the search tries sizes that may overflow a model
 def check_monitor(
     path: Path, within: float | None = None, on_progress: Callable[[float], None] = lambda _: None
 ) -> Findings:
@@ -73,86 +71,52 @@ def check_monitor(
     with prefixed(f"{path}: "):
         data = read_yaml(path)
     file = parse_monitor(data, str(path))
-    caveats = [
-        f"{each.name} {caveat}"
-        for each in Runner(file).supervisors.values()
-        for caveat in each.detector.caveats
-    ]
     assert isinstance(data, dict)
-    with np.errstate(all="ignore"):  # the search tries sizes that may overflow a model
-        findings = _simulate(file, read_aims(path, data), within, on_progress)
-    warnings = [*_unwatched(file, data["signals"]), *findings.warnings, *caveats]
-    return dataclasses.replace(findings, warnings=warnings)
-
-
-def _simulate(
-    file: MonitorFile,
-    aims: Mapping[str, Aim],
-    within: float | None,
-    on_progress: Callable[[float], None],
-) -> Findings:
-    period = file.timing.period
-    try:
-        point = operating_point(file.model, file.active)
-        structure, machine = Structure(point), Machine(point)
-        trials = {name: Trials(file, name, machine) for name in file.detectors}
-    except InputError:
-        raise
-    except Exception as error:  # a plugin's model is first evaluated here
-        raise InputError(
-            f"{file.origin}: model cannot be simulated: {describe_error(error)}. "
-            "Give it an x0 at which it can be evaluated."
-        ) from error
-    samples = _samples_allowed(file, trials.values(), within)
-    faults = [Fault(name, "bias", structure.scale(name)) for name in structure.signals]
-    work = len(faults) * len(trials)
-    runs = next((n for n in (59, 39) if n * work * samples <= _EFFORT), 19)
-    sights: dict[str, dict[str, Sensitivity]] = {fault.signal: {} for fault in faults}
+    aims = read_aims(path, data)
+    caveats = [f"{n} {text}" for n in file.detectors for text in file.build_detector(n).caveats]
+    checks = {name: ModelCheck(file, name) for name in file.models}
+    within = _time_allowed(file, checks.values(), within)
+    cases = [(len(c.structure.signals) * len(c.trials), c.samples(within)) for c in checks.values()]
+    work, effort = sum(n for n, _ in cases), sum(n * samples for n, samples in cases)
+    runs = next((n for n in (59, 39) if n * effort <= _EFFORT), 19)
+    figures: dict[str, dict[str, Sensitivity]] = {name: {} for name in file.signals}
     detectors: dict[str, DetectorFindings] = {}
     warnings: list[str] = []
-    notes = list(_notes(file, point))
-    for name, nominal in trials.items():
-        each, aim = nominal, aims.get(name)
+    notes = list(_notes(file, checks.values()))
+    for name, entry in file.detectors.items():
+        check, aim = checks[entry.model], aims.get(name)
+        each, samples, period = check.trials[name], check.samples(within), check.period
         judging = range(0 if each.first_verdict is None else runs)
         alarms = [each.false_alarms(run, samples) for run in judging]
         seconds = round(len(judging) * samples * period, 9)
         if aim and _noise_is_overstated(file, name, aim, alarms, seconds):
             due = aim.per_hour * seconds / 3600
-            if found := _with_less_noise(file, name, point, due, runs, samples):
+            if found := _with_less_noise(file, name, check.point, due, runs, samples):
                 each, alarms = found
                 notes.append(_less_noise_note(name, aim, each.machine.noise))
-        quiet = [run for run in judging if not alarms[run]]
         rate = 3600 * sum(alarms) / seconds if any(alarms) else None
-        detectors[name] = DetectorFindings(file.detectors[name].family, seconds, sum(alarms), rate)
-        measurable = 2 * len(quiet) > runs
-        warnings += _troubles(name, each, detectors[name], aim, measurable=measurable)
-        for fault in faults:
-            if fault.size == math.inf:
-                sight = Sensitivity("no")
-            elif measurable:
-                signal, fades = file.signals[fault.signal], structure.fades(fault.signal)
-                sight = measure(each, quiet, fault, signal, samples, period, fades=fades)
-            else:
-                sight = _UNKNOWN
-            sights[fault.signal][name] = sight
-            on_progress(sum(map(len, sights.values())) / work)
-    signals = {name: _summarise(file, name, each) for name, each in sights.items()}
-    allowed = round((samples - 1) * period, 9)
+        detectors[name] = DetectorFindings(entry.family, seconds, sum(alarms), rate)
+        measurable = 2 * alarms.count(0) > runs
+        quiet = [run for run in judging if measurable and not alarms[run]]
+        warnings += _detector_warnings(name, each, detectors[name], aim, measurable=measurable)
+        for signal in check.structure.signals:
+            figures[signal][name] = check.sensitivity(each, quiet, signal, samples)
+            on_progress(sum(map(len, figures.values())) / work)
+    signals = {name: _summarise(file, name, each) for name, each in figures.items() if each}
+    allowed = max(round((c.samples(within) - 1) * c.period, 9) for c in checks.values())
+    blind_spots = _blind_spots(checks.values(), signals, allowed)
     return Findings(
         monitor=file.name,
-        point=point.description + ("" if machine.gain is None else ", held there by a regulator"),
+        point="; ".join(check.description for check in checks.values()),
         within=allowed,
         probability=PROBABILITY,
         runs=runs,
         signals=signals,
         detectors=detectors,
-        lookalikes=structure.lookalikes(),
+        lookalikes=common_lookalikes(checks.values()),
         notes=notes,
-        warnings=[*_blind_spots(structure, signals, allowed), *warnings],
+        warnings=[*_unwatched(file, data["signals"]), *blind_spots, *warnings, *caveats],
     )
-
-
-_UNKNOWN = Sensitivity("unknown")
 
 
 def _noise_is_overstated(
@@ -195,63 +159,68 @@ def _per_hour(rate: float) -> str:
     return f"{count(f'{rate:g}', 'false alarm')} per hour"
 
 
-def _samples_allowed(file: MonitorFile, trials: Collection[Trials], within: float | None) -> int:
-    """Return the samples in a run, of which the first is at the onset."""
-    period = file.timing.period
+def _time_allowed(file: MonitorFile, checks: Collection[ModelCheck], within: float | None) -> float:
+    """Return the seconds for finding a fault. All models get the same, so their figures compare."""
     if within is None:
         # The wait for a first verdict is the one sign of its window that every detector gives.
-        window = max(each.first_verdict or 0 for each in trials)
-        confirm = max(entry.alarm.confirm for entry in file.detectors.values())
-        within = float(f"{max(100, 1.5 * window) * period:.2g}") + confirm
-    if within / period > _LONGEST:
+        wait = max(
+            max(100, 1.5 * (each.first_verdict or 0)) * check.period
+            for check in checks
+            for each in check.trials.values()
+        )
+        within = float(f"{wait:.2g}") + max(each.alarm.confirm for each in file.detectors.values())
+    if any(within / check.period > _LONGEST for check in checks):
         raise InputError(
             f"{file.origin}: {exact(within)} s is more than {_LONGEST} samples, too long to "
             "simulate. Give a shorter time with --within."
         )
-    return math.floor(within / period + 1e-9) + 1
+    return within
 
 
-def _summarise(file: MonitorFile, name: str, sights: Mapping[str, Sensitivity]) -> SignalFindings:
-    sizes = {key: sight.smallest for key, sight in sights.items() if sight.smallest is not None}
+def _summarise(file: MonitorFile, name: str, figures: Mapping[str, Sensitivity]) -> SignalFindings:
+    sizes = {key: each.smallest for key, each in figures.items() if each.smallest is not None}
     best = min(sizes, key=sizes.__getitem__, default=None)
     if best is None:
-        overall = _UNKNOWN if _UNKNOWN in sights.values() else Sensitivity("no")
-    elif lasting := [sight.lasts_at for sight in sights.values() if sight.lasts_at is not None]:
-        overall = dataclasses.replace(sights[best], seen="lasting", lasts_at=min(lasting))
+        unknown = any(each.seen == "unknown" for each in figures.values())
+        overall = Sensitivity("unknown" if unknown else "no")
+    elif lasting := [each.lasts_at for each in figures.values() if each.lasts_at is not None]:
+        overall = dataclasses.replace(figures[best], seen="lasting", lasts_at=min(lasting))
     else:
-        overall = sights[best]
-    role = "sensor" if name in file.model.outputs else "actuator"
-    return SignalFindings(role, file.signals[name].unit, best, overall, sights)
+        overall = figures[best]
+    role = "sensor" if any(name in each.outputs for each in file.models.values()) else "actuator"
+    return SignalFindings(role, file.signals[name].unit, best, overall, figures)
 
 
 def _unwatched(file: MonitorFile, declared: Collection[str]) -> Iterator[str]:
+    models = file.models.values()
     for name in declared:
         if name not in file.signals:
             yield f"{name} is declared but not watched. Add it to the model, or remove it."
-        elif name not in file.model.outputs + file.model.inputs:
-            use = "the model follows it" if name in file.model.schedule else "active depends on it"
+        elif not any(name in each.outputs + each.inputs for each in models):
+            followed = any(name in each.schedule for each in models)
+            use = "the model follows it" if followed else "active depends on it"
             yield f"{name} is trusted, not checked: {use}, so its fault can mislead the monitor"
 
 
 def _blind_spots(
-    structure: Structure, signals: Mapping[str, SignalFindings], within: float
+    checks: Collection[ModelCheck], signals: Mapping[str, SignalFindings], within: float
 ) -> Iterator[str]:
-    for name in structure.signals:
-        seen = signals[name].overall.seen
-        if structure.scale(name) == math.inf:
+    for name, found in signals.items():
+        seen, fades = found.overall.seen, [c.structure.fades(name) for c in checks if c.shows(name)]
+        if not fades:
             yield f"{name} reaches no output, so no fault of it can be seen"
         elif seen == "no":
             yield f"no detector reliably finds an offset on {name} within {within:g} s"
         elif seen == "onset":
             why = (
                 "afterwards the readings fit a healthy machine in another state"
-                if structure.fades(name)
+                if all(fades)
                 else "afterwards no detector stays above its threshold"
             )
             yield f"a fault on {name} is seen only as it begins, so a slow drift is missed: {why}"
 
 
-def _troubles(
+def _detector_warnings(
     name: str, trials: Trials, healthy: DetectorFindings, aim: Aim | None, *, measurable: bool
 ) -> Iterator[str]:
     if trials.failure:
@@ -274,26 +243,14 @@ def _troubles(
         )
 
 
-def _notes(file: MonitorFile, point: OperatingPoint) -> Iterator[str]:
+def _notes(file: MonitorFile, checks: Collection[ModelCheck]) -> Iterator[str]:
     """Say how the file's other sections bear on the figures."""
-    for name, condition in file.active.items():
-        edges = dataclasses.asdict(condition).items()
-        span = " and ".join(f"{side} {exact(edge)}" for side, edge in edges if edge is not None)
-        yield f"The figures hold while {name} is {span}. At other times nothing is checked."
-    for name, value in zip(file.model.schedule, point.sample.schedule.tolist(), strict=True):
-        if name in file.active and (breach := file.active[name].breach(value)):
-            yield f"The nominal {name} is {breach}, so the figures are for a point never judged."
-    for name, signal in file.signals.items():
-        if signal.delay:
-            yield (
-                f"{name} takes {signal.delay:g} s to act. That is included in its delays, and "
-                "comes on top of the time allowed."
-            )
+    yield from (check.label + note for check in checks for note in check.notes())
     for name, entry in file.detectors.items():
         if entry.alarm.confirm:
             yield f"{name} confirms for {entry.alarm.confirm:g} s, which the figures include."
         if entry.alarm.settle:
-            yield f"{name} is not heard for {entry.alarm.settle:g} s after each fresh start."
+            yield f"{name} is ignored for {entry.alarm.settle:g} s after each fresh start."
         if entry.manoeuvres:
             yield f"{name} raises its threshold in manoeuvres, where a fault must be larger."
         if entry.alarm.latch:

@@ -15,12 +15,11 @@ from fault_detection_ros.commissioning.fit.subspace import (
     regress,
     spread,
 )
-from fault_detection_ros.errors import InputError
 from fault_detection_ros.filters.signatures import sensor_faults, steady_bias, step_response
 from fault_detection_ros.models.linear import StateSpace
 
 #: What a model that makes no sense raises on its way to a filter.
-UNUSABLE = (np.linalg.LinAlgError, InputError, ValueError)
+UNUSABLE = (np.linalg.LinAlgError, ValueError)
 
 
 def innovations(system: StateSpace, data: Sequence[Series]) -> list[Matrix]:
@@ -75,23 +74,25 @@ def _expect_and_maximise(
     # The states' remaining uncertainty enters the regressions as extra rows.
     P = _stationary(J, filtered - J @ predicted @ J.T)
     values, vectors = np.linalg.eigh(np.block([[P, J @ P], [P @ J.T, P]]))
-    doubt = (vectors * np.sqrt(np.maximum(values, 0) * sum(map(len, errors)))).T
-    x = np.vstack([*(each[:-1] for each in smoothed), doubt[:, :n]])
-    following = np.vstack([*(each[1:] for each in smoothed), doubt[:, n:]])
+    uncertainty = (vectors * np.sqrt(np.maximum(values, 0) * sum(map(len, errors)))).T
+    x = np.vstack([*(each[:-1] for each in smoothed), uncertainty[:, :n]])
+    following = np.vstack([*(each[1:] for each in smoothed), uncertainty[:, n:]])
     u = np.vstack([*(each.u[:-1] for each in data), np.zeros((2 * n, system.B.shape[1]))])
     y = np.vstack([*(each.y[:-1] for each in data), np.zeros((2 * n, len(system.C)))])
     return fit_matrices((x, following), Series(u, y), direct), spread(np.vstack(errors))
 
 
 def stiffen(
-    system: StateSpace, data: Sequence[Series], direct: Array, slack: float, window: int
+    system: StateSpace, data: Sequence[Series], direct: Array, share: float | None, window: int
 ) -> StateSpace:
     """Return a model whose filter follows the sensors less, and so leaves a bias in view.
 
-    The process noise is cut to `slack` of itself. What the filter then fails to predict is put
-    down to the sensors, and the gains are fitted anew for the longer horizon that this means.
+    The process noise is cut to `share` of itself, if any. What the filter then fails to predict is
+    put down to the sensors, and the gains are fitted anew for the longer horizon that this means.
     """
-    system = system._replace(Q=slack * system.Q)
+    if share is None:
+        return system
+    system = system._replace(Q=share * system.Q)
     for _ in range(2):
         steady = SteadyFilter(system)
         system = _refit_gains(steady, data, direct, window)
@@ -134,13 +135,13 @@ def _refit_gains(
     return system._replace(B=weights[: n * inputs].reshape(n, inputs) + steady.AK @ D, D=D)
 
 
-def blindness(system: StateSpace, data: Sequence[Series], window: int) -> float:
+def detectable_bias(steady: SteadyFilter, data: Sequence[Series], window: int) -> float:
     """Return the mean logarithm of the sensor biases that stand out of this data's residuals.
 
     A bias counts twice: by the most that it shows as it begins, and by what lasts of it. One that
     must exceed the signal's own spread to last is of no use, however large.
     """
-    steady = SteadyFilter(system)
+    system = steady.system
     sums = np.vstack([window_sums(steady.run(*each)[1], window) for each in data])
     healthy = float(np.quantile(((sums @ steady.whiten.T) ** 2).sum(axis=1), 0.99))
     faults = sensor_faults(system)

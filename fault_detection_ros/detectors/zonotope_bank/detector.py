@@ -65,6 +65,10 @@ class ZonotopeBank(Detector):
     def release(self) -> None:
         self._isolator.release()
 
+    @classmethod
+    def scales_with_bounds(cls) -> bool:
+        return True
+
     def smallest_faults(self) -> Mapping[str, float]:
         """Return the steps that are certain to alarm at once, at the present bounds.
 

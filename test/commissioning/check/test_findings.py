@@ -1,12 +1,14 @@
 import threading
+from importlib.metadata import EntryPoint
 
 import numpy as np
 import pytest
+import yaml
 from scipy import optimize, stats
 
 from fault_detection_ros import Detector, Verdict, load_monitor
 from fault_detection_ros.commissioning.check.findings import check_monitor
-from fault_detection_ros.monitor import file as monitor_file
+from fault_detection_ros.plugins import available
 from fault_detection_ros.yaml_file import config_folder
 from support.checked_machines import LAG, WHITE, WINDOW, lag_delays, write_monitor
 
@@ -126,7 +128,7 @@ def test_a_command_delay_is_added_and_conditions_are_stated(tmp_path):
     late = check_monitor(path, 1)
     assert late.signals["u"].overall.delay == pytest.approx(prompt.signals["u"].overall.delay + 0.3)
     assert late.signals["y"] == prompt.signals["y"]
-    for text in ("while speed is above 2", "0.3 s to act", "not heard for 2 s", "in manoeuvres"):
+    for text in ("while speed is above 2", "0.3 s to act", "ignored for 2 s", "in manoeuvres"):
         assert text in " ".join(late.notes)
     assert warned(late, "speed is trusted, not checked")
 
@@ -156,16 +158,10 @@ class Broken(Limit):
 
 
 def test_plugins_are_measured_and_a_broken_one_is_named(tmp_path, monkeypatch):
-    plugins, read = {"limit": Limit, "broken": Broken}, monitor_file.read_plugin
-    monkeypatch.setattr(
-        monitor_file,
-        "read_plugin",
-        lambda group, base, data, where: (
-            (plugins[data["type"]], None)
-            if group == "detectors"
-            else read(group, base, data, where)
-        ),
-    )
+    plugins = {"limit": Limit, "broken": Broken}
+    for name, plugin in plugins.items():
+        entry = EntryPoint(name, f"{__name__}:{plugin.__name__}", "detectors")
+        monkeypatch.setitem(available("detectors"), name, entry)
     path = write_monitor(tmp_path, WHITE, detectors={name: {"type": name} for name in plugins})
     findings = check_monitor(path, within=0)
     signal = findings.signals["y"]
@@ -173,3 +169,49 @@ def test_plugins_are_measured_and_a_broken_one_is_named(tmp_path, monkeypatch):
     assert low < signal.overall.smallest < 1.04 * high
     assert (signal.best, signal.detectors["broken"].seen) == ("limit", "unknown")
     assert warned(findings, "broken failed on healthy data: KeyError")
+
+
+def two_models(folder, first, second, **sections):
+    """Write a monitor whose models a and b run at 10 and 40 Hz, with a detector each."""
+    models = {"a": first | {"type": "linear"}, "b": second | {"type": "linear", "rate": 40}}
+    names = [name for m in (first, second) for name in (*m.get("inputs", ()), *m["outputs"])]
+    content = {"version": 1, "rate": 10, "signals": {name: {} for name in names}, "models": models}
+    content["detectors"] = {name: WINDOW | {"model": name} for name in models}
+    (folder / "two.yaml").write_text(yaml.safe_dump(content | sections))
+    return folder / "two.yaml"
+
+
+def test_each_model_gives_the_figures_that_it_gives_alone(tmp_path):
+    second = LAG | {"inputs": ["y"], "outputs": ["z"], "R": [4], "delays": {"y": 0.1}}
+    both = check_monitor(two_models(tmp_path, LAG, second), within=0.5)
+    for name, model, rate in (("a", LAG, 10), ("b", second, 40)):
+        alone = check_monitor(write_monitor(tmp_path, model, rate=rate), within=0.5)
+        assert both.detectors[name] == alone.detectors["d"]
+        for signal, found in alone.signals.items():
+            assert both.signals[signal].detectors[name] == found.detectors["d"]
+    roles = {name: (found.role, *found.detectors) for name, found in both.signals.items()}
+    assert roles == {"u": ("actuator", "a"), "y": ("sensor", "a", "b"), "z": ("sensor", "b")}
+    assert (both.within, both.point) == (0.5, "a at rest; b at rest")
+    assert both.notes[0].startswith("b: y takes 0.1 s to act")
+
+
+@pytest.mark.parametrize(
+    ("second", "expected"),
+    [
+        (WHITE | {"outputs": ["z"]}, {("never", "u", "v"), ("onset", "y", "u", "v")}),
+        (WHITE, {("never", "u", "v")}),
+        (LAG | {"outputs": ["z"]}, {("onset", "y", "v")}),
+        (LAG | {"inputs": ["u", "v"], "B": [[1, 1]], "outputs": ["z"]}, {("never", "u", "v")}),
+    ],
+    ids=["unrelated", "sees the sensor", "sees one actuator", "confuses them too"],
+)
+def test_faults_look_alike_only_if_no_model_tells_them_apart(tmp_path, second, expected):
+    first = LAG | {"inputs": ["u", "v"], "B": [[1, 1]]}
+    found = check_monitor(two_models(tmp_path, first, second), within=0).lookalikes
+    assert {(group.differ, *group.signals) for group in found} == expected
+
+
+def test_a_models_condition_is_stated_without_its_offset(tmp_path):
+    second = WHITE | {"offsets": {"y": 0.3}, "active": {"y": {"above": -50.1}}}
+    (note,) = check_monitor(two_models(tmp_path, LAG, second), within=0).notes
+    assert note.startswith("b: The figures hold while y is above -50.1. ")
