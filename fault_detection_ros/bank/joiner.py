@@ -28,7 +28,7 @@ class _Feed:
     def __init__(self) -> None:
         self.queue: deque[tuple[float, Report]] = deque()
         self.newest = -math.inf
-        self.heard = -math.inf
+        self.last_report = -math.inf
         self.awaited = True
         #: Another filter has seen time jump back, and this one has not yet.
         self.behind = False
@@ -55,14 +55,14 @@ class Joiner:
         return [
             index
             for index, feed in enumerate(self._feeds)
-            if not feed.awaited or now - feed.heard > self.patience
+            if not feed.awaited or now - feed.last_report > self.patience
         ]
 
     def push(self, index: int, report: Report, now: float) -> Iterator[Joined]:
         """Take a filter's next report, and yield the samples that are complete."""
         feed, timing = self._feeds[index], self._timing
         stepped_back, feed.newest = report.time < feed.newest, report.time
-        feed.heard = now
+        feed.last_report = now
         if feed.behind:
             leaders = (other.newest for other in self._feeds if not other.behind)
             feed.behind = not stepped_back and abs(report.time - max(leaders)) > timing.max_gap

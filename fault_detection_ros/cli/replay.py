@@ -9,7 +9,13 @@ from contextlib import ExitStack
 from itertools import combinations
 from pathlib import Path
 
-from fault_detection_ros.cli.common import add_recording_options, add_report_option, progress, warn
+from fault_detection_ros.cli.common import (
+    add_recording_options,
+    add_report_option,
+    progress,
+    read_options,
+    warn,
+)
 from fault_detection_ros.errors import InputError, count
 from fault_detection_ros.monitor.events import describe_fault, event_json
 from fault_detection_ros.monitor.file import MonitorFile, read_monitor_file
@@ -56,8 +62,7 @@ def run(arguments: argparse.Namespace) -> int:
     if (arguments.samples or arguments.output_bag) and len(arguments.recordings) > 1:
         option = "--samples" if arguments.samples else "--output-bag"
         raise InputError(f"{option} holds one recording. Replay them one at a time.")
-    if arguments.end is not None and arguments.end < (arguments.start or 0):
-        raise InputError("--end is before --start. Both count from the start of the recording.")
+    read_options(arguments)  # refuses a part that ends before it starts
     file = read_monitor_file(arguments.monitor)
     inputs = [arguments.monitor, *arguments.recordings]
     _check_outputs(arguments, inputs)

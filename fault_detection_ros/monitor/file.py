@@ -62,22 +62,6 @@ class MonitorFile:
     detectors: Mapping[str, DetectorEntry]
     time_column: str | None
 
-    # TEMPORARY: these three serve code that still assumes one model.
-    @property
-    def model(self) -> Model:
-        (entry,) = self.models.values()
-        return entry.model
-
-    @property
-    def timing(self) -> Any:
-        (entry,) = self.models.values()
-        return entry.timing
-
-    @property
-    def active(self) -> Any:
-        (entry,) = self.models.values()
-        return entry.active
-
     def model_of(self, detector: str) -> ModelEntry:
         """Return the model that a detector checks."""
         return self.models[self.detectors[detector].model]

@@ -49,7 +49,7 @@ class NodeClock:
         """Return the seconds since the last call. `messages` counts all that have come."""
         wall = time.monotonic()
         passed, self._wall = min(wall - self._wall, _LONGEST_STEP), wall
-        heard, self._messages = messages > self._messages, messages
+        arrived, self._messages = messages > self._messages, messages
         if not self._clock.ros_time_is_active:
             self._following = self.missing = self.standing = False
             return passed
@@ -57,7 +57,7 @@ class NodeClock:
         if self._simulated != before:
             self._moved, self._unclocked = wall, None
         overdue = wall - self._moved > _CLOCK_OVERDUE
-        if overdue and heard and self._unclocked is None:
+        if overdue and arrived and self._unclocked is None:
             self._unclocked = wall
         dead = self._unclocked is not None and wall - self._unclocked > _CLOCK_LAG
         published = self._node.count_publishers(self.topic) > 0

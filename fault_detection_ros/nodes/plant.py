@@ -63,8 +63,8 @@ class PlantNode(ProcessNode):
     def _catch_up(self) -> None:
         simulation, now = self._simulation, self.get_clock().now().nanoseconds
         if self._origin is None:
-            heard = any(topic.get_subscription_count() for topic in self._topics.values())
-            if not heard and time.monotonic() < self._impatient:
+            subscribed = any(topic.get_subscription_count() for topic in self._topics.values())
+            if not subscribed and time.monotonic() < self._impatient:
                 return
             self._origin = now + round(_SETTLING // self._period * self._period * NANOSECONDS)
         behind = (now - self._origin) / NANOSECONDS - simulation.time

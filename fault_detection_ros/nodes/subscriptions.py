@@ -103,8 +103,8 @@ class TopicInput:
         all_durable = all(o.durability == DurabilityPolicy.TRANSIENT_LOCAL for o in offers)
         # A command that was sent once, before this node came, still holds. An old reading does not.
         latched = bool(offers) and all_reliable and all_durable and self._commands_only
-        deaf = (reliable and not all_reliable) or (durable and not all_durable)
-        if wanted != current or deaf or (latched and not durable and not self.received):
+        incompatible = (reliable and not all_reliable) or (durable and not all_durable)
+        if wanted != current or incompatible or (latched and not durable and not self.received):
             try:
                 self._subscribe(wanted, reliable=bool(offers) and all_reliable, durable=latched)
             except InputError as error:
@@ -180,7 +180,7 @@ class Subscriptions:
         return {topic.topic: topic.hint for topic in self._topics if topic.hint}
 
     def tick(self, *, thoroughly: bool) -> None:
-        """Look for publishers: of every topic, or only of those not yet heard."""
+        """Look for publishers: of every topic, or only of those with no message yet."""
         for topic in self._topics:
             topic.restore_command()
             if thoroughly or not topic.received:

@@ -20,7 +20,7 @@ def charts(
     fault: str, z: Matrix, methods: Mapping[str, tuple[runs.Method, Sequence[float]]]
 ) -> Figure:
     """Return one record's standardised innovations, and each chart at its smoothing and limit."""
-    residuals = dict(zip(runs.mold_monitor().model.outputs, z.T, strict=True))
+    residuals = dict(zip(runs.mold_monitor().model_of("chart").outputs, z.T, strict=True))
     panels = [Panel("Residuals, in healthy standard deviations", residuals)]
     record = np.array(scores(z[None]))
     for name, (method, setting) in methods.items():

@@ -21,7 +21,7 @@ _FRAME_MILLISECONDS = 100
 _FRAMES_PER_TEXT = 3
 
 _SEARCHING = (
-    "No detector is heard on /diagnostics yet.\n"
+    "No detector has reported on /diagnostics yet.\n"
     "Start one with `fault-detection run MONITOR`, in the same ROS_DOMAIN_ID."
 )
 _NO_TYPES_HERE = (

@@ -70,7 +70,7 @@ class Aligner:
     def outages(self) -> Outages:
         """When sensors were heard so far, and for how long they were not."""
         clock = self._clock
-        return self._outages.after(*clock.heard, self._period) if clock else self._outages
+        return self._outages.after(*clock.extent, self._period) if clock else self._outages
 
     @property
     def awaiting_sensors(self) -> bool:

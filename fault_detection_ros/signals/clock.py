@@ -32,7 +32,7 @@ class ArrivalClock:
         self._paces: deque[float] = deque([1.0], maxlen=PACES_KEPT)
 
     @property
-    def heard(self) -> tuple[int, int]:
+    def extent(self) -> tuple[int, int]:
         """When the first stamp arrived, and when the newest did."""
         return self._first_arrival, self._arrival
 
