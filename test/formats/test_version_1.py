@@ -1,6 +1,6 @@
 """What users stored with version 1 of each format still opens, and means what it meant.
 
-The files in v1/ are frozen, and `stored.json` holds what the first release made of them. If a test
+The files in v1/ are frozen, and `stored.json` holds what their release made of them. If a test
 here fails, mend the code. A new format gets a folder of its own.
 """
 

@@ -47,6 +47,6 @@ def test_two_models_at_different_rates_on_a_real_robot(graph, data, capsys):
     events = graph.collect("fault_detection/events", EVENT, KEPT)
     graph.until(lambda: graph.history("turning"))
     play(graph, data / "turtlebot3", ("imu", "odom", "joint_states"), speed=6)
-    # Each model sees the collision, and then the robot being lifted.
+    # Both alarm at the collision, and again when the robot is lifted.
     assert [event["detector"] for event in expected["events"]] == ["odometry", "turning"] * 2
     assert_same_as_replay(graph, events, expected)

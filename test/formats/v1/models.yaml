@@ -25,14 +25,11 @@ models:
     type: linear
     rate: 5
     offsets: {speed: -0.5}
-    inputs: [speed, turn]
-    outputs: [sum]
-    A: [[0]]
-    B: [[0, 0]]
-    C: [[0]]
-    D: [[1, 1]]
-    Q: [1]
-    R: [4.5e-4]
+    outputs: [speed, turn, sum]
+    A: [[0, 0], [0, 0]]
+    C: [[1, 0], [0, 1], [1, 1]]
+    Q: [10, 10]
+    R: [1.5e-4, 1.5e-4, 1.5e-4]
 detectors:
   cart: {type: kalman_window, model: cart, window: 10}
   sensors: {type: kalman_window, model: sensors, window: 10}
