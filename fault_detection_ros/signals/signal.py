@@ -27,16 +27,25 @@ class Signal:
         "The number in the message: `twist.angular.z`, `data[2]`, `velocity[wheel_left]`.", None
     )
     type: str | None = setting("Pins the message type, which is otherwise discovered.", None)
+    where: dict[str, bool | float | str] | None = setting(
+        "Takes only the messages in which these fields have these values.", None
+    )
     column: str | None = setting("The column in a CSV file, if not the signal's name.", None)
+    expression: str | None = setting("Arithmetic over other signals, in place of a source.", None)
     unit: str = setting("Shown beside sizes.", "")
     scale: float = setting("The signal is `scale * reading + offset`.", 1.0)
     offset: float = setting("Added after `scale`.", 0.0)
     wrap: bool | float = setting(
         "Declares an angle: `true` for radians, or one full turn, such as `360`.", False, above=0
     )
+    bits: int | None = setting(
+        "Declares a counter of this width, which rolls over.", None, at_least=2, at_most=64
+    )
     stamp: Literal["header", "arrival"] = setting(
         "The clock to believe. A message with no usable header stamp goes by arrival.", "header"
     )
+    time_offset: float = setting("Seconds added to the stamps.", 0.0, at_least=-1e6, at_most=1e6)
+    average: bool = setting("Give a model the mean of a sample's readings, not the nearest.", False)
     delay: float = setting(
         "Seconds until a command takes effect, rounded to whole samples.", 0.0, at_least=0
     )
@@ -44,6 +53,18 @@ class Signal:
         "Seconds without a value until the signal counts as silent. Unset, a command is held "
         "for ever and a sensor gets `timing.max_gap` or three of its own periods.",
         None,
+        above=0,
+    )
+    after_timeout: float | None = setting(
+        "The value that a command takes once its `timeout` has passed, as the machine's does.", None
+    )
+    range: tuple[float, ...] | None = setting(
+        "The least and the most that the sensor can truly read.", None
+    )
+    frozen: bool | float = setting(
+        "Seconds for which a sensor may repeat one value, or `false` for any time. With `true`, "
+        "that follows from its own behaviour.",
+        True,
         above=0,
     )
 
