@@ -9,6 +9,9 @@ from typing import Any
 
 from fault_detection_ros.signals.signal import Signal
 
+#: The detector of the events that a signal shows by itself, and the name of the inputs' status.
+INPUTS = "inputs"
+
 
 @dataclass(frozen=True)
 class Event:
@@ -60,6 +63,10 @@ def event_json(event: Event) -> dict[str, Any]:
 
 def describe_fault(event: Event, signals: Mapping[str, Signal]) -> str:
     """Say what is wrong, as in "bias of +0.31 rad/s on yaw_rate"."""
+    if event.detector == INPUTS:
+        *others, last = event.suspects
+        who = f"{', '.join(others)} and {last} are" if others else f"{last} is"
+        return f"{who} {event.kind} {event.note}".rstrip()
     if not event.suspects:
         why = event.note or "the data does not fit the model, and no one signal explains it"
         return f"{event.kind}: {why}"

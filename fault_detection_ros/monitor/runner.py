@@ -6,8 +6,9 @@ import heapq
 from collections.abc import Iterable, Mapping, Sequence
 from operator import attrgetter
 
-from fault_detection_ros.monitor.events import Event
+from fault_detection_ros.monitor.events import INPUTS, Event
 from fault_detection_ros.monitor.file import MonitorFile
+from fault_detection_ros.monitor.health import SignalHealth
 from fault_detection_ros.monitor.model_runner import ModelRunner, Shared
 from fault_detection_ros.monitor.status import Status
 
@@ -22,6 +23,7 @@ class Runner:
         self.file = file
         shared = Shared()
         self.models = {name: ModelRunner(name, file, shared) for name in file.models}
+        self.health = SignalHealth(file, shared.ids)
         running = {each.name: each for model in self.models.values() for each in model.supervisors}
         self.supervisors = {name: running[name] for name in file.detectors}
 
@@ -42,10 +44,11 @@ class Runner:
             each.restart()
         for model in self.models.values():
             model.sampler.forget_rates()
-        return [event for event in ended if event]
+        return [event for event in ended if event] + self.health.reset()
 
     def pause(self, paused: bool) -> None:
         """Stop or resume judging. Commands are still followed, and an alarm stays as it is."""
+        self.health.paused = paused
         for model in self.models.values():
             model.paused = paused
         for each in self.supervisors.values() if paused else ():
@@ -53,15 +56,23 @@ class Runner:
 
     def active_events(self) -> list[Event]:
         """Return the alarms that have not cleared, with their latest sizes."""
-        return [each.alarm.event for each in self.supervisors.values() if each.alarm.event]
+        alarms = [each.alarm.event for each in self.supervisors.values() if each.alarm.event]
+        return alarms + self.health.active_events()
 
     def latest(self, changes: Iterable[Event]) -> list[Event]:
         """Return the latest state of these events and the active ones, in the order of raising."""
         events = {event.id: event for event in (*changes, *self.active_events())}
-        by_model: dict[str, list[Event]] = {name: [] for name in self.models}
+        lanes: dict[str | None, list[Event]] = {name: [] for name in (*self.models, None)}
         for key in sorted(events):
-            by_model[self.file.detectors[events[key].detector].model].append(events[key])
-        return list(heapq.merge(*by_model.values(), key=attrgetter("time")))
+            entry = self.file.detectors.get(events[key].detector)
+            lanes[entry.model if entry else None].append(events[key])
+        return list(heapq.merge(*lanes.values(), key=attrgetter("time")))
+
+    def time_of(self, event: Event) -> float:
+        """Return how far the data has come for the detector of an event."""
+        if event.detector == INPUTS:
+            return self.health.time
+        return self.model_of(event.detector).time or 0.0
 
     def silent(self) -> Silent:
         """Return the signals that the rows themselves show to be silent."""
