@@ -25,7 +25,13 @@ from fault_detection_ros.monitor.keys import (
     signals_used,
 )
 from fault_detection_ros.monitor.manoeuvres import Manoeuvres, ManoeuvreSettings
-from fault_detection_ros.plugins import build_plugin, load_plugin, read_plugin, take_keys
+from fault_detection_ros.plugins import (
+    DEFAULT_DETECTOR,
+    build_plugin,
+    load_plugin,
+    read_plugin,
+    take_keys,
+)
 from fault_detection_ros.settings import read_mapping, read_settings
 from fault_detection_ros.signals.sampling import Sampling
 from fault_detection_ros.signals.signal import Signal
@@ -132,7 +138,9 @@ def parse_monitor(data: object, origin: str) -> MonitorFile:
     with prefixed(f"{origin}: "):
         keys = read_keys(data)
         if not keys.detectors:
-            raise InputError("detectors is empty. Add one, such as bias: {type: kalman_window}")
+            raise InputError(
+                f"detectors is empty. Add one, such as bias: {{type: {DEFAULT_DETECTOR}}}"
+            )
         models = {name: read_model(section) for name, section in keys.sections().items()}
         signals = signals_used(keys, models.values())
         detectors = read_detectors(keys, models)
@@ -142,7 +150,7 @@ def parse_monitor(data: object, origin: str) -> MonitorFile:
             if not file.detectors_of(model):
                 raise InputError(
                     f"models.{model} has no detector, so it would check nothing. Add one, such as "
-                    f"{model}: {{type: kalman_window, model: {model}}}"
+                    f"{model}: {{type: {DEFAULT_DETECTOR}, model: {model}}}"
                 )
         return file
 

@@ -12,7 +12,10 @@ from fault_detection_ros.plants.vtol import VtolPlant, VtolSettings, paper_model
 
 
 def test_the_shipped_monitor_file_holds_the_plants_model():
-    ours, paper = read_monitor_file(read_scenario("vtol").monitor).model, paper_model()
+    ours, paper = (
+        read_monitor_file(read_scenario("vtol").monitor).models["model"].model,
+        paper_model(),
+    )
     for matrix, expected in zip(ours.nominal, paper.nominal, strict=True):
         assert_array_equal(matrix, expected)
     assert_array_equal(ours.bounds.A, paper.bounds.A)

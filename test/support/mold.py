@@ -12,7 +12,7 @@ from fault_detection_ros.settings import NoSettings, read_settings
 from fault_detection_ros.yaml_file import config_folder
 from support.linear_runs import as_samples
 
-MOLD = read_monitor_file(config_folder() / "mold.yaml").model
+MOLD = read_monitor_file(config_folder() / "mold.yaml").models["model"].model
 
 
 @functools.cache

@@ -15,6 +15,7 @@ from fault_detection_ros.errors import InputError
 from fault_detection_ros.filters.kalman import steady_correction
 from fault_detection_ros.filters.signatures import actuator_faults, step_response
 from fault_detection_ros.filters.small_matrices import spectral_radius
+from fault_detection_ros.plugins import DEFAULT_DETECTOR
 
 _HORIZON = 4097
 _SHORTEST, _LONGEST, _MOST_READINGS, _LONGEST_WAIT = 10, 50, 120, 0.5
@@ -27,7 +28,7 @@ class Design:
         if not model.inputs:
             raise InputError(
                 "this detector finds faults of inputs, and the model has none. "
-                "Add model.inputs, or use kalman_window for sensors."
+                f"Add model.inputs, or use {DEFAULT_DETECTOR} for sensors."
             )
         self._model = model
         system = model.healthy.nominal
