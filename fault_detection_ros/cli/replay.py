@@ -134,6 +134,7 @@ def _replay_one(
             start=arguments.start,
             end=arguments.end,
             consumers=[each for each in (collector, samples, results) if each],
+            on_health=[each.on_health for each in (collector, results) if each],
             on_arrival=results.on_arrival if results else None,
         )
         for output in (samples, results):

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import enum
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from fault_detection_ros.monitor.events import INPUTS, describe_fault
 from fault_detection_ros.monitor.runner import Runner, Silent
 from fault_detection_ros.monitor.status import State, Status
 from fault_detection_ros.monitor.supervisor import Supervisor
+from fault_detection_ros.signals.vitals import SILENT
 
 
 class Level(enum.IntEnum):
@@ -80,3 +82,18 @@ def _diagnostic(supervisor: Supervisor, status: Status) -> Diagnostic:
     return Diagnostic(
         supervisor.name, _LEVELS.get(status.state, Level.WARN), status.message, values
     )
+
+
+def inputs_diagnostic(
+    runner: Runner, findings: Sequence[tuple[Level, str]], values: Mapping[str, str]
+) -> Diagnostic:
+    """Return the status `inputs`: the events of the signals' health, and other findings."""
+    events, told = runner.health.active_events(), set(values["silent"].split(","))
+    # A finding that there is no data says more than the event, such as why.
+    untold = [each for each in events if each.kind != SILENT or not told >= {*each.suspects}]
+    alarms = [(Level.ERROR, describe_fault(each, runner.file.signals)) for each in untold]
+    ranked = sorted(dict.fromkeys([*alarms, *findings]), key=lambda finding: -finding[0])
+    message = "; ".join(text for _, text in ranked) or "every signal is arriving"
+    level = Level.ERROR if events else ranked[0][0] if ranked else Level.OK
+    suspects = ",".join(dict.fromkeys(name for each in events for name in each.suspects))
+    return Diagnostic(INPUTS, level, message, {**values, "suspects": suspects})

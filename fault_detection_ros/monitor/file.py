@@ -59,7 +59,11 @@ class DetectorEntry:
 
 @dataclass(frozen=True)
 class MonitorFile:
-    """A validated monitor file. `signals` holds those that the models use, sensors first."""
+    """A validated monitor file.
+
+    `signals` holds those that the models use, sensors first. The `unmodelled` ones are checked for
+    their own health alone, and may be absent.
+    """
 
     origin: str
     name: str
@@ -67,6 +71,7 @@ class MonitorFile:
     models: Mapping[str, ModelEntry]
     detectors: Mapping[str, DetectorEntry]
     time_column: str | None
+    unmodelled: Mapping[str, Signal]
 
     def model_of(self, detector: str) -> ModelEntry:
         """Return the model that a detector checks."""
@@ -91,12 +96,16 @@ class MonitorFile:
         detectors = {name: self.detectors[name] for name in names}
         models = {entry.model: self.models[entry.model] for entry in detectors.values()}
         signals = sensors_first(self.signals, models.values())
-        return dataclasses.replace(self, signals=signals, models=models, detectors=detectors)
+        # Of the nodes that share a file, that of its first detector checks the unmodelled signals.
+        unmodelled = self.unmodelled if next(iter(self.detectors)) in names else {}
+        return dataclasses.replace(
+            self, signals=signals, models=models, detectors=detectors, unmodelled=unmodelled
+        )
 
     def with_only(self, name: str, **changes: Any) -> MonitorFile:
         """Return the monitor with one detector only, and some fields of its entry replaced."""
         entry = dataclasses.replace(self.detectors[name], **changes)
-        return dataclasses.replace(self.only([name]), detectors={name: entry})
+        return dataclasses.replace(self.only([name]), detectors={name: entry}, unmodelled={})
 
     def build_manoeuvres(self, name: str) -> Manoeuvres | None:
         """Return what raises a detector's threshold in manoeuvres, if anything does."""
@@ -144,8 +153,10 @@ def parse_monitor(data: object, origin: str) -> MonitorFile:
         models = {name: read_model(section) for name, section in keys.sections().items()}
         signals = signals_used(keys, models.values())
         detectors = read_detectors(keys, models)
+        unused = ((n, each) for n, each in keys.signals.items() if n not in signals)
+        unmodelled = {n: each for n, each in unused if each.expression is None}
         name = keys.name or Path(origin).stem
-        file = MonitorFile(origin, name, signals, models, detectors, keys.time_column)
+        file = MonitorFile(origin, name, signals, models, detectors, keys.time_column, unmodelled)
         for model in models:
             if not file.detectors_of(model):
                 raise InputError(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 
@@ -86,12 +86,18 @@ class SignalHealth:
                 found += [(place, each) for place, *row in rows for each in vitals.take(*row)]
         return self._apply(finding for _, finding in sorted(found, key=lambda pair: pair[0]))
 
-    def _take_singly(self, times: Vector, readings: Mapping[str, tuple[Array, Vector]]) -> list[Event]:
+    def _take_singly(
+        self, times: Vector, readings: Mapping[str, tuple[Array, Vector]]
+    ) -> list[Event]:
         together: list[list[tuple[str, float]]] = [[] for _ in times]
         for name, (places, values) in readings.items():
             for place, value in zip(places.tolist(), values.tolist(), strict=True):
                 together[place].append((name, value))
-        return [e for time, each in zip(times.tolist(), together, strict=True) for e in self.take(time, each)]
+        return [
+            e
+            for time, each in zip(times.tolist(), together, strict=True)
+            for e in self.take(time, each)
+        ]
 
     def _silences(self) -> list[Finding]:
         self._due = min(each.due(self._elapsed) for each in self._vitals.values())
@@ -113,7 +119,9 @@ class SignalHealth:
                 suspects = tuple(name for name in self._vitals if name in (*event.suspects, signal))
                 event = dataclasses.replace(event, suspects=suspects, note="")
             else:
-                event = Event(next(self._ids), INPUTS, time, None, (signal,), kind, onset=onset, note=note)
+                event = Event(
+                    next(self._ids), INPUTS, time, None, (signal,), kind, onset=onset, note=note
+                )
                 ailing = set()
             self._active[event.id] = event, ailing | {signal}
             changed[event.id] = event

@@ -12,6 +12,7 @@ from fault_detection_ros import limits
 from fault_detection_ros.errors import InputError, suggest
 from fault_detection_ros.models.model import Model
 from fault_detection_ros.monitor.alarm import AlarmSettings
+from fault_detection_ros.monitor.events import INPUTS
 from fault_detection_ros.plugins import load_plugin, take_keys
 from fault_detection_ros.settings import read_mapping, read_settings, setting
 from fault_detection_ros.signals.condition import Condition
@@ -145,7 +146,7 @@ def read_keys(data: object) -> MonitorKeys:
     keys = read_settings(MonitorKeys, data)
     check_size(len(keys.signals), limits.SIGNALS, "signals has {} entries")
     check_size(len(keys.detectors), limits.DETECTORS, "detectors has {} entries")
-    if "inputs" in keys.detectors:
+    if INPUTS in keys.detectors:
         raise InputError("detectors.inputs has the name of the inputs' own status. Rename it.")
     _check_names("detectors", keys.detectors, "cannot name a ROS node")
     for name in keys.signals:

@@ -20,6 +20,8 @@ from fault_detection_ros.monitor.file import MonitorFile, read_monitor_file
 from fault_detection_ros.monitor.runner import Runner
 from fault_detection_ros.monitor.status import Status
 
+_CHECKED_AT_ONCE = 16_384
+
 
 class Monitor:
     """A machine's detectors, fed from Python. Make one with `load_monitor`.
@@ -73,7 +75,7 @@ class Monitor:
     def step(self, time: float, values: Mapping[str, float | None]) -> list[Event]:
         """Take one sample. Return the events that were raised, cleared or got other suspects."""
         for name in values:
-            if name not in self._file.signals:
+            if name not in self._file.signals and name not in self._file.unmodelled:
                 raise InputError(
                     f"{self.name} reads no signal {name}. {suggest(name, self.signals)}"
                 )
@@ -83,25 +85,37 @@ class Monitor:
         changed = []
         for feed in self._feeds:
             changed += feed.step(time, row)
-        return changed
+        given = zip(self._file.signals, row, strict=True)
+        readings = [pair for pair in given if not math.isnan(pair[1])]
+        for name in self._file.unmodelled:
+            if not math.isnan(value := _number(name, values.get(name))):
+                readings.append((name, value))
+        return changed + self._runner.health.take(time, readings)
 
     def run(self, times: ArrayLike, values: Mapping[str, ArrayLike]) -> list[Event]:
         """Take many samples, as one array per signal. Return the latest state of each event."""
         seconds = _numbers("times", times)
         if not np.isfinite(seconds).all():
             raise InputError("times must all be finite numbers of seconds")
-        columns = []
-        for name in self._file.signals:
+        columns = {}
+        for name in (*self._file.signals, *(n for n in self._file.unmodelled if n in values)):
             if name not in values:
                 raise InputError(f"values has no signal {name}. {suggest(name, values)}")
-            columns.append(_numbers(name, values[name]))
-            if seconds.ndim != 1 or columns[-1].shape != seconds.shape:
+            columns[name] = _numbers(name, values[name])
+            if seconds.ndim != 1 or columns[name].shape != seconds.shape:
                 raise InputError(
-                    f"{name} has the shape {columns[-1].shape} and times {seconds.shape}. "
+                    f"{name} has the shape {columns[name].shape} and times {seconds.shape}. "
                     "Both must be flat and equally long."
                 )
-        rows = np.column_stack(columns)
-        return self._runner.latest(e for feed in self._feeds for e in feed.run(seconds, rows))
+        rows = np.column_stack([columns[name] for name in self._file.signals])
+        changed = [event for feed in self._feeds for event in feed.run(seconds, rows)]
+        for start in range(0, len(seconds), _CHECKED_AT_ONCE):
+            part, readings = slice(start, start + _CHECKED_AT_ONCE), {}
+            for name, column in columns.items():
+                places = np.flatnonzero(~np.isnan(column[part]))
+                readings[name] = places, column[part][places]
+            changed += self._runner.health.take_all(seconds[part], readings)
+        return self._runner.latest(changed)
 
     def reset(self) -> list[Event]:
         """End every alarm, latched or not, and restart the detectors. Return the events ended."""

@@ -2,34 +2,58 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from fault_detection_ros.monitor.events import Event
 from fault_detection_ros.monitor.results import Consumer
 from fault_detection_ros.monitor.runner import Runner
 from fault_detection_ros.signals.blocks import ReadingBlock
 from fault_detection_ros.signals.grid import Row
 from fault_detection_ros.signals.model_aligner import ModelAligner
+from fault_detection_ros.signals.reading_clock import ReadingClock
 from fault_detection_ros.signals.signal import NANOSECONDS, Reading, Source
 
 
 class Pipeline:
-    """Aligns readings for each model, runs it on its rows, and hands on the results."""
+    """Checks each reading, aligns it for each model, and runs the models on their rows.
 
-    def __init__(self, runner: Runner, sources: Sequence[Source], consumer: Consumer) -> None:
+    `consumer` gets the models' results, and `on_health` the events of `inputs` that changed.
+    Without `on_health`, the health of the signals is not checked here.
+    """
+
+    def __init__(
+        self,
+        runner: Runner,
+        sources: Sequence[Source],
+        consumer: Consumer,
+        on_health: Callable[[list[Event]], None] | None = None,
+    ) -> None:
         self.runner, self.sources, self._consumer = runner, sources, consumer
+        self._health, self._on_health = runner.health, on_health
+        self._clock = ReadingClock(sources, runner.health.sensors, runner.health.max_gap)
         models = runner.file.models.items()
         self.aligners = {name: ModelAligner(entry, sources) for name, entry in models}
 
     def push(self, reading: Reading) -> None:
         """Take a reading, in order of arrival."""
+        named = zip(self.sources[reading.source].signals, reading.values, strict=False)
+        if self._on_health and (changed := self._health.take(self._clock.time(reading), named)):
+            self._on_health(changed)
         for name, aligner in self.aligners.items():
             if rows := aligner.push(reading):
                 self._run(name, rows)
 
     def push_block(self, block: ReadingBlock) -> None:
         """Do as `push` does for each reading, but give each model's results in one block."""
+        named = {
+            name: (places, block.values[places, column])
+            for source, places in block.by_source()
+            for column, name in enumerate(self.sources[source].signals)
+        }
+        if self._on_health and (changed := self._health.take_all(self._clock.times(block), named)):
+            self._on_health(changed)
         aligned = [(name, each.push_block(block)) for name, each in self.aligners.items()]
         for name, (times, values, afresh) in sorted(aligned, key=lambda item: item[1].times[:1]):
             if times:

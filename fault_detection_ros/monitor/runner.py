@@ -6,11 +6,11 @@ import heapq
 from collections.abc import Iterable, Mapping, Sequence
 from operator import attrgetter
 
-from fault_detection_ros.monitor.events import INPUTS, Event
+from fault_detection_ros.monitor.events import INPUTS, Event, describe_fault
 from fault_detection_ros.monitor.file import MonitorFile
 from fault_detection_ros.monitor.health import SignalHealth
 from fault_detection_ros.monitor.model_runner import ModelRunner, Shared
-from fault_detection_ros.monitor.status import Status
+from fault_detection_ros.monitor.status import State, Status
 
 #: By model, the names of whatever gives it no usable data now.
 Silent = Mapping[str, Sequence[str]]
@@ -81,7 +81,13 @@ class Runner:
     def statuses(self, silent: Silent | None = None) -> dict[str, Status]:
         """Return each detector's status. `silent` overrides what the rows themselves show."""
         silent = silent or self.silent()
-        return {
-            name: self.model_of(name).status(each, silent[self.file.detectors[name].model])
-            for name, each in self.supervisors.items()
-        }
+        statuses = {}
+        for name, each in self.supervisors.items():
+            model = self.model_of(name)
+            status = model.status(each, silent[self.file.detectors[name].model])
+            # A model may well agree with a frozen sensor, as while the machine stands still.
+            for event in self.health.active_events() if status.state is State.OK else ():
+                if model.entry.signals.keys() & event.suspects:
+                    status = Status(State.DEGRADED, describe_fault(event, self.file.signals))
+            statuses[name] = status
+        return statuses

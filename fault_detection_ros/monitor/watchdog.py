@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Mapping
 
-from fault_detection_ros.monitor.diagnostics import Diagnostic, Level
+from fault_detection_ros.monitor.diagnostics import Diagnostic, Level, inputs_diagnostic
 from fault_detection_ros.monitor.model_runner import ModelRunner
 from fault_detection_ros.monitor.pipeline import Pipeline
 from fault_detection_ros.monitor.runner import Silent
@@ -125,10 +125,7 @@ class Watchdog:
                 findings.append((Level.OK, f"holding {', '.join(stopped)}, which stopped coming"))
         if notes:
             values["notes"] = "; ".join(dict.fromkeys(notes))
-        findings = sorted(dict.fromkeys(findings), key=lambda finding: -finding[0])
-        level = findings[0][0] if findings else Level.OK
-        message = "; ".join(text for _, text in findings) or "every signal is arriving"
-        return Diagnostic("inputs", level, message, values)
+        return inputs_diagnostic(self._runner, findings, values)
 
     def _counts(self, source: int) -> Iterator[tuple[SourceCounts, bool]]:
         """Yield each model's counts of a source, and whether it has lately had many flaws."""

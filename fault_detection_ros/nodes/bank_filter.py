@@ -36,7 +36,7 @@ class FilterNode(MonitorNode):
         self._checks = self.create_publisher(message_class(CHECKS_TYPE), "~/checks", CHECKS_QOS)
         self._waiting: list[Results] = []
         self._batch = batch_size(file.model_of(bank).timing.period)
-        self.start(runner, TopicInputs(self, runner, self._on_results))
+        self.start(runner, TopicInputs(self, runner, self._on_results, self.on_health))
 
     def tick(self, *, thoroughly: bool) -> None:
         super().tick(thoroughly=thoroughly)

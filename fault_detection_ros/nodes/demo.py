@@ -15,6 +15,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from std_msgs.msg import String
 
 from fault_detection_ros.errors import InputError, count
+from fault_detection_ros.monitor.events import INPUTS
 from fault_detection_ros.nodes.plant import NO_FAULT
 from fault_detection_ros.nodes.running import ProcessNode, run_node
 
@@ -90,8 +91,11 @@ class Narrator(ProcessNode):
             self._children.append(self._plant)
         for status in array.status:
             values = {pair.key: pair.value for pair in status.values}
+            name = status.name.rpartition(": ")[2]
+            if name == INPUTS and (values.get("suspects") or name in self._active):
+                values["state"] = "fault" if values["suspects"] else "ok"
             if self._start is not None and "state" in values:
-                self._on_status(status.name.rpartition(": ")[2], status.message, values)
+                self._on_status(name, status.message, values)
 
     def _on_status(self, detector: str, message: str, values: dict[str, str]) -> None:
         state = "ok" if values["state"] == "confirming" else values["state"]

@@ -18,7 +18,7 @@ class DetectorNode(AlarmNode):
         file = self.read_monitor(monitor)
         names = self.fixed_parameter("detectors", "", "Those to run, by commas. Empty for all.")
         runner = Runner(file.only(name.strip() for name in names.split(",")) if names else file)
-        self.start(runner, TopicInputs(self, runner, self.on_results))
+        self.start(runner, TopicInputs(self, runner, self.on_results, self.on_health))
 
 
 def main() -> int:

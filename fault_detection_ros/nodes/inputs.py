@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Callable
 from typing import Protocol
 
 from rclpy.node import Node
 
 from fault_detection_ros.errors import prefixed
 from fault_detection_ros.monitor.diagnostics import Diagnostic, Level
+from fault_detection_ros.monitor.events import Event
 from fault_detection_ros.monitor.pipeline import Pipeline
 from fault_detection_ros.monitor.results import Consumer
 from fault_detection_ros.monitor.runner import Runner, Silent
@@ -34,11 +36,17 @@ class Inputs(Protocol):
 class TopicInputs:
     """Feeds a runner from the topics of its monitor file."""
 
-    def __init__(self, node: Node, runner: Runner, consumer: Consumer) -> None:
+    def __init__(
+        self,
+        node: Node,
+        runner: Runner,
+        consumer: Consumer,
+        on_health: Callable[[list[Event]], None],
+    ) -> None:
         file = runner.file
         with prefixed(f"{file.origin}: "):
             sources = topic_sources(file.signals)
-        pipeline = Pipeline(runner, sources, consumer)
+        pipeline = Pipeline(runner, sources, consumer, on_health)
         self._watchdog = Watchdog(pipeline)
         self._clock = NodeClock(node)
         self._topics = Subscriptions(node, pipeline, self._clock)

@@ -45,6 +45,10 @@ class MonitorNode(ProcessNode):
         ticks = itertools.count(1)
         self.every(_TICK, lambda: self.tick(thoroughly=next(ticks) % _TICKS_PER_ROUND == 0))
 
+    def on_health(self, changed: list[Event]) -> None:
+        """Publish that a signal has gone wrong by itself, or has recovered."""
+        self.report()
+
     def tick(self, *, thoroughly: bool) -> None:
         """Do what depends on the passing of time."""
         self.inputs.tick(thoroughly=thoroughly)
@@ -96,6 +100,11 @@ class AlarmNode(MonitorNode):
             self._typed(results)
         if results.changes:
             self.report()
+
+    def on_health(self, changed: list[Event]) -> None:
+        if self._typed:
+            self._typed.publish_events(changed)
+        super().on_health(changed)
 
     def tick(self, *, thoroughly: bool) -> None:
         super().tick(thoroughly=thoroughly)

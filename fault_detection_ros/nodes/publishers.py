@@ -80,7 +80,7 @@ class TypedPublishers:
         self._events = node.create_publisher(message_class(EVENT_TYPE), "~/events", kept)
         self._residuals = node.create_publisher(message_class(RESIDUALS_TYPE), "~/residuals", 100)
         self._batches = ResidualBatches(runner, self._publish_residuals)
-        self._last_published: dict[str, Event] = {}
+        self._last_published: dict[int, Event] = {}
         self._wanted = False
 
     def __call__(self, results: Results) -> None:
@@ -93,12 +93,12 @@ class TypedPublishers:
     def publish_events(self, events: Sequence[Event]) -> None:
         """Publish events that have changed since their model's latest sample."""
         for event in events:
-            self._publish_event(event, self._runner.model_of(event.detector).time or 0.0)
+            self._publish_event(event, self._runner.time_of(event))
 
     def revise_events(self) -> None:
         """Publish again each alarm whose size or note has changed since it was last published."""
         for event in self._runner.active_events():
-            before = self._last_published.get(event.detector, event)
+            before = self._last_published.get(event.id, event)
             if event.note != before.note or any(
                 not math.isclose(size, before.size.get(name, math.inf), rel_tol=_REVISED)
                 for name, size in event.size.items()
@@ -113,7 +113,9 @@ class TypedPublishers:
     def _publish_event(self, event: Event, time: float) -> None:
         fields = event_fields(event, time, self._runner.file.signals)
         self._events.publish(build_message(EVENT_TYPE, fields))
-        self._last_published[event.detector] = event
+        self._last_published[event.id] = event
+        if event.end is not None:
+            del self._last_published[event.id]
 
     def _publish_residuals(self, fields: dict[str, Any]) -> None:
         self._residuals.publish(build_message(RESIDUALS_TYPE, fields))

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple
+
+import numpy as np
 
 from fault_detection_ros.errors import InputError, percent
 from fault_detection_ros.monitor.events import Event
@@ -12,6 +15,7 @@ from fault_detection_ros.monitor.pipeline import Pipeline
 from fault_detection_ros.monitor.results import Consumer, Results
 from fault_detection_ros.monitor.runner import Runner
 from fault_detection_ros.recordings.recording import Recording
+from fault_detection_ros.signals.signal import Signal
 
 
 @dataclass(frozen=True)
@@ -54,10 +58,12 @@ def replay(
     start: float | None = None,
     end: float | None = None,
     consumers: Sequence[Consumer] = (),
+    on_health: Sequence[Callable[[list[Event]], None]] = (),
     on_arrival: Callable[[int], None] | None = None,
 ) -> Replay:
     """Stream a recording through a new runner, and give each consumer every block of results.
 
+    Each of `on_health` gets the events of `inputs` as they change.
     `on_arrival` is told when each message arrived, before the results that it completes. Messages
     are then taken one at a time, as a live node takes them.
     """
@@ -70,8 +76,14 @@ def replay(
         for consumer in consumers:
             consumer(results)
 
-    sources, blocks = recording.read_blocks(runner.file.signals, start, end)
-    pipeline = Pipeline(runner, sources, consume)
+    def note_health(changed: list[Event]) -> None:
+        events.update((event.id, event) for event in changed)
+        for listener in on_health:
+            listener(changed)
+
+    optional = _present(recording, runner.file.unmodelled, start, end)
+    sources, blocks = recording.read_blocks({**runner.file.signals, **optional}, start, end)
+    pipeline = Pipeline(runner, sources, consume, note_health)
     for block in blocks:
         if on_arrival is None:
             pipeline.push_block(block)
@@ -106,6 +118,21 @@ def replay(
         checked=min(max(checked), *(each.checked + each.inactive for each in times.values())),
         inactive=min(each.inactive for each in times.values()),
     )
+
+
+def _present(
+    recording: Recording, signals: Mapping[str, Signal], start: float | None, end: float | None
+) -> dict[str, Signal]:
+    """Return those of some signals that a recording holds, and warn of the others."""
+    present, recording.lenient = {}, set(signals)
+    for name, signal in signals.items():
+        with suppress(InputError):
+            _, blocks = recording.read_blocks({name: signal}, start, end)
+            if any(np.isfinite(block.values).any() for block in blocks):
+                present[name] = signal
+    if absent := ", ".join(name for name in signals if name not in present):
+        recording.warn(f"it holds no readings of {absent}, which no model needs")
+    return present
 
 
 class _Time(NamedTuple):

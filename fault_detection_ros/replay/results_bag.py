@@ -5,7 +5,7 @@ from __future__ import annotations
 from functools import partial
 from typing import Any
 
-from fault_detection_ros.monitor.diagnostics import Diagnostic, Level, detector_diagnostics
+from fault_detection_ros.monitor.diagnostics import Level, detector_diagnostics, inputs_diagnostic
 from fault_detection_ros.monitor.events import Event
 from fault_detection_ros.monitor.messages import (
     EVENT_TYPE,
@@ -65,6 +65,13 @@ class ResultsBag:
             self._write_statuses(silent)
             self._gists = gists
 
+    def on_health(self, changed: list[Event]) -> None:
+        """Write the events of `inputs` that the latest message changed."""
+        self._arrival, self._time = self._newest, self._runner.health.time
+        for event in changed:
+            self._write_event(event, self._time)
+        self._write_statuses(self._silent())
+
     def finish(self) -> None:
         """Write the residuals that still wait, and the last word on each alarm that lasts."""
         self._residuals.flush(held_too=True)
@@ -87,10 +94,9 @@ class ResultsBag:
         runner = self._runner
         silent = list(dict.fromkeys(name for names in by_model.values() for name in names))
         slow = dict.fromkeys(name for each in runner.models.values() for name in each.sampler.slow)
-        text = f"too few readings from {', '.join(slow)}" if slow else "every signal is arriving"
-        text = f"no data from {', '.join(silent)}" if silent else text
-        level = Level.WARN if silent or slow else Level.OK
-        inputs = Diagnostic("inputs", level, text, {"silent": ",".join(silent)})
+        flaws = ("no data from", silent), ("too few readings from", slow)
+        findings = [(Level.WARN, f"{flaw} {', '.join(names)}") for flaw, names in flaws if names]
+        inputs = inputs_diagnostic(runner, findings, {"silent": ",".join(silent)})
         statuses = [
             each.fields(_NODE, runner.file.name)
             for each in (*detector_diagnostics(runner, by_model), inputs)

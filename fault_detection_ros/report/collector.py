@@ -13,6 +13,7 @@ from fault_detection_ros import limits
 from fault_detection_ros.arrays import Array, Matrix, Vector
 from fault_detection_ros.detectors.detector import Detector
 from fault_detection_ros.detectors.display import Curve, Display
+from fault_detection_ros.monitor.events import Event
 from fault_detection_ros.monitor.results import Evidence, Results
 from fault_detection_ros.monitor.runner import Runner
 from fault_detection_ros.monitor.status import State
@@ -93,9 +94,9 @@ class Collector:
         self.file = file = runner.file
         self._marks: list[float] = []
         self.most_spans = max(_FEWEST_STRETCHES, _STRETCHES // recordings)
-        origins: list[float] = []
+        self._origins: list[float] = []
         self.axes = {
-            n: Axis(each.timing, origins, self.most_spans) for n, each in file.models.items()
+            n: Axis(each.timing, self._origins, self.most_spans) for n, each in file.models.items()
         }
         supervisors = runner.supervisors.values()
         shown = {each: _partial_ratios(each.detector) for each in supervisors}
@@ -124,6 +125,8 @@ class Collector:
         self.detectors = {s.name: detector(s, file.detectors[s.name].model) for s in supervisors}
         #: Where each detector's first events start and end on the axis, by id.
         self.events: dict[int, list[float]] = {}
+        # For an event of `inputs`, the parts of the axis that there were when it came and ended.
+        self._parts: dict[int, list[int]] = {}
         self._shown: Counter[str] = Counter()
         # By model, the place, piece and readings of the samples that a verdict can be about.
         self._recent = {n: np.empty((0, 2 + len(each.outputs))) for n, each in file.models.items()}
@@ -133,6 +136,23 @@ class Collector:
         edges = sorted({0, *np.flatnonzero(results.afresh).tolist(), len(results)})
         for start, stop in itertools.pairwise(edges):
             self._take_unbroken(results.with_table(results.table[start:stop]))
+
+    def on_health(self, changed: list[Event]) -> None:
+        """Take events of `inputs`, which come before the results of their time."""
+        part = max(0, len(self._origins) - 1)
+        for event in changed:
+            if event.id in self._parts or len(self._parts) < self.most_spans:
+                self._parts.setdefault(event.id, [part, part])[1] = part
+
+    def span_of(self, event: Event) -> Sequence[float] | None:
+        """Return where an event starts and ends on the axis, unless there were too many to keep."""
+        if event.id not in self._parts:
+            return self.events.get(event.id)
+        first, last = (self._origins[part] for part in self._parts[event.id])
+        end = (
+            max(axis.end for axis in self.axes.values()) if event.end is None else event.end - last
+        )
+        return event.time - first, max(event.time - first, end)
 
     def _take_unbroken(self, results: Results) -> None:
         layout, values = results.layout, results.values

@@ -24,7 +24,9 @@ def demo_page(scenario: Scenario, runner: Runner) -> Page:
     with tempfile.TemporaryDirectory() as folder:
         record_simulation(simulation, Path(folder), "demo")
         with open_recording(Path(folder)) as recording:
-            result = replay(runner, recording, consumers=[collector])
+            result = replay(
+                runner, recording, consumers=[collector], on_health=[collector.on_health]
+            )
     faults = [
         f"{each.fault.name} at {duration(each.began - result.start)}"
         for each in simulation.injectors

@@ -14,6 +14,7 @@ from fault_detection_ros.commissioning.evaluate.scores import (
     RecordingScore,
 )
 from fault_detection_ros.errors import count
+from fault_detection_ros.monitor.events import INPUTS
 from fault_detection_ros.papers import results
 from fault_detection_ros.report.parts import (
     Lane,
@@ -109,6 +110,8 @@ def _timeline(result: RecordingResult, overall: RecordingScore, blind: Blind) ->
         alarms = [alarm(event, score) for event in result.events if event["detector"] == name]
         unseen = [span(*each, "blind", "caution") for each in blind[name]]
         lanes.append(Lane(name, [span(origin, last, "", "neutral"), *alarms, *unseen]))
+    if own := [alarm(event, overall) for event in result.events if event["detector"] == INPUTS]:
+        lanes.append(Lane(INPUTS, own))
     found = sum(each.outcome == "detected" for each in overall.faults)
     note = f"{found} of {count(result.faults, 'fault')} detected" if result.faults else "Healthy"
     note += f", {count(len(overall.false_alarms), 'false alarm')}."

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 
 from fault_detection_ros.errors import count, percent
-from fault_detection_ros.monitor.events import describe_fault
+from fault_detection_ros.monitor.events import INPUTS, describe_fault
 from fault_detection_ros.monitor.status import State
 from fault_detection_ros.report.collector import Collector
 from fault_detection_ros.report.evidence import TIME, evidence_plots, role, spans_of, steady_signals
@@ -75,9 +75,9 @@ def _events(run: Run) -> list[Part]:
     own_clock = bool(result.start) or any(axis.jumps for axis in collected.axes.values())
     rows = []
     for event in result.events:
-        if event.id not in collected.events:
+        if not (span := collected.span_of(event)):
             continue
-        start, end = collected.events[event.id]
+        start, end = span
         lasted = "not cleared" if event.end is None else duration(end - start)
         began = "" if event.onset is None else duration(start + event.onset - event.time)
         what = describe_fault(event, collected.file.signals)
@@ -91,20 +91,16 @@ def _events(run: Run) -> list[Part]:
 
 
 def _timeline(run: Run) -> Timeline:
-    result, collected = run
-    lanes = []
+    collected, lanes = run.collected, []
     for name, record in collected.detectors.items():
         spans = [
             span
             for state, (label, tone) in _STATES.items()
             for span in spans_of(record.states.get(state), label, tone)
         ]
-        for event in result.events:
-            if event.detector == name and event.id in collected.events:
-                start, end = collected.events[event.id]
-                what = describe_fault(event, collected.file.signals)
-                spans.append(Span(start, end, f"alarm: {what}"))
-        lanes.append(Lane(name, spans))
+        lanes.append(Lane(name, spans + _alarms(run, name)))
+    if alarms := _alarms(run, INPUTS):
+        lanes.append(Lane(INPUTS, alarms))
     for model, axis in collected.axes.items():
         if flaws := [s for flaw, at in axis.flaws.items() for s in spans_of(at, flaw, "caution")]:
             lanes.append(Lane("data" if len(collected.axes) == 1 else f"data of {model}", flaws))
@@ -112,6 +108,14 @@ def _timeline(run: Run) -> Timeline:
         "Red is an alarm, green no fault seen, grey not checking, amber in doubt. Hover for more."
     )
     return Timeline("What each detector said", lanes, TIME, note)
+
+
+def _alarms(run: Run, detector: str) -> list[Span]:
+    return [
+        Span(span[0], span[1], f"alarm: {describe_fault(event, run.collected.file.signals)}")
+        for event in run.result.events
+        if event.detector == detector and (span := run.collected.span_of(event))
+    ]
 
 
 def _remarks(collected: Collector) -> list[Part]:

@@ -40,7 +40,7 @@ def verdict_on(run: Run) -> tuple[str, Tone]:
     part = "" if result.complete else "the recording could be read only in part"
     if result.events:
         first = result.events[0]
-        when = f"at {duration(collected.events[first.id][0])}"
+        when = f"at {duration((collected.span_of(first) or [0.0])[0])}"
         what = describe_fault(first, collected.file.signals)
         if len(result.events) > 1:
             text = f"{len(result.events)} alarms, the first raised {when}: {what}"

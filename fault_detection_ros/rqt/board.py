@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from fault_detection_ros.monitor.events import INPUTS
 from fault_detection_ros.rqt.panels import Evidence
 
 #: A node's full name, and the name of one of its detectors.
@@ -72,13 +73,14 @@ class Board:
         """Take any status from /diagnostics, and keep it if it is one of ours."""
         node, _, detector = name.partition(": ")
         key, report = (f"/{node}", detector), Report(level, message, values, self.clock())
-        if detector == "inputs" and values.keys() >= _INPUTS_KEYS:
+        if detector == INPUTS and values.keys() >= _INPUTS_KEYS:
             for (owner, _), entry in self.entries.items():
                 if owner == key[0]:
                     entry.inputs = report
+            self._close_orphans(key, report, alarming=bool(values.get("suspects")))
         elif detector and values.keys() >= _DETECTOR_KEYS:
             self.entries.setdefault(key, Entry(report)).status = report
-            self._close_orphans(key, report)
+            self._close_orphans(key, report, alarming="raised" in values)
             if len(self.entries) > MOST_DETECTORS:
                 del self.entries[
                     min(self.entries, key=lambda key: self.entries[key].status.received)
@@ -95,7 +97,7 @@ class Board:
         identity = key, message.id, raised
         if known := self.alarms.get(identity):
             alarm.raised_earlier = known.raised_earlier and known.end is None
-        else:
+        elif message.detector != INPUTS:  # which alone has several events at once
             for other in self._active(key):
                 other.end = math.nan
         self.alarms[identity] = alarm
@@ -134,12 +136,16 @@ class Board:
 
     def is_stale(self, key: Key) -> bool:
         """Say whether a detector's status has stopped coming."""
+        if key[1] == INPUTS:
+            return all(self.is_stale(other) for other in self.entries if other[0] == key[0])
         return key not in self.entries or self.silence(self.entries[key].status) > STALE_AFTER
 
     def remove_stale(self) -> None:
         """Forget the detectors that have vanished, and their events."""
         self.entries = {key: item for key, item in self.entries.items() if not self.is_stale(key)}
-        self.alarms = {name: item for name, item in self.alarms.items() if item.key in self.entries}
+        self.alarms = {
+            name: item for name, item in self.alarms.items() if not self.is_stale(item.key)
+        }
 
     def spans(self, key: Key) -> list[tuple[float, float]]:
         """Return when a detector was in alarm, on the clock of its present run."""
@@ -154,9 +160,9 @@ class Board:
     def _active(self, key: Key) -> list[Alarm]:
         return [alarm for alarm in self.alarms.values() if alarm.key == key and alarm.end is None]
 
-    def _close_orphans(self, key: Key, report: Report) -> None:
+    def _close_orphans(self, key: Key, report: Report, *, alarming: bool) -> None:
         """End the alarms of a node that died with them and has been started again."""
-        if "raised" not in report.values:
+        if not alarming:
             for alarm in self._active(key):
                 if report.received > alarm.received + _OVERTAKING:
                     alarm.end = math.nan

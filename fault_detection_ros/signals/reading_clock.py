@@ -22,7 +22,8 @@ class ReadingClock:
 
     def __init__(self, sources: Sequence[Source], sensors: Collection[str], max_gap: float) -> None:
         self._believed = [
-            not each.by_arrival and any(name in sensors for name in each.signals) for each in sources
+            not each.by_arrival and any(name in sensors for name in each.signals)
+            for each in sources
         ]
         self._offsets = [round(each.time_offset * NANOSECONDS) for each in sources]
         self._max_gap = round(max_gap * NANOSECONDS)

@@ -59,7 +59,7 @@ class Repeats:
         return thawed
 
     def take_all(self, times: Vector, values: Vector) -> bool:
-        """Take finite readings if `frozen` surely stays as it is, and say whether they were taken."""
+        """Take finite readings if `frozen` surely stays as it is, and say if they were taken."""
         (starts,) = np.nonzero(np.diff(values, prepend=self.value))
         if not starts.size and (self.frozen or self._needed == math.inf):
             self._length += len(values)
@@ -87,13 +87,13 @@ class Repeats:
             return False
         steps = np.diff(values)
         sizes, turns = np.abs(steps), _turns(steps)
-        # A signal that mostly moves by one count rests on one, unless noise spreads it over several.
+        # A signal that mostly moves by one count can rest on one, unless noise spans several.
         if np.quantile(sizes, 0.25) <= 1.5 * sizes.min() + 1e-300:
             return len(set(values[-_RECENT:])) >= 4 and bool(turns[-3 * _RECENT :].mean() >= 0.55)
         if turns[-_RECENT:].mean() >= 0.3:
             return True
-        # Motion hides the noise from the steps, but not from their higher differences. A counter has
-        # that much noise too, but seldom turns back, and slows down before it rests.
+        # Motion hides the noise from the steps, but not from their higher differences. A counter
+        # has that much noise too, but seldom turns back, and slows down before it rests.
         bends = np.diff(steps, 2)[-2 * _RECENT :]
         rough = _turns(bends).mean() >= 0.45 and np.median(np.abs(bends)) > 4 * sizes.min()
         abrupt = sizes[-3:].min() >= np.median(sizes) / 4
@@ -110,7 +110,7 @@ class Repeats:
         return float(max(math.log(_CHANCE) / math.log(repeating), 4 * lengths.max()))
 
     def _is_limit(self, values: Vector) -> Array:
-        """Mark zero, where a wheel rests, and a round extreme, where a sensor or a drive saturates."""
+        """Mark zero, where a wheel rests, and a round extreme, where a sensor saturates."""
         is_round = [math.isclose(x, float(f"{x:.3g}"), rel_tol=2e-7) for x in values.tolist()]
         return (values == 0) | (((values <= self._low) | (values >= self._high)) & is_round)
 

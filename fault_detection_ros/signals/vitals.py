@@ -48,7 +48,9 @@ class Vitals:
 
     def __init__(self, name: str, signal: Signal, role: Role, max_gap: float) -> None:
         self.name, self._signal, self._role, self._max_gap = name, signal, role, max_gap
-        words = " ".join(filter(None, map(_text, (name, signal.topic, signal.field, signal.column))))
+        words = " ".join(
+            filter(None, map(_text, (name, signal.topic, signal.field, signal.column)))
+        )
         commanded = signal.after_timeout is not None or signal.delay or _COMMAND.search(words)
         self.is_command = role != "sensor" and bool(commanded)
         allowed = None if isinstance(signal.frozen, bool) else signal.frozen
@@ -98,7 +100,7 @@ class Vitals:
         return found
 
     def stays(self, elapsed: Vector, end: float) -> bool:
-        """Whether readings at these times surely neither end a silence, nor leave one until `end`."""
+        """Whether readings at these times surely end no silence, and leave none until `end`."""
         if self._silent or self.is_command:
             return not (self._silent and len(elapsed))
         gaps = np.diff(elapsed, prepend=self._elapsed, append=end)
@@ -112,7 +114,9 @@ class Vitals:
         if self._outside is not None or not np.isfinite(raw).all():
             return False
         if limits := self._signal.range:
-            ends = [float(x) * self._signal.scale + self._signal.offset for x in (raw.min(), raw.max())]
+            ends = [
+                float(x) * self._signal.scale + self._signal.offset for x in (raw.min(), raw.max())
+            ]
             if min(ends) < limits[0] or max(ends) > limits[1]:
                 return False
         if self._repeats and not self._repeats.take_all(times, raw):

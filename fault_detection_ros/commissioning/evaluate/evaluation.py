@@ -20,7 +20,7 @@ from fault_detection_ros.commissioning.evaluate.scores import (
 )
 from fault_detection_ros.commissioning.progress import Progress
 from fault_detection_ros.errors import InputError
-from fault_detection_ros.monitor.events import Event, event_json
+from fault_detection_ros.monitor.events import INPUTS, Event, event_json
 from fault_detection_ros.monitor.file import MonitorFile
 from fault_detection_ros.monitor.runner import Runner
 from fault_detection_ros.recordings.labels.labels import LabelledRecording
@@ -64,12 +64,14 @@ def score_recording(
     except InputError as error:
         return RecordingResult(name, len(faults), str(error)), {}
 
-    def score(detectors: Collection[str]) -> RecordingScore:
-        alarms = [event for event in found.events if event.detector in detectors]
+    def score(detectors: Collection[str], *others: str) -> RecordingScore:
+        alarms = [event for event in found.events if event.detector in (*detectors, *others)]
         causes = [(alarm, rules.causes(alarm, faults)) for alarm in alarms]
         healthy = seen.healthy(detectors, [rules.window(fault) for fault in faults])
         unseen = [fault for fault in scored if not seen.sees(detectors, fault, rules)]
-        return _match(scored, causes, healthy, unseen, seen.first, file.signals)
+        return _match(
+            scored, causes, healthy, unseen, seen.first, {*file.signals, *file.unmodelled}
+        )
 
     warnings = [*found.warnings, *_near_misses(scored, file)]
     if faults and len(seen.parts) > 1:
@@ -82,17 +84,18 @@ def score_recording(
         end=seen.last,
         warnings=tuple(warnings),
         events=tuple(map(event_json, found.events)),
-        overall=score(file.detectors),
+        overall=score(file.detectors, INPUTS),
         detectors={key: score([key]) for key in file.detectors},
     ), seen.blind()
 
 
 def _near_misses(faults: Sequence[Episode], file: MonitorFile) -> Iterator[str]:
     """Warn of each fault whose name seems meant for a signal. Any other name is the user's own."""
-    columns = {signal.column: name for name, signal in file.signals.items() if signal.column}
-    known = columns | {name: name for name in file.signals}
+    named = {**file.signals, **file.unmodelled}
+    columns = {signal.column: name for name, signal in named.items() if signal.column}
+    known = columns | {name: name for name in named}
     spellings = {spelling.casefold(): name for spelling, name in known.items()}
-    for fault in dict.fromkeys(each.name for each in faults if each.name not in file.signals):
+    for fault in dict.fromkeys(each.name for each in faults if each.name not in named):
         for near in difflib.get_close_matches(fault.strip().casefold(), spellings, 1, 0.8):
             yield (
                 f"the fault {fault} is not the name of a signal, so its suspects are not graded. "
