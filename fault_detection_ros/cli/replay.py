@@ -133,9 +133,9 @@ def _replay_one(
             recording,
             start=arguments.start,
             end=arguments.end,
-            consumers=[each for each in (collector, samples, results) if each],
+            consumers=[each for each in (collector, samples) if each],
             on_health=[each.on_health for each in (collector, results) if each],
-            on_arrival=results.on_arrival if results else None,
+            node=results,
         )
         for output in (samples, results):
             if output:

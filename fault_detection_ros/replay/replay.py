@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -51,6 +51,16 @@ class Replay:
         return f"checked for {only}{percent(self.checked)} of {round(self.seconds, 1):g} s{idle}"
 
 
+class Twin(Protocol):
+    """What stands in for a live node in a replay."""
+
+    def on_arrival(self, arrival: int) -> None:
+        """Take the arrival time of the next message."""
+
+    def __call__(self, results: Results) -> None:
+        """Take the results that it completed."""
+
+
 def replay(
     runner: Runner,
     recording: Recording,
@@ -59,22 +69,30 @@ def replay(
     end: float | None = None,
     consumers: Sequence[Consumer] = (),
     on_health: Sequence[Callable[[list[Event]], None]] = (),
-    on_arrival: Callable[[int], None] | None = None,
+    node: Twin | None = None,
 ) -> Replay:
     """Stream a recording through a new runner, and give each consumer every block of results.
 
     Each of `on_health` gets the events of `inputs` as they change.
-    `on_arrival` is told when each message arrived, before the results that it completes. Messages
-    are then taken one at a time, as a live node takes them.
+    With a `node`, messages are taken one at a time, as a live node takes them.
     """
     events: dict[int, Event] = {}
     starts: dict[str, float] = {}
 
+    waiting: dict[str, list[Results]] = {}
+
     def consume(results: Results) -> None:
         starts.setdefault(results.layout.model, float(results.times[0]))
         events.update((event.id, event) for _, event in results.changes)
-        for consumer in consumers:
-            consumer(results)
+        waiting.setdefault(results.layout.model, []).append(results)
+        if node:
+            node(results)
+
+    def hand_on() -> None:
+        for results in map(Results.join, waiting.values()):
+            for consumer in consumers:
+                consumer(results)
+        waiting.clear()
 
     def note_health(changed: list[Event]) -> None:
         events.update((event.id, event) for event in changed)
@@ -85,13 +103,15 @@ def replay(
     sources, blocks = recording.read_blocks({**runner.file.signals, **optional}, start, end)
     pipeline = Pipeline(runner, sources, consume, note_health)
     for block in blocks:
-        if on_arrival is None:
+        if node is None:
             pipeline.push_block(block)
         else:
             for reading in block:
-                on_arrival(reading.arrival)
+                node.on_arrival(reading.arrival)
                 pipeline.push(reading)
+        hand_on()
     pipeline.flush()
+    hand_on()
     if not starts:
         part = "" if start is None and end is None else " in the part chosen by --start and --end"
         raise InputError(f"{recording.name} has no sensor data{part}, so nothing was checked")

@@ -24,7 +24,7 @@ class Repeats:
 
     def __init__(self, allowed: float | None) -> None:
         self._allowed = allowed
-        self._earliest = SHORTEST if allowed is None else allowed
+        self._earliest = (SHORTEST if allowed is None else allowed) - 1e-6  # as times are rounded
         self.forget()
 
     def forget(self) -> None:

@@ -104,6 +104,7 @@ class Source:
     name: str
     signals: tuple[str, ...]
     by_arrival: bool = False
+    time_offset: float = 0.0
 
 
 class Reading(NamedTuple):

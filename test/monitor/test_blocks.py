@@ -16,6 +16,7 @@ from fault_detection_ros.monitor.runner import Runner
 from fault_detection_ros.recordings.opening import open_recording
 from fault_detection_ros.replay.replay import replay
 from support.contract import FAMILIES, INPUTS, OUTPUTS, RATE, drive, write_monitor
+from support.two_models import Singly
 
 LENGTH = 2500
 
@@ -116,10 +117,10 @@ def test_healthy_arrays_are_mostly_taken_in_blocks(tmp_path, monkeypatch):
 
 def assert_replays_alike(path, recording):
     replays, tables = [], []
-    for on_arrival in (None, lambda _: None):
+    for node in (None, Singly()):
         runner, blocks = Runner(read_monitor_file(path)), []
         with open_recording(recording) as opened:
-            replays.append(replay(runner, opened, consumers=[blocks.append], on_arrival=on_arrival))
+            replays.append(replay(runner, opened, consumers=[blocks.append], node=node))
         tables.append(Results.join(blocks).table)
     np.testing.assert_allclose(*tables, rtol=1e-6, atol=1e-9)
     blockwise, single = replays

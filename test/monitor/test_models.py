@@ -22,7 +22,7 @@ from fault_detection_ros.recordings.opening import open_recording
 from fault_detection_ros.replay.replay import replay
 from fault_detection_ros.report.collector import Collector
 from fault_detection_ros.signals.signal import NANOSECONDS, Reading, topic_sources
-from support.two_models import content, drive, write_monitor, write_table
+from support.two_models import Singly, content, drive, write_monitor, write_table
 
 TURTLEBOT = Path(__file__).parents[1] / "support" / "turtlebot3_models.yaml"
 
@@ -51,10 +51,10 @@ def test_each_model_samples_at_its_own_rate_and_events_come_in_order(replayed):
 
 
 def test_a_model_gives_the_results_that_it_gives_alone(data):
-    def tables(file, on_arrival=None):
+    def tables(file, node=None):
         blocks = []
         with open_recording(data / "turtlebot3") as recording:
-            replay(Runner(file), recording, consumers=[blocks.append], on_arrival=on_arrival)
+            replay(Runner(file), recording, consumers=[blocks.append], node=node)
         joined = {n: Results.join([b for b in blocks if b.layout.model == n]) for n in file.models}
         # An alarm's number depends on the other alarms.
         return {
@@ -63,7 +63,7 @@ def test_a_model_gives_the_results_that_it_gives_alone(data):
         }
 
     file = read_monitor_file(TURTLEBOT)
-    together, singly = tables(file), tables(file, lambda _: None)
+    together, singly = tables(file), tables(file, Singly())
     assert [len(table) for table in together.values()] == [710, 285]
     for name in file.models:
         np.testing.assert_allclose(together[name], tables(file.only([name]))[name], rtol=1e-7)

@@ -6,6 +6,16 @@ import yaml
 NOISE = 0.01
 
 
+class Singly:
+    """A stand-in for a node, with which `replay` takes one message at a time."""
+
+    def on_arrival(self, arrival):
+        pass
+
+    def __call__(self, results):
+        pass
+
+
 def content(fast=None, slow=None, **top):
     """Return the monitor file's content, with more keys for either model or the top level."""
 
