@@ -17,6 +17,8 @@ CHARACTERS = 1000
 ENTRIES = 1000
 
 SIGNALS = 128
+#: Brackets, calls, signs and powers within one another.
+EXPRESSION_DEPTH = 32
 STATES = 128
 DETECTORS = 32
 #: The delays of all inputs together, in samples.

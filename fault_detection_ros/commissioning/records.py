@@ -24,6 +24,7 @@ from fault_detection_ros.signals.block_grid import RowBlock
 from fault_detection_ros.signals.blocks import ReadingBlock, in_blocks
 from fault_detection_ros.signals.fields import parse_field
 from fault_detection_ros.signals.model_aligner import ModelAligner
+from fault_detection_ros.signals.preprocessor import Preprocessor
 from fault_detection_ros.signals.sample import Sample
 from fault_detection_ros.signals.sampler import Sampler
 from fault_detection_ros.signals.sampling import Sampling
@@ -43,8 +44,8 @@ class Record:
         name: Names the record to people.
         signals: The name of each column of `values`.
         times: Seconds on the recording's own clock.
-        values: Before `scale`, `offset` and `wrap`. NaN where no value came, and infinite where a
-            command's message held no number.
+        values: Preprocessed, but before `scale`, `offset` and `wrap`. NaN where no value came, and
+            infinite where it was unusable.
         afresh: Marks the first row after a gap or a jump in time.
         faults: The faults known to be in it.
         warnings: The flaws of the data.
@@ -109,7 +110,7 @@ def read_record(
     end: float | None = None,
 ) -> Record:
     """Align a recording, or the part from `start` to `end` seconds into it, as replay does."""
-    record = _align(recording.name, sampling, *recording.read_blocks(sampling.signals, start, end))
+    record = _align(recording.name, sampling, *recording.read_blocks(sampling.measured, start, end))
     first, last = record.times.min(), record.times.max()
     clock = f"Labels go by the recording's clock, which runs from {first:.3f} to {last:.3f} s"
     strays, began = [], first - (start or 0) - sampling.timing.max_gap
@@ -135,8 +136,8 @@ def read_record(
 
 def simulate_record(name: str, simulation: Simulation, sampling: Sampling) -> Record:
     """Run a new simulation to its end, and align what its plant publishes."""
-    sources = topic_sources(sampling.signals)
-    readings = _published(simulation, sampling.signals, sources)
+    sources = topic_sources(sampling.measured)
+    readings = _published(simulation, sampling.measured, sources)
     record = _align(name, sampling, sources, in_blocks(readings, sources))
     faults = (
         Label(name, injector.fault.signal, injector.began, injector.ended)
@@ -199,6 +200,7 @@ def _align(
     if restarts := int(afresh.sum()):
         warnings.append(f"started afresh {count(restarts, 'time')} after a gap or a jump in time")
     seconds = np.array([time / NANOSECONDS for time in times])
+    values = Preprocessor(sampling).run(seconds, values, afresh)
     return Record(name, tuple(sampling.signals), seconds, values, afresh, warnings=tuple(warnings))
 
 

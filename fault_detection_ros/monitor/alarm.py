@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -66,8 +66,14 @@ class Alarm:
     """The alarm of one detector. Only verdicts move it, so lack of data never clears an alarm."""
 
     def __init__(
-        self, detector: str, settings: AlarmSettings, period: float, ids: Iterator[int]
+        self,
+        detector: str,
+        settings: AlarmSettings,
+        period: float,
+        ids: Iterator[int],
+        blame: Callable[[Diagnosis], Diagnosis] = lambda diagnosis: diagnosis,
     ) -> None:
+        self._blame = blame
         self._detector = detector
         self._ids = ids
         self._confirm, self._clear = settings.rule(period)
@@ -126,7 +132,7 @@ class Alarm:
         before = self.event
         if before is None or diagnosis is None:
             return None
-        self._diagnosis = diagnosis
+        self._diagnosis, diagnosis = diagnosis, self._blame(diagnosis)
         self.event = after = Event(
             before.id,
             before.detector,

@@ -16,6 +16,7 @@ from fault_detection_ros.monitor.pipeline import Pipeline
 from fault_detection_ros.monitor.results import Results
 from fault_detection_ros.monitor.runner import Runner
 from fault_detection_ros.signals.blocks import in_blocks, long_runs
+from fault_detection_ros.signals.preprocessor import Preprocessor
 from fault_detection_ros.signals.signal import NANOSECONDS, Reading, Source
 
 # The share of the samples' lead over the model's steps that each sample keeps.
@@ -29,7 +30,9 @@ class DirectFeed:
 
     def __init__(self, model: ModelRunner, signals: Sequence[str]) -> None:
         self._model, self._timing = model, model.entry.timing
-        self._columns = [signals.index(name) for name in model.entry.signals]
+        self._preprocessor = Preprocessor(model.entry)
+        # Any column will do for a derived signal, as the preprocessor overwrites it.
+        self._columns = [signals.index(n) if n in signals else 0 for n in model.entry.signals]
         # By how many periods the samples' times have lately run ahead of the model's steps.
         self._lead = 0.0
 
@@ -38,7 +41,7 @@ class DirectFeed:
         model, timing, row = self._model, self._timing, [values[i] for i in self._columns]
         if (last := model.time) is None or not 0 <= time - last <= timing.max_gap:
             self._lead = 0.0
-            return model.step(time, row, afresh=last is not None)
+            return self._step(time, row, afresh=last is not None)
         # Rounding each interval by itself would take jitter for a skipped period, and data at
         # twice the rate for data at the rate. The lead fades, to follow a clock that drifts.
         elapsed = (time - last) / timing.period + _LEAD_KEPT * self._lead
@@ -51,8 +54,11 @@ class DirectFeed:
         self._lead = elapsed - periods
         changed, nothing = [], [math.nan] * len(row)
         for skipped in range(1, periods):
-            changed += model.step(last + (time - last) * skipped / periods, nothing)
-        return changed + model.step(time, row)
+            changed += self._step(last + (time - last) * skipped / periods, nothing)
+        return changed + self._step(time, row)
+
+    def _step(self, time: float, row: Sequence[float], afresh: bool = False) -> list[Event]:
+        return self._model.step(time, self._preprocessor.step(time, row, afresh), afresh)
 
     def run(self, times: Vector, values: Matrix) -> Iterator[Event]:
         """Do as `step` does for each sample."""
@@ -70,7 +76,8 @@ class DirectFeed:
             if np.abs(leads).max() < 0.499:  # so `step` would skip no period
                 self._lead, done = leads.item(-1), rows.stop
                 afresh = np.zeros(rows.stop - rows.start, bool)
-                results = self._model.run(times[rows], values[rows, self._columns], afresh)
+                table = self._preprocessor.run(times[rows], values[rows, self._columns], afresh)
+                results = self._model.run(times[rows], table, afresh)
                 yield from (event for _, event in results.changes)
         yield from self._step_each(times[done:], values[done:])
 
@@ -86,7 +93,7 @@ class AlignedFeed:
         sources = [Source(name, (name,)) for name in runner.file.signals]
         self._results: list[Results] = []
         self._pipeline = Pipeline(runner, sources, self._results.append)
-        sensors = {name for each in runner.file.models.values() for name in each.outputs}
+        sensors = {name for each in runner.file.models.values() for name in each.sensors}
         # A table's row is read in this order too, which ends with the sensors.
         self._order = [(i, each.name in sensors) for i, each in enumerate(sources)][::-1]
 

@@ -53,7 +53,7 @@ class DetectorEntry:
 
 @dataclass(frozen=True)
 class MonitorFile:
-    """A validated monitor file. `signals` holds those that the models use, sensors first."""
+    """A validated monitor file. `signals` holds those that are read, sensors first."""
 
     origin: str
     name: str
@@ -61,6 +61,12 @@ class MonitorFile:
     models: Mapping[str, ModelEntry]
     detectors: Mapping[str, DetectorEntry]
     time_column: str | None
+
+    @property
+    def all_signals(self) -> dict[str, Signal]:
+        """The signals that are read, and then those that the models derive from them."""
+        declared = (pair for each in self.models.values() for pair in each.declared.items())
+        return {**self.signals, **dict(declared)}
 
     def model_of(self, detector: str) -> ModelEntry:
         """Return the model that a detector checks."""

@@ -15,6 +15,7 @@ from fault_detection_ros.monitor.alarm import AlarmSettings
 from fault_detection_ros.plugins import load_plugin, take_keys
 from fault_detection_ros.settings import read_mapping, read_settings, setting
 from fault_detection_ros.signals.condition import Condition
+from fault_detection_ros.signals.derivation import derivation_order, with_operands
 from fault_detection_ros.signals.sampling import Sampling
 from fault_detection_ros.signals.signal import Signal
 from fault_detection_ros.signals.timing import Timing, TimingSettings
@@ -125,7 +126,7 @@ class ModelSection:
         _require(f"{where}.delays names", delays, inputs, "one of its inputs")
         active = (self._file.active or {}) | (self.own.active or {})
         signals, delayed = {}, 0
-        for name in dict.fromkeys((*both, *schedule, *active)):
+        for name in with_operands((*both, *schedule, *active), known):
             offset = known[name].offset + offsets.get(name, 0.0)
             delay = delays.get(name, known[name].delay) if name in inputs else 0.0
             signals[name] = dataclasses.replace(known[name], offset=offset, delay=delay)
@@ -136,7 +137,8 @@ class ModelSection:
                     "delays. Give it in seconds."
                 )
         active = {name: each.shifted(offsets.get(name, 0.0)) for name, each in active.items()}
-        return Sampling(signals, outputs, inputs, schedule, active, timing)
+        declared = {name: known[name] for name in signals}
+        return Sampling(signals, outputs, inputs, schedule, active, timing, declared=declared)
 
 
 def read_keys(data: object) -> MonitorKeys:
@@ -154,15 +156,22 @@ def read_keys(data: object) -> MonitorKeys:
                 f"signals has the name {name!r}, which would not survive in a list of suspects. "
                 "Choose one without commas, and use column for the name in a CSV file."
             )
+    derivation_order(keys.signals)
     return keys
 
 
 def signals_used(keys: MonitorKeys, samplings: Collection[Sampling]) -> dict[str, Signal]:
-    """Return the signals that any model takes, sensors first."""
+    """Return the measured signals that any model takes, sensors first."""
     inputs = {name for each in samplings for name in each.inputs}
-    for name in (name for each in samplings for name in each.signals):
-        if keys.signals[name].delay and name not in inputs:
-            raise InputError(f"signals.{name}.delay is for inputs only. Remove it.")
+    sensors = {name for each in samplings for name in each.sensors}
+    used = {name: keys.signals[name] for each in samplings for name in each.signals}
+    operands = {name for signal in used.values() for name in signal.operands}
+    for name, signal in used.items():
+        if signal.delay and name not in inputs:
+            mend = "Move it to the input that is derived" if name in operands else "Remove it"
+            raise InputError(f"signals.{name}.delay is for inputs only. {mend}.")
+        if signal.after_timeout is not None and (name in sensors or name not in inputs | operands):
+            raise InputError(f"signals.{name}.after_timeout is for inputs only. Remove it.")
     return sensors_first(keys.signals, samplings)
 
 
@@ -171,8 +180,8 @@ def sensors_first(
 ) -> dict[str, Signal]:
     """Order the models' signals. A table's row is read from the last, so it ends with sensors."""
     inputs = {name for each in samplings for name in each.inputs}
-    sensors = sorted((name for each in samplings for name in each.outputs), key=inputs.__contains__)
-    others = (name for each in samplings for name in each.signals)
+    sensors = sorted((name for each in samplings for name in each.sensors), key=inputs.__contains__)
+    others = (name for each in samplings for name in each.measured)
     return {name: known[name] for name in (*sensors, *others)}
 
 

@@ -28,7 +28,7 @@ class Shared:
 
 
 class ModelRunner:
-    """Takes rows that are one period apart, with a raw value per signal and NaN where none came."""
+    """Takes rows that are one period apart, as a `Preprocessor` gives them."""
 
     def __init__(self, name: str, file: MonitorFile, shared: Shared) -> None:
         self.entry = entry = file.models[name]
@@ -40,7 +40,7 @@ class ModelRunner:
         for each in self.supervisors:
             columns[each.name] = slice(self._width, self._width + each.width)
             self._width += each.width
-        offsets = np.array([s.offset - file.signals[n].offset for n, s in entry.signals.items()])
+        offsets = np.array([s.offset - entry.declared[n].offset for n, s in entry.signals.items()])
         self.layout = Layout(name, tuple(entry.signals), len(entry.outputs), offsets, columns)
         self.samples = self._rewinds = 0
         #: The time of the latest row.

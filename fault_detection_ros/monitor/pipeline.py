@@ -11,6 +11,7 @@ from fault_detection_ros.monitor.runner import Runner
 from fault_detection_ros.signals.blocks import ReadingBlock
 from fault_detection_ros.signals.grid import Row
 from fault_detection_ros.signals.model_aligner import ModelAligner
+from fault_detection_ros.signals.preprocessor import Preprocessor
 from fault_detection_ros.signals.signal import NANOSECONDS, Reading, Source
 
 
@@ -21,6 +22,7 @@ class Pipeline:
         self.runner, self.sources, self._consumer = runner, sources, consumer
         models = runner.file.models.items()
         self.aligners = {name: ModelAligner(entry, sources) for name, entry in models}
+        self._preprocessors = {name: Preprocessor(entry) for name, entry in models}
 
     def push(self, reading: Reading) -> None:
         """Take a reading, in order of arrival."""
@@ -34,7 +36,8 @@ class Pipeline:
         for name, (times, values, afresh) in sorted(aligned, key=lambda item: item[1].times[:1]):
             if times:
                 seconds = np.array([time / NANOSECONDS for time in times])  # NumPy rounds twice
-                self._consumer(self.runner.models[name].run(seconds, values, afresh))
+                rows = self._preprocessors[name].run(seconds, values, afresh)
+                self._consumer(self.runner.models[name].run(seconds, rows, afresh))
 
     def drop(self, source: int) -> None:
         """Count a message that a live node skipped in order to catch up."""
@@ -64,5 +67,8 @@ class Pipeline:
         return list(dict.fromkeys(found))
 
     def _run(self, model: str, rows: list[Row]) -> None:
-        timed = [(time / NANOSECONDS, values, afresh) for time, values, afresh in rows]
+        complete, timed = self._preprocessors[model].step, []
+        for time, values, afresh in rows:
+            seconds = time / NANOSECONDS
+            timed.append((seconds, complete(seconds, values, afresh), afresh))
         self._consumer(self.runner.models[model].run_rows(timed))

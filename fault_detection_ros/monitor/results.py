@@ -138,7 +138,7 @@ class Results:
 
     @property
     def raw(self) -> Matrix:
-        """Each signal as it was read, and NaN where nothing came."""
+        """Each signal before `scale` and `offset`, and not finite where nothing usable came."""
         return self.table[:, LEADING:][:, : len(self.layout.signals)]
 
     @property

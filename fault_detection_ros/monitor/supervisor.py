@@ -12,6 +12,7 @@ from fault_detection_ros.arrays import Matrix
 from fault_detection_ros.detectors.detector import Diagnosis, Verdict
 from fault_detection_ros.errors import count, describe_error
 from fault_detection_ros.monitor.alarm import Alarm
+from fault_detection_ros.monitor.blame import Blame
 from fault_detection_ros.monitor.consistency import ConsistencyCheck
 from fault_detection_ros.monitor.events import Event
 from fault_detection_ros.monitor.file import MonitorFile
@@ -33,7 +34,7 @@ class Supervisor:
         entry, model = file.detectors[name], file.model_of(name)
         self.name, self.family = name, entry.family
         self.detector = file.build_detector(name)
-        self.alarm = Alarm(name, entry.alarm, model.timing.period, ids)
+        self.alarm = Alarm(name, entry.alarm, model.timing.period, ids, Blame(model))
         innovations = self.detector.prediction != "none"
         self.consistency = ConsistencyCheck(model.model, innovations=innovations)
         self._timing, self._outputs = model.timing, len(model.outputs)

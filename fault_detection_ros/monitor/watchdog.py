@@ -10,6 +10,7 @@ from fault_detection_ros.monitor.model_runner import ModelRunner
 from fault_detection_ros.monitor.pipeline import Pipeline
 from fault_detection_ros.monitor.runner import Silent
 from fault_detection_ros.signals.aligner import Aligner
+from fault_detection_ros.signals.signal import Source
 from fault_detection_ros.signals.timing import SourceCounts
 
 # Flawed messages turn the status to WARN while they exceed this share of the last few seconds'.
@@ -55,6 +56,8 @@ class _Feed:
         for index, source in enumerate(self._aligner.sources):
             for name in source.signals:
                 channel = channels[name]
+                if channel.signal.after_timeout is not None and not channel.spoilt:
+                    continue  # its silence is a command too
                 if not channel.is_command:
                     lacking = stalled or channel.silent
                 elif stalled:  # without samples, its channel knows nothing of it
@@ -63,6 +66,11 @@ class _Feed:
                     lacking = channel.silent
                 if lacking or self.quiet[index] > channel.patience * timing.period:
                     silent.add(name)
+        for name, channel in channels.items():
+            if channel.signal.formula and (
+                channel.silent or not silent.isdisjoint(self.model.entry.sources_of(name))
+            ):
+                silent.add(name)
         return [name for name in channels if name in silent]
 
 
@@ -118,7 +126,7 @@ class Watchdog:
                 findings.append((Level.ERROR if lost else Level.WARN, text))
             elif few := [name for name in source.signals if name in slow]:
                 findings.append((Level.WARN, f"too few readings from {', '.join(few)}"))
-            elif source.name in hints and source.name not in errors:
+            elif source.name in hints and source.name not in errors and self._holds(source):
                 why = hints[source.name].split(". ")[0]
                 findings.append((Level.WARN, f"holding {', '.join(source.signals)}: {why}"))
             elif stopped := [name for name in source.signals if name in held]:
@@ -129,6 +137,10 @@ class Watchdog:
         level = findings[0][0] if findings else Level.OK
         message = "; ".join(text for _, text in findings) or "every signal is arriving"
         return Diagnostic("inputs", level, message, values)
+
+    def _holds(self, source: Source) -> bool:
+        """Whether any of a source's signals keeps its last value when messages stop."""
+        return any(self._runner.file.signals[n].after_timeout is None for n in source.signals)
 
     def _counts(self, source: int) -> Iterator[tuple[SourceCounts, bool]]:
         """Yield each model's counts of a source, and whether it has lately had many flaws."""

@@ -68,7 +68,7 @@ class TopicInput:
         self._read = FieldReader(self.topic, [signal.field or "" for signal in signals])
         self._pinned = next((s.message_type for s in signals if s.message_type), None)
         self._commands_only = all(
-            name in each.inputs for each in models for name in names if name in each.signals
+            name in each.commands for each in models for name in names if name in each.signals
         )
         self._subscription: Any = None
         self._terms = ("", False, False)

@@ -36,8 +36,9 @@ class SamplesWriter:
 
     def __init__(self, file: TextIO, runner: Runner) -> None:
         self._file, self._monitor = file, runner.file
-        self._names = [*(f"{name}.ratio" for name in runner.supervisors), *runner.file.signals]
-        self._shown_by = {name: runner.file.model_showing(name) for name in runner.file.signals}
+        self._signals = list(runner.file.all_signals)
+        self._names = [*(f"{name}.ratio" for name in runner.supervisors), *self._signals]
+        self._shown_by = {name: runner.file.model_showing(name) for name in self._signals}
         self._evidence = {}
         for name, each in runner.supervisors.items():
             residuals = (f"residual.{output}" for output in runner.file.model_of(name).outputs)
@@ -74,11 +75,11 @@ class SamplesWriter:
         layout, file, detectors = results.layout, self._monitor, list(self._evidence)
         rows = np.full((len(results), 2 + len(self._names)), math.nan)
         rows[:, 0], rows[:, 1], cells = results.rewinds, results.times, rows[:, 2:]
-        inputs = file.models[layout.model].inputs
+        inputs = file.models[layout.model].commands
         for name, raw, values in zip(layout.signals, results.raw.T, results.values.T, strict=True):
             if self._shown_by[name] == layout.model:
                 shown = values if name in inputs else np.where(np.isfinite(raw), values, math.nan)
-                cells[:, len(detectors) + list(file.signals).index(name)] = shown
+                cells[:, len(detectors) + self._signals.index(name)] = shown
         for name in layout.detectors:
             found = results.evidence(name)
             cells[:, detectors.index(name)] = found.ratios

@@ -100,7 +100,7 @@ class Collector:
         supervisors = runner.supervisors.values()
         shown = {each: _partial_ratios(each.detector) for each in supervisors}
         traces = sum(1 + 2 * len(_predicted(s)) + len(shown[s].curves) for s in supervisors)
-        points = max(_FEWEST_POINTS, _POINTS // (recordings * (traces + len(file.signals))))
+        points = max(_FEWEST_POINTS, _POINTS // (recordings * (traces + len(file.all_signals))))
         self.traces: list[Trace] = []
 
         def trace(model: str) -> Trace:
@@ -119,8 +119,8 @@ class Collector:
                 corrected=each.detector.prediction == "corrected",
             )
 
-        taker = {name: file.model_showing(name) for name in file.signals}
-        self.signals = {n: SignalRecord(taker[n], trace(taker[n])) for n in file.signals}
+        taker = {name: file.model_showing(name) for name in file.all_signals}
+        self.signals = {n: SignalRecord(taker[n], trace(taker[n])) for n in file.all_signals}
         self.detectors = {s.name: detector(s, file.detectors[s.name].model) for s in supervisors}
         #: Where each detector's first events start and end on the axis, by id.
         self.events: dict[int, list[float]] = {}

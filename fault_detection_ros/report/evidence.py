@@ -30,9 +30,9 @@ def spans_of(stretches: Stretches | None, label: str, tone: Tone) -> list[Span]:
 def role(collected: Collector, signal: str) -> str:
     """Say what a signal is to the model that shows it."""
     model = collected.file.models[collected.signals[signal].model]
-    if signal in model.outputs:
+    if signal in model.outputs + model.sensors:
         return "sensor"
-    return "input" if signal in model.inputs else "operating condition"
+    return "input" if signal in model.commands else "operating condition"
 
 
 def steady_signals(collected: Collector) -> dict[str, float]:
@@ -98,7 +98,7 @@ def _signals(run: Run) -> list[Plot]:
     for name, record in collected.signals.items():
         if name in steady:
             continue
-        kind, unit = role(collected, name), collected.file.signals[name].unit
+        kind, unit = role(collected, name), collected.file.all_signals[name].unit
         traces = {"measured" if kind == "sensor" else "": record.trace}
         residuals = {}
         for detector, found in detectors.items():

@@ -151,7 +151,7 @@ def _plots(file: MonitorFile, name: str, record: Record, points: int) -> Iterato
         if np.isfinite(predicted).any():
             curves.append(series("predicted", predicted))
             note = "The prediction uses earlier readings too, and starts with the first verdict."
-        yield Plot(signal, curves, axis, file.signals[signal].unit, spans=labelled, note=note)
+        yield Plot(signal, curves, axis, file.all_signals[signal].unit, spans=labelled, note=note)
     for detector in runner.supervisors:
         alarms = [Span(*edges(e.time, e.end), "alarm") for e in events if e.detector == detector]
         yield Plot(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import deque
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -33,7 +34,8 @@ _SLOW, _RECOVERED = 0.4, 0.6
 _SPARSE = 0.09
 
 
-def _in_samples(seconds: float, timing: Timing) -> float:
+def in_samples(seconds: float, timing: Timing) -> float:
+    """Return a duration as a number of periods."""
     return round(seconds / timing.period, 6)  # or 0.3 s would be under three samples of 0.1 s
 
 
@@ -44,9 +46,9 @@ class Channel:
         self.name = name
         self.is_command = is_command
         self.turn = signal.turn
-        self._signal = signal
-        self._max_gap = _in_samples(timing.max_gap, timing)
-        self._timeout = None if signal.timeout is None else _in_samples(signal.timeout, timing)
+        self.signal = signal
+        self._max_gap = in_samples(timing.max_gap, timing)
+        self._timeout = None if signal.timeout is None else in_samples(signal.timeout, timing)
         self._kept_per_sample = 0.5 ** (1 / self._max_gap)
         self.forget()
         self.forget_rate()
@@ -87,7 +89,7 @@ class Channel:
             return self._timeout
         if self.is_command:
             return self._max_gap if self.spoilt else math.inf
-        return max(self._max_gap, 3 * self._usual_gap())
+        return max(self._max_gap, 3 * self.usual_gap())
 
     @property
     def stopped(self) -> bool:
@@ -105,7 +107,7 @@ class Channel:
 
     def doubt(self) -> float | None:
         """Return the likely error of a held command whose successor is overdue, else None."""
-        usual = self._usual_gap()
+        usual = self.usual_gap()
         if max(self._gaps, default=0) > max(self._max_gap, 2 * usual):
             return None  # it is sent on change, so never due
         # A stream that has shown no jitter is overdue at once.
@@ -125,15 +127,27 @@ class Channel:
         doubt = self.doubt() if self.age and math.isfinite(raw) else None
         if doubt is None:
             return False
-        change = raw * self._signal.scale + self._signal.offset - self.value
+        change = raw * self.signal.scale + self.signal.offset - self.value
         if self.turn and math.isfinite(change):
             change = math.remainder(change, self.turn)
         # The doubt is that of the sample before, by when a steady change had come less far.
         return abs(change) * self.age / (self.age + 1) > _DOUBTS_ALLOWED * doubt
 
+    def usual_gap(self) -> int:
+        """Return the samples from one value to the next, if none is lost."""
+        return min(self._gaps, default=1)
+
+    def update(self, raw: float, others: Iterable[Channel]) -> None:
+        """Take the next sample's raw value: NaN if none came, and infinite if it is unusable."""
+        if math.isfinite(raw):
+            self.take(raw, self._branch(others) if self.turn else math.nan)
+        else:
+            self.age += 1
+            self.spoilt = self.spoilt or math.isinf(raw)
+
     def take(self, raw: float, near: float) -> None:
         """Take a new reading. An angle is unwrapped to the turn nearest to `near`."""
-        value = raw * self._signal.scale + self._signal.offset
+        value = raw * self.signal.scale + self.signal.offset
         if abs(value) > _LARGEST:
             value = math.copysign(_LARGEST, value)
         if self.turn and not math.isnan(near):
@@ -157,7 +171,7 @@ class Channel:
     def scaled(self, raw: Vector) -> Vector:
         """Return readings in the signal's unit, not unwrapped."""
         with np.errstate(over="ignore"):
-            return np.clip(raw * self._signal.scale + self._signal.offset, -_LARGEST, _LARGEST)
+            return np.clip(raw * self.signal.scale + self.signal.offset, -_LARGEST, _LARGEST)
 
     def take_all(self, raw: Vector) -> Vector:
         """Take a reading for each of many samples, right after one that had one too."""
@@ -196,5 +210,14 @@ class Channel:
         faded = np.append(self._largest_change, changes) * _LARGEST_KEPT**ages
         self._largest_change = float(faded.max())
 
-    def _usual_gap(self) -> int:
-        return min(self._gaps, default=1)
+    def _branch(self, others: Iterable[Channel]) -> float:
+        """Return the value that an angle is unwrapped towards.
+
+        That is its own last value. Lacking a recent one it is another angle's, or else two
+        headings that start on opposite sides of the wrap would stay a full turn apart.
+        """
+        if self.silent:
+            for other in others:
+                if other.turn == self.turn and not other.silent:
+                    return other.value
+        return self.value

@@ -21,10 +21,10 @@ class ModelAligner(BlockAligner):
     def __init__(self, sampling: Sampling, shared: Sequence[Source]) -> None:
         homes = {name: index for index, source in enumerate(shared) for name in source.signals}
         own: dict[int, list[str]] = {}
-        for name in sampling.signals:
+        for name in sampling.measured:
             own.setdefault(homes[name], []).append(name)
         sources = [Source(shared[i].name, tuple(own[i]), shared[i].by_arrival) for i in own]
-        super().__init__(list(sampling.signals), sampling.outputs, sources, sampling.timing)
+        super().__init__(list(sampling.signals), sampling.sensors, sources, sampling.timing)
         #: By the index of a shared source, its index in `sources` and `counts`.
         self.places = {index: place for place, index in enumerate(own)}
         self._columns = {i: [shared[i].signals.index(name) for name in own[i]] for i in own}

@@ -10,6 +10,7 @@ import numpy as np
 
 from fault_detection_ros.arrays import Array, Matrix, Vector
 from fault_detection_ros.signals.channel import Channel
+from fault_detection_ros.signals.derivation import with_operands
 from fault_detection_ros.signals.sample import Sample, SampleBlock
 from fault_detection_ros.signals.sampling import Sampling
 
@@ -26,15 +27,19 @@ class Sampler:
 
     def __init__(self, sampling: Sampling) -> None:
         signals, timing, active = sampling.signals, sampling.timing, sampling.active
+        commands, measured = sampling.commands, sampling.measured
         self.channels = {
-            name: Channel(name, signal, timing, is_command=name in sampling.inputs)
+            name: Channel(name, signal, timing, is_command=name in commands)
             for name, signal in signals.items()
         }
         self._outputs = [self.channels[name] for name in sampling.outputs]
         self._inputs = [self.channels[name] for name in sampling.inputs]
         self._schedule = [self.channels[name] for name in sampling.schedule]
         self._conditions = [(self.channels[name], each) for name, each in active.items()]
-        self._needed = self._inputs + self._schedule + [self.channels[name] for name in active]
+        needed = with_operands((*sampling.inputs, *sampling.schedule, *active), signals)
+        self._needed = [self.channels[name] for name in needed]
+        self._sent = [self.channels[n] for n in commands if n in measured]
+        self._sensors = {self.channels[name] for name in (*sampling.outputs, *sampling.sensors)}
         delays = (round(signal.delay / timing.period) for signal in signals.values())
         # By column, the raw commands that have been sent and do not act yet.
         self._under_way = {i: deque([math.nan] * delay) for i, delay in enumerate(delays) if delay}
@@ -80,13 +85,13 @@ class Sampler:
         if self._fresh:
             return [channel.value for channel in self.channels.values()]
         return [
-            math.nan if each.age and (each in self._outputs or each.silent) else each.value
+            math.nan if each.age and (each in self._sensors or each.silent) else each.value
             for each in self.channels.values()
         ]
 
     def held(self) -> list[str]:
         """Return the commands that came in a stream, and have stopped."""
-        return [channel.name for channel in self._inputs if channel.stopped]
+        return [channel.name for channel in self._sent if channel.stopped]
 
     def remarks(self) -> list[str]:
         """Return clauses on commands that are often overdue, and on sensors that seldom come."""
@@ -111,14 +116,13 @@ class Sampler:
             channel.is_command and channel.belies_doubt(raw)
             for channel, raw in zip(self.channels.values(), values, strict=True)
         )
-        fresh = True
-        for channel, raw in zip(self.channels.values(), values, strict=True):
-            if math.isfinite(raw):
-                channel.take(raw, self._branch(channel) if channel.turn else math.nan)
+        fresh, channels = True, self.channels.values()
+        for channel, raw in zip(channels, values, strict=True):
+            if math.isfinite(raw) and not channel.turn:  # the usual case, which is spared a call
+                channel.take(raw, math.nan)
             else:
-                channel.age += 1
-                channel.spoilt = channel.spoilt or math.isinf(raw)
-                fresh = False
+                channel.update(raw, channels)
+                fresh = fresh and not channel.age
         self._outage = not fresh and all(channel.age for channel in self._outputs)
         if self.silent or self.slow or not (fresh and self._fresh):
             self.silent = [name for name, channel in self.channels.items() if channel.silent]
@@ -174,15 +178,3 @@ class Sampler:
         first, self.index = self.index + 1, self.index + len(times)
         tables = map(table, (self._inputs, self._outputs, self._schedule))
         return SampleBlock(times, first, *tables), list(taken.values())
-
-    def _branch(self, channel: Channel) -> float:
-        """Return the value that an angle is unwrapped towards.
-
-        That is its own last value. Lacking a recent one it is another angle's, or else two
-        headings that start on opposite sides of the wrap would stay a full turn apart.
-        """
-        if channel.silent:
-            for other in self.channels.values():
-                if other.turn == channel.turn and not other.silent:
-                    return other.value
-        return channel.value

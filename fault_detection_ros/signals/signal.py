@@ -2,20 +2,27 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal, NamedTuple
 
 from fault_detection_ros.errors import InputError, prefixed
 from fault_detection_ros.settings import setting
+from fault_detection_ros.signals.expression import Expression, parse_expression
 from fault_detection_ros.signals.fields import parse_field
 
 NANOSECONDS = 1_000_000_000
 
 _TOPIC = re.compile(r"/?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)
 _TYPE = re.compile(r"\w+/(msg/)?\w+", re.ASCII)
+
+_KEYS_OF_DERIVED = ("expression", "unit", "scale", "offset", "wrap", "delay", "timeout", "range")
+# A reading at the very end of its range may have been rounded to a float32.
+_ROUNDING = 2e-7
 
 
 @dataclass(frozen=True)
@@ -59,7 +66,7 @@ class Signal:
         "The value that a command takes once its `timeout` has passed, as the machine's does.", None
     )
     range: tuple[float, ...] | None = setting(
-        "The least and the most that the sensor can truly read.", None
+        "The least and the most that the sensor can truly read, after `scale` and `offset`.", None
     )
     frozen: bool | float = setting(
         "Seconds for which a sensor may repeat one value, or `false` for any time. With `true`, "
@@ -69,6 +76,7 @@ class Signal:
     )
 
     def __post_init__(self) -> None:
+        self._check_meaning()
         if self.topic is not None and not _TOPIC.fullmatch(self.topic):
             raise InputError(f"topic {self.topic!r} is not a ROS topic name such as /imu/data")
         if self.topic is not None and self.field is None:
@@ -82,6 +90,42 @@ class Signal:
             raise InputError(f"type {self.type!r} is not a type such as sensor_msgs/msg/Imu")
         if self.scale == 0:
             raise InputError("scale must not be 0, which would hide every fault")
+
+    def _check_meaning(self) -> None:
+        for key in dataclasses.fields(self) if self.formula else ():
+            if key.name not in _KEYS_OF_DERIVED and getattr(self, key.name) != key.default:
+                raise InputError(
+                    f"{key.name} does not go with expression. "
+                    "Give it to a signal that the expression uses."
+                )
+        if self.after_timeout is not None and self.timeout is None:
+            raise InputError("timeout is missing. Add the seconds until after_timeout applies.")
+        if self.after_timeout is not None and self.bits:
+            raise InputError("after_timeout is for commands, and bits for counters. Remove one.")
+        if self.range is not None and not (len(self.range) == 2 and self.range[0] < self.range[1]):
+            raise InputError(
+                "range must be two rising numbers, such as [10.5, 13]: the least and the most "
+                "that the signal can be after scale and offset"
+            )
+
+    @cached_property
+    def formula(self) -> Expression | None:
+        """The parsed `expression` of a derived signal."""
+        with prefixed("expression "):
+            return None if self.expression is None else parse_expression(self.expression)
+
+    @property
+    def operands(self) -> tuple[str, ...]:
+        """The signals that its `expression` names."""
+        return self.formula.names if self.formula else ()
+
+    @property
+    def raw_range(self) -> tuple[float, float]:
+        """The least and the most reading, before `scale` and `offset`, that is within `range`."""
+        if self.range is None:
+            return -math.inf, math.inf
+        low, high = sorted((end - self.offset) / self.scale for end in self.range)
+        return low - _ROUNDING * abs(low), high + _ROUNDING * abs(high)
 
     @property
     def message_type(self) -> str | None:

@@ -17,6 +17,7 @@ from fault_detection_ros.commissioning.provenance import Aim, read_aims
 from fault_detection_ros.errors import InputError, count, exact, prefixed
 from fault_detection_ros.models.model import OperatingPoint
 from fault_detection_ros.monitor.file import MonitorFile, parse_monitor
+from fault_detection_ros.signals.derivation import with_operands
 from fault_detection_ros.yaml_file import read_yaml
 
 # Of 59, 39 or 19 runs, the most that keep one pass over all faults within this many samples.
@@ -79,7 +80,7 @@ def check_monitor(
     cases = [(len(c.structure.signals) * len(c.trials), c.samples(within)) for c in checks.values()]
     work, effort = sum(n for n, _ in cases), sum(n * samples for n, samples in cases)
     runs = next((n for n in (59, 39) if n * effort <= _EFFORT), 19)
-    figures: dict[str, dict[str, Sensitivity]] = {name: {} for name in file.signals}
+    figures: dict[str, dict[str, Sensitivity]] = {name: {} for name in file.all_signals}
     detectors: dict[str, DetectorFindings] = {}
     warnings: list[str] = []
     notes = list(_notes(file, checks.values()))
@@ -188,16 +189,17 @@ def _summarise(file: MonitorFile, name: str, figures: Mapping[str, Sensitivity])
     else:
         overall = figures[best]
     role = "sensor" if any(name in each.outputs for each in file.models.values()) else "actuator"
-    return SignalFindings(role, file.signals[name].unit, best, overall, figures)
+    return SignalFindings(role, file.all_signals[name].unit, best, overall, figures)
 
 
 def _unwatched(file: MonitorFile, declared: Collection[str]) -> Iterator[str]:
     models = file.models.values()
+    checked = {n for m in models for n in with_operands(m.outputs + m.inputs, m.signals)}
     for name in declared:
-        if name not in file.signals:
+        if name not in file.all_signals:
             yield f"{name} is declared but not watched. Add it to the model, or remove it."
-        elif not any(name in each.outputs + each.inputs for each in models):
-            followed = any(name in each.schedule for each in models)
+        elif name not in checked:
+            followed = any(name in with_operands(each.schedule, each.signals) for each in models)
             use = "the model follows it" if followed else "active depends on it"
             yield f"{name} is trusted, not checked: {use}, so its fault can mislead the monitor"
 

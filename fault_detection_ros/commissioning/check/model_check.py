@@ -60,7 +60,7 @@ class ModelCheck:
         active, signals = self._entry.active, self._entry.signals
         scope = "this model checks nothing" if self.label else "nothing is checked"
         for name, condition in active.items():
-            as_given = condition.shifted(self._file.signals[name].offset - signals[name].offset)
+            as_given = condition.shifted(self._entry.declared[name].offset - signals[name].offset)
             edges = ((side, x) for side, x in dataclasses.asdict(as_given).items() if x is not None)
             span = " and ".join(f"{side} {exact(round(x, 12))}" for side, x in edges)
             yield f"The figures hold while {name} is {span}. At other times {scope}."
@@ -70,6 +70,9 @@ class ModelCheck:
                     f"The nominal {name} is {breach}, so the figures are for a point never judged."
                 )
         for name, signal in signals.items():
+            if signal.formula and name in self.structure.signals:
+                sources = " or ".join(self._entry.sources_of(name))
+                yield f"{name} is derived, so a fault in it is blamed on {sources}."
             if signal.delay:
                 yield (
                     f"{name} takes {signal.delay:g} s to act. That is included in its delays, and "

@@ -7,6 +7,7 @@ import dataclasses
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -79,12 +80,7 @@ class ModelDraft(Sampling):
         own = {key: x for key, x in model_sections(data)[self.name].items() if key not in replaced}
         section = {"type": fit.keys["type"], **own, **copy.deepcopy(fit.keys)}
         if data.get("models"):  # the signals are shared, and so are left alone
-            offsets = dict(self.section.own.offsets or {})
-            offsets |= {n: _offset(offsets.get(n, 0.0) + x) for n, x in fit.offsets.items()}
-            learnt = {
-                "offsets": {n: x for n, x in offsets.items() if x},
-                "delays": rounded(fit.delays),
-            }
+            learnt = {"offsets": self._own_offsets(fit.offsets), "delays": rounded(fit.delays)}
             learnt = {key: values for key, values in learnt.items() if values}
             if taken := " and ".join(key for key in learnt if key in section):
                 raise InputError(
@@ -93,7 +89,17 @@ class ModelDraft(Sampling):
                 )
             data["models"][self.name] = section | learnt
             return data
+        pinned = self._pinned
+        if kept_apart := {name: x for name, x in fit.offsets.items() if x and name in pinned}:
+            if "offsets" in fit.keys:
+                raise InputError(
+                    f"{self.origin}: model has a type with offsets of its own, so fit cannot write "
+                    f"that of {', '.join(kept_apart)}. Give the model a signal derived from it."
+                )
+            section["offsets"] = self._own_offsets(kept_apart)
         for name, change in fit.offsets.items():
+            if name in pinned:
+                continue
             before = data["signals"][name].pop("offset", 0.0)
             if offset := _offset(before + change):
                 data["signals"][name]["offset"] = offset
@@ -104,6 +110,18 @@ class ModelDraft(Sampling):
         for name, delay in fit.delays.items():
             data["signals"][name]["delay"] = rounded(float(delay))
         return data | {"model": section}
+
+    def _own_offsets(self, changes: Mapping[str, float]) -> dict[str, float]:
+        offsets = dict(self.section.own.offsets or {})
+        offsets |= {name: _offset(offsets.get(name, 0.0) + x) for name, x in changes.items()}
+        return {name: x for name, x in offsets.items() if x}
+
+    @cached_property
+    def _pinned(self) -> set[str]:
+        """The signals whose own `offset` would change the meaning of other keys."""
+        signals = read_keys(self.data).signals
+        pinned = {n for n, each in signals.items() if each.range or each.after_timeout is not None}
+        return pinned.union(*(each.operands for each in signals.values()))
 
 
 def read_draft(path: Path) -> dict[str, Any]:
@@ -144,8 +162,9 @@ def complete_draft(
     with prefixed(f"{origin}: "):
         keys = read_keys(data)
         samplings = {name: _sampling(section, keys) for name, section in keys.sections().items()}
-        for name, signal in signals_used(keys, samplings.values()).items():
-            if signal.delay:  # the models that are fitted bring their own
+        signals_used(keys, samplings.values())
+        for name in {name for each in samplings.values() for name in each.signals}:
+            if keys.signals[name].delay:  # the models that are fitted bring their own
                 del data["signals"][name]["delay"]
         checked = {entry.model for entry in read_detectors(keys, sections).values()}
         for name in (name for name in sections if name not in checked):

@@ -83,7 +83,7 @@ class Fitted:
 
     def amount(self, detector: str, signal: str) -> str:
         """Return one of the smallest faults in words."""
-        size, unit = self.smallest_faults[detector][signal], self.file.signals[signal].unit
+        size, unit = self.smallest_faults[detector][signal], self.file.all_signals[signal].unit
         at_rest = "manoeuvres" in self.detectors[detector].entry
         return f"{size:.3g} {unit}".rstrip() + ", and more in manoeuvres" * at_rest
 
@@ -117,7 +117,7 @@ def fit_monitor(
     for name, entry in file.detectors.items():
         try:
             sizes = file.build_detector(name).smallest_faults()
-            smallest[name] = {key: float(sizes[key]) for key in sizes if key in file.signals}
+            smallest[name] = {key: float(sizes[key]) for key in sizes if key in file.all_signals}
         except Exception as error:  # noqa: BLE001 (a plugin's figures are not worth the whole fit)
             warnings.append(f"{name} cannot give its smallest faults: {describe_error(error)}")
         warnings += _blind_spots(name, smallest[name], models[entry.model])

@@ -17,7 +17,7 @@ _JITTER = 0.15
 
 def measure_rate(recording: Recording, sampling: Sampling) -> float:
     """Return the rate of the slowest sensor, so that every sample has every reading."""
-    sources, readings = recording.read(sampling.signals)
+    sources, readings = recording.read(sampling.measured)
     times: list[list[int]] = [[] for _ in sources]
     for number, reading in enumerate(readings):
         if np.isfinite(reading.values).any():
@@ -28,7 +28,7 @@ def measure_rate(recording: Recording, sampling: Sampling) -> float:
     periods = []
     for source, stamps in zip(sources, times, strict=True):
         gaps = np.diff(stamps) / NANOSECONDS
-        if set(source.signals) & set(sampling.outputs) and (gaps > 0).any():
+        if set(source.signals) & set(sampling.sensors) and (gaps > 0).any():
             periods.append(_period(gaps[gaps != 0]))
     if not periods:
         raise InputError(f"{recording.name} has too few readings to tell their rate")

@@ -31,7 +31,7 @@ def with_standstills(
     commanded = [each for part in parts for each in part]
     unknown = 0.0
     for index, record in enumerate(records if commanded and sampling.inputs else ()):
-        columns = [record.signals.index(name) for name in sampling.inputs]
+        columns = [record.signals.index(name) for name in sampling.commands]
         firsts = np.isfinite(record.values[:, columns]).argmax(axis=0)
         wait = record.part(slice(firsts.max()))
         if (seconds := len(wait) * sampling.timing.period) <= sampling.timing.max_gap:
@@ -40,7 +40,7 @@ def with_standstills(
             unknown += seconds
             continue
         values = record.values.copy()
-        for name, column, first in zip(sampling.inputs, columns, firsts, strict=True):
+        for name, column, first in zip(sampling.commands, columns, firsts, strict=True):
             signal = sampling.signals[name]
             values[:first, column] = -signal.offset / signal.scale
         parts[index] = list(healthy_stretches(sampling, dataclasses.replace(record, values=values)))

@@ -77,9 +77,9 @@ def copy_with_fault(
                 # Each model keeps time by its own sensors, so go by one that will see the fault.
                 model = max(
                     monitor.models.values(),
-                    key=lambda each: (signal_name in each.outputs, signal_name in each.signals),
+                    key=lambda each: (signal_name in each.sensors, signal_name in each.signals),
                 )
-                clock = Clock([model.signals[each] for each in model.outputs], model.timing.max_gap)
+                clock = Clock([model.signals[each] for each in model.sensors], model.timing.max_gap)
                 shared = [n for n, other in monitor.signals.items() if other.topic == signal.topic]
                 others = ", ".join(each for each in shared if each != signal_name)
                 if others and edit.fault.kind == "dropout":

@@ -34,6 +34,11 @@ def read_target(path: Path, name: str, time_column: str | None) -> Target:
             problem = f"there is no signal {name}" if name else "choose a signal with --signal"
             raise InputError(f"{problem}. {suggest(name, signals)}")
         signal = read_settings(Signal, signals[name], f"signals.{name}")
+        if signal.operands:
+            raise InputError(
+                f"signals.{name} is derived, so no recording holds it. "
+                f"Put the fault into {' or '.join(signal.operands)}."
+            )
     target = Target(name, signal, time_column or str(data.get("time_column") or "") or None)
     with suppress(InputError):  # one that is still to be fitted names the signal just as well
         return target._replace(monitor=read_monitor_file(path))
