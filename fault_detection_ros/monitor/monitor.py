@@ -24,7 +24,7 @@ from fault_detection_ros.monitor.status import Status
 class Monitor:
     """A machine's detectors, fed from Python. Make one with `load_monitor`.
 
-    Values are raw: the monitor applies `scale`, `offset` and `wrap`. A value that is left out, None
+    Values are raw: the monitor converts them, and derives signals. A value that is left out, None
     or NaN is missing. A skipped period is a missing sample; after a gap longer than
     `timing.max_gap`, or a step back in time, the monitor starts afresh.
 

@@ -174,7 +174,7 @@ class Preprocessor:
                 raw = derived.evaluator.run(times, known)
             else:
                 raw = column.run(table[:, column.index])
-            whole = not derived or column.usable(raw).all()
+            whole = not derived or bool(column.usable(raw).all())
             if derived and not whole:
                 raw = np.array([column.step(each) for each in raw.tolist()])
                 table[:, column.index] = [derived.reading(each, True) for each in raw.tolist()]

@@ -1,6 +1,8 @@
 import csv
 import json
 import math
+import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -8,7 +10,7 @@ import yaml
 
 from fault_detection_ros.cli.main import main
 from fault_detection_ros.monitor.diagnostics import Level
-from fault_detection_ros.monitor.monitor import Monitor
+from fault_detection_ros.monitor.monitor import Monitor, load_monitor
 from fault_detection_ros.monitor.pipeline import Pipeline
 from fault_detection_ros.monitor.runner import Runner
 from fault_detection_ros.monitor.status import State
@@ -42,6 +44,15 @@ def test_a_fault_is_blamed_on_the_sources_with_the_size_that_each_would_have():
     assert set(event.suspects) - {"gyro"} == {"left", "right"}
     assert (event.size["left"], event.size["right"]) == pytest.approx((0.2, -0.2), abs=0.01)
     assert event.note.startswith("the derived turn is off by -")
+
+
+def test_the_documented_example_alarms_when_the_gyro_stops_following_the_wheels(tmp_path):
+    page = (Path(__file__).parents[2] / "docs/derived-signals.md").read_text(encoding="utf-8")
+    (tmp_path / "robot.yaml").write_text(re.findall(r"```yaml\n(.*?)```", page, re.DOTALL)[0])
+    times, still = np.arange(100) / 20, np.zeros(100)
+    values = {"left": still, "right": still + 0.16, "gyro": times < 3}
+    (event,) = load_monitor(tmp_path / "robot.yaml").run(times, values)
+    assert event.time == pytest.approx(3, abs=0.1)
 
 
 def test_a_source_with_no_constant_gain_gets_no_size():
