@@ -46,13 +46,14 @@ def test_a_fault_is_blamed_on_the_sources_with_the_size_that_each_would_have():
     assert event.note.startswith("the derived turn is off by -")
 
 
-def test_the_documented_example_alarms_when_the_gyro_stops_following_the_wheels(tmp_path):
+def test_the_documented_example_blames_the_wheels_or_the_gyro(tmp_path):
     page = (Path(__file__).parents[2] / "docs/derived-signals.md").read_text(encoding="utf-8")
     (tmp_path / "robot.yaml").write_text(re.findall(r"```yaml\n(.*?)```", page, re.DOTALL)[0])
     times, still = np.arange(100) / 20, np.zeros(100)
     values = {"left": still, "right": still + 0.16, "gyro": times < 3}
     (event,) = load_monitor(tmp_path / "robot.yaml").run(times, values)
-    assert event.time == pytest.approx(3, abs=0.1)
+    assert event.onset == pytest.approx(3)
+    assert event.size == pytest.approx({"gyro": -1, "right": 0.16, "left": -0.16}, rel=0.01)
 
 
 def test_a_source_with_no_constant_gain_gets_no_size():
