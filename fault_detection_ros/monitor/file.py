@@ -61,8 +61,8 @@ class DetectorEntry:
 class MonitorFile:
     """A validated monitor file.
 
-    `signals` holds those that the models use, sensors first. The `unmodelled` ones are checked for
-    their own health alone, and may be absent.
+    `signals` holds those that are read for the models, sensors first. The `unmodelled` ones are
+    checked for their own health alone, and may be absent.
     """
 
     origin: str
@@ -72,6 +72,12 @@ class MonitorFile:
     detectors: Mapping[str, DetectorEntry]
     time_column: str | None
     unmodelled: Mapping[str, Signal]
+
+    @property
+    def all_signals(self) -> dict[str, Signal]:
+        """The signals that are read, and then those that the models derive from them."""
+        declared = (pair for each in self.models.values() for pair in each.declared.items())
+        return {**self.signals, **dict(declared)}
 
     def model_of(self, detector: str) -> ModelEntry:
         """Return the model that a detector checks."""

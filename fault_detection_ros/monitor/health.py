@@ -23,13 +23,14 @@ class SignalHealth:
     def __init__(self, file: MonitorFile, ids: Iterator[int]) -> None:
         self._ids = ids
         models = file.models.values()
-        self.sensors = {name for each in models for name in each.outputs}
-        inputs = {name for each in models for name in each.inputs}
+        self.sensors = {name for each in models for name in each.sensors}
+        roles: dict[str, Role] = {name: "input" for each in models for name in each.commands}
+        roles |= dict.fromkeys(self.sensors, "source")
+        roles |= {name: "output" for each in models for name in each.outputs}
         self.max_gap = min(each.timing.max_gap for each in models)
         self._vitals: dict[str, Vitals] = {}
         for name, signal in {**file.signals, **file.unmodelled}.items():
-            role: Role = "sensor" if name in self.sensors else "held" if name in inputs else "other"
-            if (vitals := Vitals(name, signal, role, self.max_gap)).watched:
+            if (vitals := Vitals(name, signal, roles.get(name, "other"), self.max_gap)).watched:
                 self._vitals[name] = vitals
         self.paused = False
         #: The latest time of any reading.
@@ -100,7 +101,7 @@ class SignalHealth:
         ]
 
     def _silences(self) -> list[Finding]:
-        self._due = min(each.due(self._elapsed) for each in self._vitals.values())
+        self._due = min((v.due(self._elapsed) for v in self._vitals.values()), default=math.inf)
         return [found for each in self._vitals.values() if (found := each.silence(self._elapsed))]
 
     def _apply(self, findings: Iterable[Finding]) -> list[Event]:

@@ -16,8 +16,8 @@ from fault_detection_ros.signals.signal import Signal
 
 FROZEN, OUT_OF_RANGE, SILENT = "frozen", "out of range", "silent"
 
-#: What a signal is to the models. One that is `held` is an input, which may yet be measured.
-Role: TypeAlias = Literal["sensor", "held", "other"]
+#: What a signal is to the models. An input may yet be measured, and a source gives an output.
+Role: TypeAlias = Literal["output", "source", "input", "other"]
 
 # Commands may stop, and may stand still. These words in a name, topic, field or column mark one.
 _COMMAND = re.compile(
@@ -27,7 +27,7 @@ _COMMAND = re.compile(
 # Seconds for which a signal must be back in its range.
 _CLEAR = 1.0
 _GAPS_KEPT = 16
-_FEWEST_GAPS = {"sensor": 3, "held": 8, "other": 8}
+_FEWEST_GAPS = {"output": 3, "source": 3, "input": 8, "other": 8}
 
 
 class Finding(NamedTuple):
@@ -52,7 +52,8 @@ class Vitals:
             filter(None, map(_text, (name, signal.topic, signal.field, signal.column)))
         )
         commanded = signal.after_timeout is not None or signal.delay or _COMMAND.search(words)
-        self.is_command = role != "sensor" and bool(commanded)
+        self.is_command = role != "output" and bool(commanded)
+        self._low, self._high = signal.raw_range
         allowed = None if isinstance(signal.frozen, bool) else signal.frozen
         checked = allowed is not None or (signal.frozen and not self.is_command)
         self._repeats = Repeats(allowed) if checked else None
@@ -89,7 +90,7 @@ class Vitals:
             onset = repeats.since if repeats.frozen else None
             found.append(Finding(self.name, FROZEN, time, onset, f"at {self._amount(raw)}"))
         if limits := self._signal.range:
-            if not limits[0] <= raw * self._signal.scale + self._signal.offset <= limits[1]:
+            if not self._low <= raw <= self._high:
                 if self._outside is None:
                     note = f"at {self._amount(raw)}, not from {limits[0]:g} to {limits[1]:g}"
                     found.append(Finding(self.name, OUT_OF_RANGE, time, time, note))
@@ -113,12 +114,8 @@ class Vitals:
         """Take readings that `stays` allowed if they surely show nothing, and say if they did."""
         if self._outside is not None or not np.isfinite(raw).all():
             return False
-        if limits := self._signal.range:
-            ends = [
-                float(x) * self._signal.scale + self._signal.offset for x in (raw.min(), raw.max())
-            ]
-            if min(ends) < limits[0] or max(ends) > limits[1]:
-                return False
+        if self._signal.range and not self._low <= raw.min() <= raw.max() <= self._high:
+            return False
         if self._repeats and not self._repeats.take_all(times, raw):
             return False
         gaps = np.diff(np.append(self._elapsed, elapsed[-4 * _GAPS_KEPT :])[-4 * _GAPS_KEPT :])
@@ -145,9 +142,11 @@ class Vitals:
         """Whether it has shown that it comes by itself, and not only when it changes."""
         if len(self._gaps) < _FEWEST_GAPS[self._role]:
             return False
-        if self._role == "held" and not (self._repeats and self._repeats.is_noisy()):
+        if self._role == "input" and not (self._repeats and self._repeats.is_noisy()):
             return False
-        return self._role == "sensor" or max(self._gaps) <= 4 * statistics.median(self._gaps)
+        return self._role in ("output", "source") or max(self._gaps) <= 4 * statistics.median(
+            self._gaps
+        )
 
     def _amount(self, raw: float) -> str:
         return f"{raw * self._signal.scale + self._signal.offset:.6g} {self._signal.unit}".rstrip()
