@@ -90,13 +90,17 @@ def run(arguments: argparse.Namespace) -> int:
         whole_file(arguments.output, made_by("fit"), inputs=inputs) as output,
     ):
         with progress("reading") as reading:
-            drafts, records = read_for_fit(
-                arguments.monitor, recordings, read_options(arguments), reading
+            drafts, records, timing = read_for_fit(
+                arguments.monitor,
+                recordings,
+                read_options(arguments),
+                reading,
+                keep_model=arguments.keep_model,
             )
         with progress("fitting") as work:
             options = FitOptions(rate, arguments.keep_model, arguments.predictor)
             fitted = fit_monitor(drafts, records, options, work.advance)
-        lines = list(_describe(fitted))
+        lines = [*(f"  {line}" for line in timing), *_describe(fitted)]
         output.write_text(fitted.text, encoding="utf-8")
         if report:
             with progress("report") as work:

@@ -22,6 +22,7 @@ from fault_detection_ros.recordings.labels.labels import Label
 from fault_detection_ros.recordings.recording import Recording
 from fault_detection_ros.signals.block_grid import RowBlock
 from fault_detection_ros.signals.blocks import ReadingBlock, in_blocks
+from fault_detection_ros.signals.clock_offsets import ClockOffset
 from fault_detection_ros.signals.fields import parse_field
 from fault_detection_ros.signals.model_aligner import ModelAligner
 from fault_detection_ros.signals.sample import Sample
@@ -49,6 +50,8 @@ class Record:
         faults: The faults known to be in it.
         warnings: The flaws of the data.
         complete: False if a part of the recording could not be read.
+        readings: By signal, how many readings came for each row that has one.
+        clock_offsets: The steady offsets between the stamps of its sources.
     """
 
     name: str
@@ -59,6 +62,8 @@ class Record:
     faults: tuple[Label, ...] = ()
     warnings: tuple[str, ...] = ()
     complete: bool = True
+    readings: Mapping[str, float] = dataclasses.field(default_factory=dict)
+    clock_offsets: Sequence[ClockOffset] = ()
 
     def __len__(self) -> int:
         return len(self.times)
@@ -199,7 +204,23 @@ def _align(
     if restarts := int(afresh.sum()):
         warnings.append(f"started afresh {count(restarts, 'time')} after a gap or a jump in time")
     seconds = np.array([time / NANOSECONDS for time in times])
-    return Record(name, tuple(sampling.signals), seconds, values, afresh, warnings=tuple(warnings))
+    filled = dict(zip(sampling.signals, np.isfinite(values).sum(axis=0).tolist(), strict=True))
+    readings = {
+        signal: (counts.received - counts.repeated - counts.invalid.get(signal, 0)) / filled[signal]
+        for source, counts in zip(aligner.sources, aligner.counts, strict=True)
+        for signal in source.signals
+        if filled.get(signal)
+    }
+    return Record(
+        name,
+        tuple(sampling.signals),
+        seconds,
+        values,
+        afresh,
+        warnings=tuple(warnings),
+        readings=readings,
+        clock_offsets=aligner.clock_offsets(),
+    )
 
 
 def _published(

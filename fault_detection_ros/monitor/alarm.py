@@ -73,6 +73,7 @@ class Alarm:
         self._confirm, self._clear = settings.rule(period)
         self.latches = settings.latch
         self.event: Event | None = None
+        self.ever_raised = False
         self._raised = self._raised_before = -math.inf
         self._held: tuple[str, ...] = ()
         self._diagnosis = Diagnosis()
@@ -96,6 +97,7 @@ class Alarm:
         if alarming and held >= self._confirm:
             self._contradicted = None
             self.event = Event(next(self._ids), self._detector, time)
+            self.ever_raised = True
             self._held, self._diagnosis = (), Diagnosis()
             # A detector that looks ahead may rightly find a fault from before its last alarm.
             self._raised_before, self._raised = self._raised, -math.inf if verdict.lag else time

@@ -53,7 +53,10 @@ class Pipeline:
 
         `ended_early` are models whose sensors the caller knows to have stopped before the end.
         """
-        found = [flaw for aligner in self.aligners.values() for flaw in aligner.flaws()]
+        found = []
+        for name, model in self.runner.models.items():
+            alarmed = any(each.alarm.ever_raised for each in model.supervisors)
+            found += self.aligners[name].flaws(alarmed=alarmed)
         for name, model in self.runner.models.items():
             own = model.warnings()
             stopped = name in ended_early or self.aligners[name].awaiting_sensors

@@ -9,20 +9,23 @@ from fault_detection_ros.monitor.diagnostics import Diagnostic, Level
 from fault_detection_ros.monitor.model_runner import ModelRunner
 from fault_detection_ros.monitor.pipeline import Pipeline
 from fault_detection_ros.monitor.runner import Silent
-from fault_detection_ros.signals.aligner import Aligner
+from fault_detection_ros.signals.model_aligner import ModelAligner
 from fault_detection_ros.signals.timing import SourceCounts
 
 # Flawed messages turn the status to WARN while they exceed this share of the last few seconds'.
 _TOLERATED = 0.05
 _MEMORY = 5.0
+# Stamps that lag are named as a possible cause for this many seconds after an alarm.
+_AFTER_ALARM = 30.0
 
 
 class _Feed:
     """How the sources of one model have lately been doing."""
 
-    def __init__(self, aligner: Aligner, model: ModelRunner) -> None:
+    def __init__(self, aligner: ModelAligner, model: ModelRunner) -> None:
         self._aligner, self.model = aligner, model
         self.samples, self.stalled = 0, 0.0
+        self._since_alarm = math.inf
         self._totals = [(0, 0)] * len(aligner.sources)
         self._recent = [(0.0, 0.0)] * len(aligner.sources)
         self.quiet = [0.0] * len(aligner.sources)
@@ -30,7 +33,7 @@ class _Feed:
     def advance(self, seconds: float) -> None:
         fading = math.exp(-seconds / _MEMORY)
         for index, counts in enumerate(self._aligner.counts):
-            flaws = counts.dropped + counts.late + counts.repeated
+            flaws = counts.dropped + counts.late + counts.repeated + counts.stale_stamps
             flaws += max(counts.invalid.values(), default=0)
             received_before, flaws_before = self._totals[index]
             received, flawed = self._recent[index]
@@ -42,6 +45,11 @@ class _Feed:
             arrived = counts.received > received_before
             self.quiet[index] = 0.0 if arrived else self.quiet[index] + seconds
         self.stalled = 0.0 if self.model.samples > self.samples else self.stalled + seconds
+        alarming = any(each.alarm.event for each in self.model.supervisors)
+        self._since_alarm = 0.0 if alarming else self._since_alarm + seconds
+
+    def offset_flaws(self) -> list[str]:
+        return self._aligner.offset_flaws(alarmed=self._since_alarm < _AFTER_ALARM, lately=True)
 
     def often_flawed(self, index: int) -> bool:
         received, flawed = self._recent[index]
@@ -123,6 +131,8 @@ class Watchdog:
                 findings.append((Level.WARN, f"holding {', '.join(source.signals)}: {why}"))
             elif stopped := [name for name in source.signals if name in held]:
                 findings.append((Level.OK, f"holding {', '.join(stopped)}, which stopped coming"))
+        for feed in self._feeds.values():
+            findings += [(Level.WARN, flaw) for flaw in feed.offset_flaws()]
         if notes:
             values["notes"] = "; ".join(dict.fromkeys(notes))
         findings = sorted(dict.fromkeys(findings), key=lambda finding: -finding[0])

@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+import bisect
 import heapq
 from collections import deque
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from operator import attrgetter
 
+from fault_detection_ros.signals.averaging import Average
 from fault_detection_ros.signals.bursts import BurstSpreader
 from fault_detection_ros.signals.clock import ArrivalClock
+from fault_detection_ros.signals.clock_offsets import ClockOffset, OffsetMeter, TimeShift
 from fault_detection_ros.signals.grid import REORDER_DEPTH, Grid, Row
 from fault_detection_ros.signals.outages import Outages
 from fault_detection_ros.signals.signal import NANOSECONDS, Reading, Source
+from fault_detection_ros.signals.stale_stamps import StaleStamps
 from fault_detection_ros.signals.timing import SourceCounts, Timing
 
 # One or two stray stamps are noise. This many in a row from one source mean that a clock changed.
@@ -48,10 +52,11 @@ class Aligner:
         sensors: Collection[str],
         sources: Sequence[Source],
         timing: Timing,
+        averages: Mapping[str, Average] | None = None,
     ) -> None:
         self.sources = sources
         self.counts = [SourceCounts() for _ in sources]
-        self._grid = self._grid_type(signals, sensors, sources, timing, self.counts)
+        self._grid = self._grid_type(signals, sensors, sources, timing, self.counts, averages or {})
         self._measuring = [
             index for index, source in enumerate(sources) if set(source.signals) & set(sensors)
         ]
@@ -60,6 +65,13 @@ class Aligner:
         self._bursts = BurstSpreader(
             len(sources), self._period, round(timing.max_delay * NANOSECONDS)
         )
+        self._stale = {
+            index: StaleStamps(self._period, counts)
+            for index, counts in enumerate(self.counts)
+            if index not in self._measuring
+        }
+        self._meter = OffsetMeter(sources, timing)
+        self._shift = TimeShift(sources, timing)
         self._trusted = self._strays_counted = 0
         self._queue: deque[Reading] = deque()
         self._clock: ArrivalClock | None = None
@@ -77,17 +89,25 @@ class Aligner:
         """Whether commands, and no sensor, have been heard since the last fresh start."""
         return self._clock is None and bool(self._commands) and not self._opening
 
+    def clock_offsets(self, *, lately: bool = False) -> list[ClockOffset]:
+        """Return the steady offsets between the stamps that are believed."""
+        stale = [s for s, n in zip(self.sources, self.counts, strict=True) if n.stale_stamps]
+        return [each for each in self._meter.offsets(lately=lately) if each.source not in stale]
+
     def push(self, reading: Reading) -> list[Row]:
         """Take a reading, in order of arrival. Return the rows that it completes."""
         self.counts[reading.source].received += 1
         if self.sources[reading.source].by_arrival:
             reading = reading._replace(stamp=None)
-        self._work(self._bursts.push(reading))
+        elif reading.source in self._stale:
+            reading = self._stale[reading.source].push(reading)
+        self._meter.push(reading)
+        self._work(self._shift.readings(self._bursts.push(reading)))
         return self._grid.drain()
 
     def flush(self) -> list[Row]:
         """Return the rows that still wait for data. Call it when the data ends or pauses."""
-        self._work(self._bursts.flush())
+        self._work(self._shift.readings(self._bursts.flush()))
         while self._opening:
             self._begin()
             self._work([])
@@ -191,6 +211,8 @@ class Aligner:
             self._trusted += 1
             sender.foreign = False
             while self._waiting and not clock.is_overdue(self._waiting[0].arrival):
+                if self._waiting[0].arrival > arrival:  # `time_offset` has put it further ahead
+                    break
                 waited = self._waiting.popleft()
                 self._add_by_arrival(waited, max(before, clock.place(waited.arrival)))
             if self._by_arrival:
@@ -218,7 +240,7 @@ class Aligner:
         if waited > self._max_gap or len(self._waiting) >= _MOST_KEPT:
             self._jump(reading)
         else:
-            self._waiting.append(reading)
+            bisect.insort(self._waiting, reading, key=attrgetter("arrival"))
 
     def _add_by_arrival(self, reading: Reading, time: int) -> None:
         sender, counts = self._senders[reading.source], self.counts[reading.source]

@@ -35,7 +35,10 @@ class BlockAligner(Aligner):
             self.counts[source].received += len(places)
         believed = np.array([not source.by_arrival for source in self.sources])
         block = dataclasses.replace(block, stamped=block.stamped & believed[block.sources])
-        block = self._bursts.push_block(block)
+        for source, stale in self._stale.items():
+            block = stale.push_block(block, source)
+        self._meter.push_block(block)
+        block = self._shift.block(self._bursts.push_block(block))
         # A command may wait for the next stamp, so the arrays run from one stamp to another.
         ends = (np.flatnonzero(block.stamped) + 1).tolist() or [0, len(block)]
         start, stop = ends[0] if self._waiting else 0, ends[-1]

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fault_detection_ros.arrays import Array, Matrix, Vector
+from fault_detection_ros.signals.averaging import MOST_AVERAGED, Average
 from fault_detection_ros.signals.blocks import ReadingBlock, rising
 from fault_detection_ros.signals.grid import REORDER_DEPTH, ROW_SPACING, Grid, Row, Stream
 
@@ -150,6 +151,8 @@ class BlockGrid(Grid):
                 chosen = nearest if is_sensor else latest
                 rows = run.ticks[chosen] - self._next
                 values[rows, column] = run.values[chosen, field]
+                if column in self._averages:
+                    values[rows, column] = _means(self._averages[column], run, field, chosen)
                 if is_sensor:
                     timed_by.append((column, rows, run.times[chosen]))
         for _, rows, stamps in sorted(timed_by, key=lambda sensor: -sensor[0]):
@@ -157,6 +160,14 @@ class BlockGrid(Grid):
         times = rising(times, self._last_time or 0, ROW_SPACING)
         self._next, self._last_time = stop, int(times[-1])
         return RowBlock(times.tolist(), values, np.zeros(len(times), bool))
+
+
+def _means(average: Average, run: _Run, field: int, nearest: Array) -> list[float]:
+    """Return the mean of one field over the row of each of the `nearest` readings."""
+    starts, stops = (np.searchsorted(run.ticks, run.ticks[nearest] + n) for n in (0, 1))
+    stops, values = np.minimum(stops, starts + MOST_AVERAGED), run.values[:, field].tolist()
+    rows = zip(starts.tolist(), stops.tolist(), nearest.tolist(), strict=True)
+    return [average.of(values[start:stop], values[place]) for start, stop, place in rows]
 
 
 def _best(places: Array, ticks: Array, merits: Vector) -> Array:

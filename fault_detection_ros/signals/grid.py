@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
+from fault_detection_ros.signals.averaging import MOST_AVERAGED, Average
 from fault_detection_ros.signals.signal import NANOSECONDS, Source
 from fault_detection_ros.signals.timing import SourceCounts, Timing
 
@@ -76,11 +77,13 @@ class Stream:
 class _Slot:
     """A sample that is still open."""
 
-    __slots__ = ("merits", "rank", "settled", "time", "values")
+    __slots__ = ("merits", "rank", "readings", "settled", "time", "values")
 
     def __init__(self, width: int) -> None:
         self.values = [math.nan] * width
         self.merits = [-math.inf] * width
+        #: By column that is averaged, its values by their time.
+        self.readings: dict[int, dict[int, float]] = {}
         #: The sources from which it expects nothing better.
         self.settled: set[int] = set()
         self.time: int | None = None
@@ -90,9 +93,9 @@ class _Slot:
 class Grid:
     """Makes one row per period from readings that share a clock.
 
-    A sensor gives each row its nearest reading, and no reading serves twice. A command gives its
-    latest. A row closes once every sensor has reached it and every command that is due has
-    spoken, or after `max_delay`.
+    A sensor gives each row its nearest reading, or the mean of those nearest to that row, and no
+    reading serves twice. A command gives its latest. A row closes once every sensor has reached it
+    and every command that is due has spoken, or after `max_delay`.
     """
 
     def __init__(
@@ -102,7 +105,9 @@ class Grid:
         sources: Sequence[Source],
         timing: Timing,
         counts: Sequence[SourceCounts],
+        averages: Mapping[str, Average],
     ) -> None:
+        self._averages = {signals.index(n): each for n, each in averages.items() if n in sensors}
         self._width = len(signals)
         self._columns = [
             [(name, signals.index(name), name in sensors) for name in source.signals]
@@ -190,6 +195,10 @@ class Grid:
                 if not is_sensor and math.isnan(slot.values[column]):
                     slot.values[column] = math.inf
                 continue
+            if column in self._averages and not (late or settled):
+                readings = slot.readings.setdefault(column, {})
+                if len(readings) < MOST_AVERAGED:
+                    readings.setdefault(time, value)
             merit = -abs(offset) if is_sensor else tick + offset
             if merit > slot.merits[column] and not (is_sensor and (late or settled)):
                 slot.merits[column], slot.values[column] = merit, value
@@ -236,6 +245,8 @@ class Grid:
 
     def _close(self) -> None:
         slot = self._slots.pop(self._next, None) or _Slot(self._width)
+        for column, readings in slot.readings.items():
+            slot.values[column] = self._averages[column].of(readings.values(), slot.values[column])
         time = self._origin + round(self._next * self._period) if slot.time is None else slot.time
         if self._last_time is not None:
             time = max(time, self._last_time + ROW_SPACING)

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
+from fault_detection_ros.signals.averaging import Average
 from fault_detection_ros.signals.block_aligner import BlockAligner
 from fault_detection_ros.signals.block_grid import RowBlock
 from fault_detection_ros.signals.blocks import ReadingBlock
@@ -23,8 +25,12 @@ class ModelAligner(BlockAligner):
         own: dict[int, list[str]] = {}
         for name in sampling.signals:
             own.setdefault(homes[name], []).append(name)
-        sources = [Source(shared[i].name, tuple(own[i]), shared[i].by_arrival) for i in own]
-        super().__init__(list(sampling.signals), sampling.outputs, sources, sampling.timing)
+        sources = [dataclasses.replace(shared[i], signals=tuple(own[i])) for i in own]
+        averages = {name: Average(each) for name, each in sampling.signals.items() if each.average}
+        super().__init__(
+            list(sampling.signals), sampling.outputs, sources, sampling.timing, averages
+        )
+        self._timing = sampling.timing
         #: By the index of a shared source, its index in `sources` and `counts`.
         self.places = {index: place for place, index in enumerate(own)}
         self._columns = {i: [shared[i].signals.index(name) for name in own[i]] for i in own}
@@ -42,10 +48,33 @@ class ModelAligner(BlockAligner):
     def push_block(self, block: ReadingBlock) -> RowBlock:
         return super().push_block(block if self._takes_all else self._select(block))
 
-    def flaws(self) -> list[str]:
+    def flaws(self, *, alarmed: bool = False) -> list[str]:
         """Return a sentence for each kind of flaw in each source's messages."""
         pairs = zip(self.sources, self.counts, strict=True)
-        return [flaw for source, counts in pairs for flaw in counts.describe(source.name)]
+        found = [flaw for source, counts in pairs for flaw in counts.describe(source.name)]
+        return found + self.offset_flaws(alarmed=alarmed)
+
+    def offset_flaws(self, *, alarmed: bool, lately: bool = False) -> list[str]:
+        """Return a sentence for each `time_offset` that is lacking, or cannot take effect.
+
+        Stamps that lag may be true ones on a slow link, and matter only if the model has `alarmed`.
+        """
+        offsets = self.clock_offsets(lately=lately)
+        found = [each.describe() for each in offsets if each.certain or (alarmed and each.unusual)]
+        max_delay = self._timing.max_delay
+        foreign = [abs(counts.clock_offset) for counts in self.counts if counts.foreign_stamps]
+        for index, (source, counts) in enumerate(zip(self.sources, self.counts, strict=True)):
+            size = abs(source.time_offset)
+            if size > max_delay and (
+                counts.late > counts.received / 2
+                or any(abs(offset - size) < max_delay for offset in foreign)
+                or (index in self._shift.refused and not counts.stale_stamps)
+            ):
+                found.append(
+                    f"signals.{source.signals[0]}.time_offset moves its readings further than a "
+                    f"sample waits. If it is right, raise timing.max_delay above {size:g}"
+                )
+        return found
 
     def _select(self, block: ReadingBlock) -> ReadingBlock:
         widths = [len(source.signals) for source in self.sources]

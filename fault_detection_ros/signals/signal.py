@@ -44,8 +44,15 @@ class Signal:
     stamp: Literal["header", "arrival"] = setting(
         "The clock to believe. A message with no usable header stamp goes by arrival.", "header"
     )
-    time_offset: float = setting("Seconds added to the stamps.", 0.0, at_least=-1e6, at_most=1e6)
-    average: bool = setting("Give a model the mean of a sample's readings, not the nearest.", False)
+    time_offset: float = setting(
+        "Seconds added to the stamps, or to the arrivals if it goes by those.",
+        0.0,
+        at_least=-1e6,
+        at_most=1e6,
+    )
+    average: bool = setting(
+        "A sensor gives the mean of a sample's readings, not the nearest.", False
+    )
     delay: float = setting(
         "Seconds until a command takes effect, rounded to whole samples.", 0.0, at_least=0
     )
@@ -104,6 +111,7 @@ class Source:
     name: str
     signals: tuple[str, ...]
     by_arrival: bool = False
+    time_offset: float = 0.0
 
 
 class Reading(NamedTuple):
@@ -121,12 +129,13 @@ class Reading(NamedTuple):
 
 def topic_sources(signals: Mapping[str, Signal]) -> list[Source]:
     """Group signals by topic. A topic gives two sources if its signals believe different clocks."""
-    groups: dict[tuple[str, bool], list[str]] = {}
+    groups: dict[tuple[str, bool, float], list[str]] = {}
     for name, signal in signals.items():
         if signal.topic is None:
             raise InputError(
                 f"signals.{name} has no topic, so it can only be read from CSV. "
                 "Give it a topic and a field."
             )
-        groups.setdefault((signal.topic, signal.stamp == "arrival"), []).append(name)
-    return [Source(topic, tuple(names), flag) for (topic, flag), names in groups.items()]
+        key = signal.topic, signal.stamp == "arrival", signal.time_offset
+        groups.setdefault(key, []).append(name)
+    return [Source(topic, tuple(names), flag, by) for (topic, flag, by), names in groups.items()]

@@ -56,6 +56,8 @@ class SourceCounts:
     late: int = 0
     repeated: int = 0
     zero_stamps: int = 0
+    #: New commands whose stamps did not advance. From the first on, the source goes by arrival.
+    stale_stamps: int = 0
     #: Messages whose stamps were on another clock, and that clock's last offset in seconds.
     foreign_stamps: int = 0
     clock_offset: float = 0.0
@@ -83,7 +85,12 @@ class SourceCounts:
             )
         if self.zero_stamps:
             found.append(f"{source} has zero stamps, so it is timed by arrival")
-        if self.foreign_stamps:
+        if self.stale_stamps:
+            found.append(
+                f"{source} has stale stamps on new commands, so it is timed by arrival. "
+                "Stamp each as it is sent, or accept this with stamp: arrival"
+            )
+        elif self.foreign_stamps:
             found.append(
                 f"{source} is stamped on another clock, {self.clock_offset:+.3f} s from the "
                 "sensors', so it is timed by arrival"

@@ -150,3 +150,26 @@ def test_the_inputs_status_names_a_sensor_that_has_become_too_slow():
     watchdog.advance(0.1)
     status = watchdog.diagnostic({}, {})
     assert (status.level, status.message) == (Level.WARN, "too few readings from z")
+
+
+@pytest.mark.parametrize(
+    ("y", "advice"),
+    [
+        (stream(0, ALL, stamp=300 * MS), "signals.y.time_offset: -0.3"),
+        (stream(0, ALL, stamp=-300 * MS), "signals.y.time_offset: 0.3"),
+        (stream(0, ALL, delay=300 * MS), None),
+    ],
+    ids=["clock ahead", "clock behind", "slow link"],
+)
+def test_an_offset_between_stamps_draws_the_key_to_use_live_and_in_replay(y, advice):
+    pipeline = Pipeline(Runner(lag_monitor()), SOURCES, lambda _: None)
+    watchdog = Watchdog(pipeline)
+    for reading in deliver(y=y, u=stream(2, ALL))[:-30]:
+        pipeline.push(reading)
+        watchdog.advance(0.1 / 3)
+    status = watchdog.diagnostic({}, {})
+    if advice:
+        assert (status.level, status.message.endswith(advice)) == (Level.WARN, True)
+        assert status.message in pipeline.warnings()
+    else:
+        assert (status.level, pipeline.warnings()) == (Level.OK, [])

@@ -8,9 +8,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fault_detection_ros.signals.aligner import Aligner
+from fault_detection_ros.signals.averaging import Average
 from fault_detection_ros.signals.block_aligner import BlockAligner
 from fault_detection_ros.signals.blocks import ReadingBlock
-from fault_detection_ros.signals.signal import Reading, Source
+from fault_detection_ros.signals.signal import Reading, Signal, Source
 from fault_detection_ros.signals.timing import Timing
 from support.streams import EPOCH, MS, PERIOD, SECOND, merged, stream
 
@@ -28,9 +29,9 @@ class Counting(BlockAligner):
         super()._take(reading)
 
 
-def compare(sources, readings, sizes):
+def compare(sources, readings, sizes, averages=None):
     """Assert that both ways agree after every block, and return the share taken as arrays."""
-    arguments = SIGNALS, SENSORS, sources, Timing.at_rate(10)
+    arguments = SIGNALS, SENSORS, sources, Timing.at_rate(10), averages
     single, blockwise = Aligner(*arguments), Counting(*arguments)
     widths, done = [len(source.signals) for source in sources], 0
     while done < len(readings):
@@ -42,6 +43,7 @@ def compare(sources, readings, sizes):
         assert afresh.tolist() == [row.afresh for row in rows]
         np.testing.assert_array_equal(values.ravel(), [x for row in rows for x in row.values])
         assert blockwise.counts == single.counts
+        assert blockwise.clock_offsets() == single.clock_offsets()
     np.testing.assert_equal(blockwise.flush(), single.flush())
     return 1 - blockwise.singly / len(readings)
 
@@ -85,6 +87,28 @@ def compare_random(seed):
 @given(st.integers(0, 2**32))
 def test_blocks_of_any_stream_give_the_rows_and_counts_of_single_readings(seed):
     compare_random(seed)
+
+
+def compare_corrected(seed):
+    """Compare streams with offsets and averages, and with commands whose stamps go stale."""
+    rng = random.Random(seed)
+    wiring, flaws = rng.choice(WIRINGS), rng.choice([0, 0.003, 0.02])
+    sources, streams = [], []
+    for index, names in enumerate(wiring):
+        offset = rng.choice([0, 0, 0.03, -0.03, 0.25, -0.25, 37])
+        sources.append(Source(names, tuple(names), rng.random() < 0.1, offset))
+        readings = traffic(rng, names, index, flaws)
+        if not SENSORS & set(names) and rng.random() < 0.5:
+            for k in range(rng.randrange(1, 100), len(readings), rng.choice([1, 3, 50])):
+                readings[k] = readings[k]._replace(stamp=readings[k - 1].stamp)
+        error = round(offset * SECOND) * (offset > 1 or rng.random() < 0.5)
+        streams.append([r._replace(stamp=r.stamp and r.stamp - error) for r in readings])
+    averages = {name: Average(Signal(wrap=rng.choice([False, 1.0]))) for name in "xzu"}
+    return compare(sources, merged(*streams), lambda: rng.randint(1, 25 * len(wiring)), averages)
+
+
+def test_blocks_are_corrected_and_averaged_as_single_readings_are():
+    assert 0.1 < np.mean([compare_corrected(seed) for seed in range(30)]) < 0.9
 
 
 def test_the_random_streams_take_both_ways():

@@ -63,6 +63,14 @@ class ModelDraft(Sampling):
         windows = (n for n in given if isinstance(n, int) and n > 0)
         return max(windows, default=_default_window(self))
 
+    def amended(self, keys: Mapping[str, Mapping[str, Any]]) -> ModelDraft:
+        """Return the draft with more keys for some of the file's signals."""
+        entries = {
+            name: {**own, **keys.get(name, {})} for name, own in self.data["signals"].items()
+        }
+        signals = {n: dataclasses.replace(s, **keys.get(n, {})) for n, s in self.signals.items()}
+        return dataclasses.replace(self, signals=signals, data={**self.data, "signals": entries})
+
     def monitor(self, fit: ModelFit, detectors: Mapping[str, Any] | None = None) -> MonitorFile:
         """Return the monitor of this model alone, with its own detectors or those given."""
         detectors = detectors or {name: self.data["detectors"][name] for name in self.detectors}

@@ -63,7 +63,7 @@ class CsvRecording(Recording):
         read_time = self._time_reader()
         with prefixed(f"{self.name} "):
             columns = [find_column(self._layout, name, signal) for name, signal in signals.items()]
-        sources = [Source(name, (name,)) for name in signals]
+        sources = [Source(n, (n,), time_offset=each.time_offset) for n, each in signals.items()]
         return sources, self._readings(columns, read_time, start, end)
 
     def _readings(
