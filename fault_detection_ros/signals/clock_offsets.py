@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from bisect import bisect_right
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Iterable, Iterator, Sequence
 from operator import attrgetter
 from statistics import median
@@ -82,8 +82,8 @@ class TimeShift:
         limit = timing.max_gap * NANOSECONDS
         self._arrivals = [shift if abs(shift) <= limit else 0 for shift in self._stamps]
         self._idle = not any(self._stamps)
-        #: The sources whose offset was too large to add to an arrival.
-        self.refused: set[int] = set()
+        #: By source, the unstamped readings to whose arrival nothing was added.
+        self.unmoved = Counter[int]()
 
     def readings(self, readings: list[Reading]) -> list[Reading]:
         """Return the readings with their times corrected."""
@@ -97,8 +97,7 @@ class TimeShift:
         stamps = _moved(block.stamps, np.array(self._stamps)[block.sources] * stamped)
         arrivals = _moved(block.arrivals, np.array(self._arrivals)[block.sources] * ~stamped)
         stamps[stamped & (stamps == 0)] = 1
-        unstamped = np.unique(block.sources[~block.stamped]).tolist()
-        self.refused.update(i for i in unstamped if self._stamps[i] != self._arrivals[i])
+        self.unmoved.update(i for i in block.sources[~stamped].tolist() if not self._arrivals[i])
         return dataclasses.replace(block, stamps=stamps, arrivals=arrivals)
 
     def _shifted(self, reading: Reading) -> Reading:
@@ -106,8 +105,7 @@ class TimeShift:
         if stamp is not None and (stamp or not arrival):
             stamp = stamp + self._stamps[source] * (-_FARTHEST < stamp < _FARTHEST) or 1
         else:
-            if stamp is None and self._stamps[source] != self._arrivals[source]:
-                self.refused.add(source)
+            self.unmoved[source] += not self._arrivals[source]
             arrival += self._arrivals[source] * (-_FARTHEST < arrival < _FARTHEST)
         return Reading(source, stamp, arrival, values)
 

@@ -68,7 +68,7 @@ class ModelAligner(BlockAligner):
             if size > max_delay and (
                 counts.late > counts.received / 2
                 or any(abs(offset - size) < max_delay for offset in foreign)
-                or (index in self._shift.refused and not counts.stale_stamps)
+                or (self._shift.unmoved[index] > counts.received / 2 and not counts.stale_stamps)
             ):
                 found.append(
                     f"signals.{source.signals[0]}.time_offset moves its readings further than a "

@@ -5,7 +5,9 @@ import random
 import pytest
 
 from fault_detection_ros.signals.aligner import Aligner
-from fault_detection_ros.signals.signal import Source
+from fault_detection_ros.signals.model_aligner import ModelAligner
+from fault_detection_ros.signals.sampling import Sampling
+from fault_detection_ros.signals.signal import Signal, Source
 from fault_detection_ros.signals.timing import Timing
 from support.streams import EPOCH, MS, SECOND, align, merged, stream, table
 
@@ -56,6 +58,14 @@ def test_the_value_to_use_takes_the_place_of_a_wrong_one():
     (offset,) = subject.clock_offsets()
     assert offset.certain
     assert offset.describe().endswith("signals.y.time_offset: -0.3")
+
+
+def test_an_offset_too_large_for_an_arrival_is_reported():
+    sampling = Sampling(dict.fromkeys("yu", Signal()), ("y",), ("u",), (), {}, Timing.at_rate(10))
+    subject = ModelAligner(sampling, aligner(u=5).sources)
+    align(subject, merged(stream(0, ALL), stream(1, ALL, stamp=None)))
+    (flaw,) = subject.flaws()
+    assert flaw.startswith("signals.u.time_offset moves its readings further")
 
 
 def test_an_offset_that_has_ended_is_remembered():
