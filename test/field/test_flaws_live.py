@@ -8,7 +8,7 @@ import itertools
 import pytest
 
 from support.contract import FAMILIES
-from support.flaws import AFRESH, FLAWS
+from support.flaws import AFRESH, FLAWS, on
 from support.graph import Graph
 from support.live_rover import LiveRover
 from support.rover import EPOCH, SECOND, drive, onset_time, swaying, write_monitor
@@ -60,3 +60,18 @@ def test_a_flaw_is_shown_raises_no_alarm_and_hides_no_fault(name, watched):
     if AFRESH in flaw.warnings:
         first = int(inputs[0].values["restarts"]) + (inputs[0].values["samples"] != "0")
         rover.graph.until(lambda: int(inputs[-1].values["restarts"]) > first)
+
+
+def test_stale_stamps_on_commands_are_shown_and_raise_no_alarm(context, tmp_path):
+    with contextlib.closing(Graph(context, "stale")) as graph:
+        graph.start_monitor(write_monitor(tmp_path / "rover.yaml", stamped=True))
+        rover = LiveRover(graph, drive(length=1, stamped=True))
+        messages = drive(swaying, start=next(STARTS), stamped=True)
+        commands = on(messages, ["command"])
+        for index, message in enumerate(commands):
+            message.stamp = commands[index - index % 8].stamp
+        inputs = graph.history("inputs")
+        rover.forget()
+        rover.play(sorted(messages, key=lambda message: message.arrival))
+        rover.assert_only_the_fault_is_found(onset_time(messages))
+        graph.until(lambda: any("command has stale stamps" in each.message for each in inputs))

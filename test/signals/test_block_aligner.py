@@ -102,7 +102,8 @@ def compare_corrected(seed):
             for k in range(rng.randrange(1, 100), len(readings), rng.choice([1, 3, 50])):
                 readings[k] = readings[k]._replace(stamp=readings[k - 1].stamp)
         error = round(offset * SECOND) * (offset > 1 or rng.random() < 0.5)
-        streams.append([r._replace(stamp=r.stamp and r.stamp - error) for r in readings])
+        stamps = (r.stamp and min(r.stamp - error, 2**63 - 1) for r in readings)  # as blocks hold
+        streams.append([r._replace(stamp=s) for r, s in zip(readings, stamps, strict=True)])
     averages = {name: Average(Signal(wrap=rng.choice([False, 1.0]))) for name in "xzu"}
     return compare(sources, merged(*streams), lambda: rng.randint(1, 25 * len(wiring)), averages)
 
