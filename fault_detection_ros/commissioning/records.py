@@ -212,7 +212,7 @@ def _published(
         (topic, index, [carried[name] for name in source.signals])
         for topic in plant.topics
         for index, source in enumerate(sources)
-        if source.name.lstrip("/") == topic.name.lstrip("/")
+        if source.topic.lstrip("/") == topic.name.lstrip("/")
     ]
     while simulation.index < simulation.length:
         now = round(simulation.time * NANOSECONDS)

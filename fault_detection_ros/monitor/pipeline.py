@@ -21,6 +21,7 @@ class Pipeline:
         self.runner, self.sources, self._consumer = runner, sources, consumer
         models = runner.file.models.items()
         self.aligners = {name: ModelAligner(entry, sources) for name, entry in models}
+        self._interrupted: set[str] = set()
 
     def push(self, reading: Reading) -> None:
         """Take a reading, in order of arrival."""
@@ -35,6 +36,30 @@ class Pipeline:
             if times:
                 seconds = np.array([time / NANOSECONDS for time in times])  # NumPy rounds twice
                 self._consumer(self.runner.models[name].run(seconds, values, afresh))
+
+    def split(self, index: int, heard: Source, rest: Source, earlier: Sequence[Reading]) -> None:
+        """Replace a source that has had no reading by `heard`, and add `rest` as the last.
+
+        A model that reads it is aligned anew: from the `earlier` readings if it has had no sample
+        yet, so that nothing is lost, and otherwise afresh.
+        """
+        self.sources = [*self.sources[:index], heard, *self.sources[index + 1 :], rest]
+        for name, entry in self.runner.file.models.items():
+            if index not in self.aligners[name].places:
+                continue
+            if begun := self.runner.models[name].samples > 0:
+                self.flush(name)
+                self._interrupted.add(name)
+            aligner = self.aligners[name] = ModelAligner(entry, self.sources)
+            for reading in () if begun else earlier:
+                if rows := aligner.push(reading):
+                    self._run(name, rows)
+
+    def restart(self, source: int) -> None:
+        """Start the models that read a source afresh, as its stamps so far have proved wrong."""
+        for name, aligner in self.aligners.items():
+            if source in aligner.places and (rows := aligner.restart()):
+                self._run(name, rows)
 
     def drop(self, source: int) -> None:
         """Count a message that a live node skipped in order to catch up."""
@@ -64,5 +89,8 @@ class Pipeline:
         return list(dict.fromkeys(found))
 
     def _run(self, model: str, rows: list[Row]) -> None:
+        if model in self._interrupted:
+            self._interrupted.remove(model)
+            rows[0] = rows[0]._replace(afresh=True)
         timed = [(time / NANOSECONDS, values, afresh) for time, values, afresh in rows]
         self._consumer(self.runner.models[model].run_rows(timed))

@@ -27,6 +27,9 @@ class _Feed:
         self._recent = [(0.0, 0.0)] * len(aligner.sources)
         self.quiet = [0.0] * len(aligner.sources)
 
+    def watches(self, aligner: Aligner) -> bool:
+        return aligner is self._aligner
+
     def advance(self, seconds: float) -> None:
         fading = math.exp(-seconds / _MEMORY)
         for index, counts in enumerate(self._aligner.counts):
@@ -71,9 +74,15 @@ class Watchdog:
 
     def __init__(self, pipeline: Pipeline) -> None:
         self._pipeline, self._runner = pipeline, pipeline.runner
-        aligners = pipeline.aligners.items()
-        self._feeds = {name: _Feed(each, self._runner.models[name]) for name, each in aligners}
         self._once_alive: set[str] = set()
+        self._feeds: dict[str, _Feed] = {}
+        self.follow_sources()
+
+    def follow_sources(self) -> None:
+        """Watch the pipeline's present aligners, which change when it splits a source."""
+        for name, aligner in self._pipeline.aligners.items():
+            if name not in self._feeds or not self._feeds[name].watches(aligner):
+                self._feeds[name] = _Feed(aligner, self._runner.models[name])
 
     def advance(self, seconds: float) -> None:
         """Let time pass. Samples stop waiting once all their topics are quiet for `max_delay`."""
@@ -93,7 +102,7 @@ class Watchdog:
     def diagnostic(self, errors: Mapping[str, str], hints: Mapping[str, str]) -> Diagnostic:
         """Return the status of the inputs.
 
-        `errors` say by topic why it cannot be read, and `hints` why it may be silent.
+        `errors` say by source why it cannot be read, and `hints` why it may be silent.
         """
         models, lacking = self._runner.models.values(), self.silent().values()
         silent = [name for name in self._runner.file.signals if any(name in s for s in lacking)]

@@ -41,7 +41,7 @@ class TopicInputs:
         pipeline = Pipeline(runner, sources, consumer)
         self._watchdog = Watchdog(pipeline)
         self._clock = NodeClock(node)
-        self._topics = Subscriptions(node, pipeline, self._clock)
+        self._topics = Subscriptions(node, pipeline, self._clock, self._watchdog.follow_sources)
 
     def tick(self, *, thoroughly: bool) -> None:
         self._topics.tick(thoroughly=thoroughly)
@@ -52,6 +52,16 @@ class TopicInputs:
 
     def diagnostic(self) -> Diagnostic:
         inputs = self._watchdog.diagnostic(self._topics.errors, self._topics.hints)
+        if warnings := self._topics.warnings:
+            notes = filter(None, [inputs.values.get("notes"), *warnings])
+            inputs = dataclasses.replace(
+                inputs, values={**inputs.values, "notes": "; ".join(notes)}
+            )
+        if problems := self._topics.problems:
+            message = "; ".join([inputs.message] * (inputs.level > Level.OK) + problems)
+            inputs = dataclasses.replace(
+                inputs, level=max(inputs.level, Level.WARN), message=message
+            )
         if self._clock.missing:
             message = f"use_sim_time is set, but {self._clock.topic} is silent; {inputs.message}"
             return dataclasses.replace(inputs, level=max(inputs.level, Level.WARN), message=message)

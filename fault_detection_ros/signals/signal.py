@@ -4,18 +4,21 @@ from __future__ import annotations
 
 import math
 import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
-from fault_detection_ros.errors import InputError, prefixed
+from fault_detection_ros.errors import InputError, exact, prefixed, printable
 from fault_detection_ros.settings import setting
-from fault_detection_ros.signals.fields import parse_field
+from fault_detection_ros.signals.fields import named_step, parse_field
 
 NANOSECONDS = 1_000_000_000
 
 _TOPIC = re.compile(r"/?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)
 _TYPE = re.compile(r"\w+/(msg/)?\w+", re.ASCII)
+# A bare `yaw` may be a message's own number, in any unit, so the path must show the quaternion.
+_QUATERNION_ANGLE = re.compile(r"(orientation|rotation|quat(ernion)?|\bq)\.(roll|pitch|yaw)$")
 
 
 @dataclass(frozen=True)
@@ -78,6 +81,11 @@ class Signal:
         if self.field is not None:
             with prefixed("field "):
                 parse_field(self.field)
+        if self.where is not None and self.topic is None:
+            raise InputError("where chooses among the messages of a topic. Name the topic too.")
+        for path in self.where or ():
+            with prefixed("where: "):
+                parse_field(path)
         if self.type is not None and not _TYPE.fullmatch(self.type):
             raise InputError(f"type {self.type!r} is not a type such as sensor_msgs/msg/Imu")
         if self.scale == 0:
@@ -94,16 +102,28 @@ class Signal:
     @property
     def turn(self) -> float:
         """One full turn of an angle, or 0 for any other signal."""
+        if not self.wrap and _QUATERNION_ANGLE.search(self.field or ""):
+            return math.tau * abs(self.scale)
         return math.tau if self.wrap is True else float(self.wrap)
 
 
 @dataclass(frozen=True)
 class Source:
-    """Signals that arrive together and share a stamp: the fields of a topic, or a CSV column."""
+    """Signals that arrive together and share a stamp: one stream of a topic, or a CSV column.
+
+    `name` is for people: the topic, and in brackets which of its streams this is.
+    """
 
     name: str
     signals: tuple[str, ...]
     by_arrival: bool = False
+    #: Seconds added to the stamps.
+    time_offset: float = 0.0
+
+    @property
+    def topic(self) -> str:
+        """The topic of a source that has one."""
+        return self.name.partition(" ")[0]
 
 
 class Reading(NamedTuple):
@@ -119,14 +139,72 @@ class Reading(NamedTuple):
     values: Sequence[float]
 
 
+class _Stream(NamedTuple):
+    """What signals must have in common to be of one source."""
+
+    topic: str
+    by_arrival: bool
+    time_offset: float
+    where: tuple[tuple[str, bool | float | str], ...]
+    frame: str
+    joints: bool
+
+
 def topic_sources(signals: Mapping[str, Signal]) -> list[Source]:
-    """Group signals by topic. A topic gives two sources if its signals believe different clocks."""
-    groups: dict[tuple[str, bool], list[str]] = {}
+    """Group signals by topic, `where`, frame and clock.
+
+    Joints stay together until a message shows that they come apart: see `split_source`.
+    """
+    groups: dict[_Stream, list[str]] = {}
     for name, signal in signals.items():
         if signal.topic is None:
             raise InputError(
                 f"signals.{name} has no topic, so it can only be read from CSV. "
                 "Give it a topic and a field."
             )
-        groups.setdefault((signal.topic, signal.stamp == "arrival"), []).append(name)
-    return [Source(topic, tuple(names), flag) for (topic, flag), names in groups.items()]
+        element, is_joint = _element(signal)
+        stream = _Stream(
+            signal.topic,
+            signal.stamp == "arrival",
+            signal.time_offset,
+            tuple(sorted((signal.where or {}).items())),
+            "" if is_joint else element.lstrip("/"),
+            is_joint,
+        )
+        groups.setdefault(stream, []).append(name)
+    shared = Counter(stream.topic for stream in groups)
+    sources = []
+    for stream, names in groups.items():
+        marks = [f"{k}: {exact(v) if isinstance(v, float) else v}" for k, v in stream.where]
+        marks += [stream.frame] * (bool(stream.frame) and shared[stream.topic] > 1)
+        title = _titled(stream.topic, marks)
+        sources.append(Source(title, tuple(names), stream.by_arrival, stream.time_offset))
+    return sources
+
+
+def split_source(
+    source: Source, signals: Mapping[str, Signal], present: Sequence[bool]
+) -> tuple[Source, Source]:
+    """Split a source whose first message has only some joints: into those, and the others.
+
+    The others must have another publisher, with its own rate and stamps.
+    """
+
+    def part(wanted: bool) -> Source:
+        names = [n for n, has in zip(source.signals, present, strict=True) if has == wanted]
+        (whole,) = topic_sources({name: signals[name] for name in names})
+        joints = dict.fromkeys(_element(signals[name])[0] for name in names)
+        return replace(whole, name=_titled(whole.name, list(joints)))
+
+    return part(True), part(False)
+
+
+def _element(signal: Signal) -> tuple[str, bool]:
+    """Return the name by which a signal chooses from an array, and whether that is of numbers."""
+    steps = parse_field(signal.field or "")
+    place = named_step(steps)
+    return ("", False) if place is None else (str(steps[place].key), place == len(steps) - 1)
+
+
+def _titled(name: str, marks: Sequence[str]) -> str:
+    return f"{name} ({printable(', '.join(marks))})" if marks else name

@@ -7,13 +7,15 @@ from rosbags.typesys import Stores, get_typestore
 
 from fault_detection_ros.errors import InputError
 from fault_detection_ros.recordings.bags.message_builder import MessageBuilder
-from fault_detection_ros.signals.fields import FieldReader, header_stamp, list_fields, parse_field
+from fault_detection_ros.signals.fields import header_stamp, list_fields, parse_field
+from fault_detection_ros.signals.signal import Signal
+from fault_detection_ros.signals.stream_reader import StreamReader
 
 build = MessageBuilder(get_typestore(Stores.LATEST))
 
 
 def read(message, *paths):
-    return FieldReader("/topic", paths)(message)
+    return StreamReader("/topic", [Signal("/topic", path) for path in paths])(message, 0)[1]
 
 
 def joints(**fields):
@@ -39,9 +41,8 @@ def test_numbers_of_every_kind_are_floats():
 
 
 def test_a_joint_is_found_by_name_in_any_order():
-    reader = FieldReader("/joints", ["velocity[left]"])
-    assert reader(joints(name=["left", "right"], velocity=[1, 2])) == [1]
-    assert reader(joints(name=["right", "left"], velocity=[2, 1])) == [1]
+    assert read(joints(name=["left", "right"], velocity=[1, 2]), "velocity[left]") == [1]
+    assert read(joints(name=["right", "left"], velocity=[2, 1]), "velocity[left]") == [1]
 
 
 def test_joint_names_may_lie_higher_in_the_message():
@@ -50,7 +51,7 @@ def test_joint_names_may_lie_higher_in_the_message():
     assert read(message, "points[0].positions[elbow]") == [2]
 
 
-@pytest.mark.parametrize("path", ["effort[left]", "velocity[right]", "velocity[5]"])
+@pytest.mark.parametrize("path", ["effort[left]", "velocity[5]"])
 def test_what_one_message_lacks_is_nan(path):
     assert math.isnan(read(joints(name=["left"], velocity=[1]), path)[0])
 
@@ -83,3 +84,12 @@ def test_listed_fields_name_joints_and_leave_out_text_and_constants():
 def test_a_long_array_is_listed_by_its_first_element():
     message = build("std_msgs/msg/Float64MultiArray", {"data": [0] * 1000})
     assert list_fields(message) == ["layout.data_offset", "data[0]"]
+
+
+def test_listed_fields_name_frames_and_offer_angles():
+    frames = [{"child_frame_id": "/base"}, {"child_frame_id": "7"}]
+    fields = list_fields(build("tf2_msgs/msg/TFMessage", {"transforms": frames}))
+    assert [field for field in fields if field.endswith("yaw")] == [
+        "transforms[base].transform.rotation.yaw",
+        "transforms[/7].transform.rotation.yaw",
+    ]

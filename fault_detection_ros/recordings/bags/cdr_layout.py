@@ -16,12 +16,12 @@ import numpy as np
 from rosbags.interfaces import Nodetype
 
 from fault_detection_ros.arrays import Array, Vector
-from fault_detection_ros.signals.fields import COVARIANCE
+from fault_detection_ros.signals.fields import COVARIANCE, NO_FIX
 
 # Before the fields come four bytes that give the encoding.
 _HEADER = 4
-# The mark in a covariance stays in the mirror, to hide the same fields there.
-_ABSENT = -1
+# The mark in a covariance or a fix's status stays in the mirror, to hide the same fields there.
+_ABSENT = NO_FIX
 _ALIASES = {"byte": "int8", "char": "uint8", "octet": "uint8"}
 
 
@@ -45,13 +45,13 @@ class CdrLayout:
         self._end = _HEADER
         self._types: dict[int, np.dtype[Any]] = {}
         self._fixed = [0, 1]
-        self._covariances: dict[int, bool] = {}
+        self._marks: dict[int, bool] = {}
         self.places = self._walk_message(message)
 
     def fits(self, table: Array) -> Array:
         """Return which rows of bytes, each as long as the example, are laid out as it is."""
         same = (table[:, self._fixed] == self._data[self._fixed]).all(axis=1)
-        for place, absent in self._covariances.items():
+        for place, absent in self._marks.items():
             same &= (self.read(table, place) == _ABSENT) == absent
         return same
 
@@ -71,10 +71,15 @@ class CdrLayout:
             value = getattr(message, field.name)
             mirror = self._walk(value, *description)
             if field.name.endswith(COVARIANCE) and isinstance(value, np.ndarray) and len(value):
-                self._covariances[mirror[0]] = absent = bool(value[0] == _ABSENT)
-                mirror[0] = _ABSENT if absent else mirror[0]
+                mirror[0] = self._mark(mirror[0], value[0])
+            elif field.name == "status" and hasattr(message, "STATUS_NO_FIX"):
+                mirror = self._mark(mirror, value) if isinstance(mirror, int) else mirror
             setattr(places, field.name, mirror)
         return places
+
+    def _mark(self, place: int, value: float) -> int:
+        self._marks[place] = absent = bool(value == _ABSENT)
+        return _ABSENT if absent else place
 
     def _walk(self, value: Any, node: Nodetype, detail: Any) -> Any:
         if isinstance(value, str):

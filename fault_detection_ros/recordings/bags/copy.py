@@ -61,7 +61,7 @@ class BagCopier(BagRecording):
         self._require_whole()
         topic = self._find_topic(Source(signal.topic or "", (name,)), {name: signal})
         reader, steps = (
-            TopicReader(topic, {0: [signal.field or ""]}),
+            TopicReader(topic, {0: [signal]}),
             parse_field(signal.field or ""),
         )
         edited, stamps = Edited(), []

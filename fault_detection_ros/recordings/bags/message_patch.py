@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 import zstandard
 
+from fault_detection_ros.errors import InputError
 from fault_detection_ros.recordings.bags.cdr_layout import number_type
 from fault_detection_ros.recordings.bags.definitions import Decoder
 from fault_detection_ros.recordings.bags.storage.storage import ZSTD_MAGIC
-from fault_detection_ros.signals.fields import Step, element_names
+from fault_detection_ros.signals.fields import Step, element_index, element_names
 
 
 def patch_message(
@@ -46,13 +47,18 @@ def _assign(store: Any, message: Any, steps: Sequence[Step], value: float) -> bo
     def index(owner: Any, attribute: str, key: int | str) -> int:
         if isinstance(key, int):
             return key
-        return (element_names(getattr(owner, attribute), owner, message) or []).index(key)
+        return element_index(element_names(getattr(owner, attribute), owner, message), key)
 
     *path, (attribute, key) = steps
     owner = message
     for name, element in path:
         inner = getattr(owner, name)
         owner = inner if element is None else inner[index(owner, name, element)]
+    if not hasattr(owner, attribute):
+        raise InputError(
+            f"{attribute} is computed from a quaternion, so no stored number can take the fault. "
+            "Choose another signal, or put the fault in the quaternion's x, y, z or w."
+        )
     if key is None:
         # By position, as a field that is named like a keyword of Python has been renamed.
         definition = store.fielddefs[owner.__msgtype__][1]

@@ -17,11 +17,24 @@ from fault_detection_ros.errors import InputError, count, prefixed
 from fault_detection_ros.recordings.bags.definitions import Definitions, UndecodableError
 from fault_detection_ros.recordings.bags.files import StorageOpener, find_storage_files
 from fault_detection_ros.recordings.bags.storage.storage import Channel, Storage, Stored
-from fault_detection_ros.recordings.bags.topic_reader import Part, TopicReader, find_topic
+from fault_detection_ros.recordings.bags.topic_reader import (
+    Part,
+    TopicReader,
+    find_topic,
+    merge_parts,
+)
 from fault_detection_ros.recordings.recording import Recording, Span, Summary, Tally, TopicSummary
 from fault_detection_ros.signals.blocks import BLOCK, ReadingBlock
 from fault_detection_ros.signals.fields import list_fields
-from fault_detection_ros.signals.signal import NANOSECONDS, Reading, Signal, Source, topic_sources
+from fault_detection_ros.signals.signal import (
+    NANOSECONDS,
+    Reading,
+    Signal,
+    Source,
+    split_source,
+    topic_sources,
+)
+from fault_detection_ros.signals.stream_reader import StreamReader
 
 # Several publishers may share a topic, each with its own joints, so one message is not enough.
 _MESSAGES_SEARCHED_FOR_FIELDS = 20
@@ -82,23 +95,28 @@ class BagRecording(Recording):
     def read(
         self, signals: Mapping[str, Signal], start: float | None = None, end: float | None = None
     ) -> tuple[list[Source], Iterator[Reading]]:
-        """Return one source for each topic and clock, and a reading for each of its messages."""
+        """Return one source for each stream and clock, and a reading for each of its messages."""
         sources, blocks = self.read_blocks(signals, start, end)
         return sources, chain.from_iterable(blocks)
 
     def read_blocks(
         self, signals: Mapping[str, Signal], start: float | None = None, end: float | None = None
     ) -> tuple[list[Source], Iterator[ReadingBlock]]:
-        sources = topic_sources(signals)
-        paths: dict[str, dict[int, list[str]]] = defaultdict(dict)
-        for index, source in enumerate(sources):
-            topic = self._find_topic(source, signals)
-            paths[topic][index] = [signals[name].field or "" for name in source.signals]
-        readers = {topic: TopicReader(topic, fields) for topic, fields in paths.items()}
         span = self._select(start, end)
+        sources = [
+            each for source in topic_sources(signals) for each in self._split(source, signals, span)
+        ]
+        streams: dict[str, dict[int, list[Signal]]] = defaultdict(dict)
+        for index, source in enumerate(sources):
+            streams[self._find_topic(source, signals)][index] = [signals[n] for n in source.signals]
+        readers = {topic: TopicReader(topic, each) for topic, each in streams.items()}
         absent, interleaved = self._survey(readers, span)
         if absent:
             raise InputError(self._explain_emptiness(f"messages on {min(absent)}", start, end))
+        with prefixed(f"{self.name}: "):
+            for topic, reader in readers.items():
+                stored = self._messages([topic], span)
+                reader.preview((self._definitions.decoder(c), at, data) for c, at, data in stored)
         if interleaved:
             messages = self._messages(readers, span)
         else:
@@ -130,7 +148,7 @@ class BagRecording(Recording):
 
     def _find_topic(self, source: Source, signals: Mapping[str, Signal]) -> str:
         try:
-            topic = find_topic(source.name, {channel.topic for channel in self._channels})
+            topic = find_topic(source.topic, {channel.topic for channel in self._channels})
         except InputError as error:
             raise InputError(f"{self.name} {error}{self._explain_loss()}") from None
         types = {channel.type for channel in self._channels if channel.topic == topic}
@@ -142,6 +160,24 @@ class BagRecording(Recording):
                     f"type is {pinned}. Change or remove the type."
                 )
         return topic
+
+    def _split(self, source: Source, signals: Mapping[str, Signal], span: Span) -> Iterator[Source]:
+        """Yield a source for each publisher of joints, reading up to the first message of each."""
+        topic = self._find_topic(source, signals)
+        stream = StreamReader(topic, [signals[name] for name in source.signals])
+        with prefixed(f"{self.name}: "):
+            for channel, _, data in self._messages([topic], span) if stream.may_split else ():
+                try:
+                    present = stream.present(self._definitions.decoder(channel)(data))
+                except UndecodableError:
+                    continue
+                if any(present) and not all(present):
+                    heard, source = split_source(source, signals, present)
+                    yield heard
+                    stream = StreamReader(topic, [signals[name] for name in source.signals])
+                if all(present) or not stream.may_split:
+                    break
+        yield source
 
     def _survey(self, topics: Collection[str], span: Span) -> tuple[set[str], bool]:
         """Read up to the first message of each topic.
@@ -176,11 +212,12 @@ class BagRecording(Recording):
                     )
                 self._reached = int(times[-1])
                 if parts:
-                    keys, blocks = zip(*parts, strict=True)
-                    yield ReadingBlock.merge(blocks, keys)
+                    yield merge_parts(parts, readers.values())
             self._reached = self.extent.last + 1
             for reader in readers.values():
                 reader.check_numbers_came()
+                for text in reader.warnings():
+                    self.warn(text)
                 if reader.undecodable:
                     lost = count(reader.undecodable, "message")
                     self.report_loss(f"{lost} on {reader.topic} could not be decoded")

@@ -5,36 +5,60 @@ from __future__ import annotations
 import math
 from collections import deque
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from fault_detection_ros.arrays import Array
+from fault_detection_ros.arrays import Array, Vector
 from fault_detection_ros.errors import InputError, count, suggest
 from fault_detection_ros.recordings.bags.cdr_layout import CdrLayout
 from fault_detection_ros.recordings.bags.definitions import Decoder, UndecodableError
 from fault_detection_ros.recordings.bags.storage.storage import ZSTD_MAGIC
 from fault_detection_ros.signals.blocks import ReadingBlock
-from fault_detection_ros.signals.fields import (
-    FieldReader,
-    explain_absence,
-    header_stamp,
-    list_fields,
-)
-from fault_detection_ros.signals.signal import NANOSECONDS, Reading
+from fault_detection_ros.signals.fields import QuaternionAngle, explain_absence, list_fields
+from fault_detection_ros.signals.signal import NANOSECONDS, Reading, Signal
+from fault_detection_ros.signals.stamp_repair import SHOWN_WITHIN
+from fault_detection_ros.signals.stream_reader import StreamReader
 
 # A layout pays for this many messages, of up to this many bytes. A topic seldom has many.
 _FEWEST_ALIKE = 16
 _LARGEST_LAID_OUT = 4096
-_LAYOUTS_TRIED = 4
+_LAYOUTS_TRIED = 8
 _EXAMPLES_KEPT = 20
+_MOST_PREVIEWED = 3000
 
 
 class Part(NamedTuple):
-    """Readings, and for each the number of the message that gave it."""
+    """Readings, and for each the number of the message that gave it and its stamp's `nanosec`."""
 
     numbers: Array
     readings: ReadingBlock
+    nanosec: Array
+
+
+def merge_parts(parts: Sequence[Part], readers: Iterable[TopicReader]) -> ReadingBlock:
+    """Put the readings of a block in order, and do to them what needs that order."""
+    # The readings of one message go by source, however each was read.
+    keys = [part.numbers * len(part.readings.widths) + part.readings.sources for part in parts]
+    block = ReadingBlock.merge([part.readings for part in parts], keys)
+    nanosec = np.concatenate([part.nanosec for part in parts])[np.argsort(np.concatenate(keys))]
+    streams = {source: each for reader in readers for source, each in reader.streams.items()}
+    for source, places in block.by_source():
+        stream, stamped = streams[source], block.stamped[places].any()
+        overflows = (nanosec[places] >= NANOSECONDS).any()
+        for place in places.tolist():
+            if not (overflows or stream.unwraps or (stamped and not stream.stamps.idle)):
+                break
+            fraction = int(nanosec[place])
+            raw = (int(block.stamps[place]) - fraction) // NANOSECONDS, fraction
+            stamp = stream.in_sequence(
+                raw if block.stamped[place] else None,
+                int(block.arrivals[place]),
+                block.values[place],
+            )
+            block.stamps[place], block.stamped[place] = stamp or 0, stamp is not None
+    return block
 
 
 def find_topic(name: str, topics: Iterable[str]) -> str:
@@ -54,32 +78,38 @@ def find_topic(name: str, topics: Iterable[str]) -> str:
 class TopicReader:
     """Reads the fields of every source on one topic, and keeps account of what it could not."""
 
-    def __init__(self, topic: str, paths: Mapping[int, Sequence[str]]) -> None:
-        """`paths` holds the field paths of each source, by the source's index."""
+    def __init__(self, topic: str, signals: Mapping[int, Sequence[Signal]]) -> None:
+        """`signals` holds those of each source, by the source's index."""
         self.topic = topic
         self.undecodable = 0
-        self._paths = paths
-        self._readers = {source: FieldReader(topic, fields) for source, fields in paths.items()}
-        self._unseen = {path for fields in paths.values() for path in fields}
+        self._signals = signals
+        self.streams = {source: StreamReader(topic, each) for source, each in signals.items()}
+        self._unseen = {(i, path) for i, each in self.streams.items() for path in each.paths}
         # Several publishers may share a topic, each with its own joints.
         self._examples: deque[Any] = deque(maxlen=_EXAMPLES_KEPT)
 
     def __call__(self, decode: Decoder, arrival: int, data: bytes) -> list[Reading]:
-        """Return one reading for each source, or none if the message cannot be decoded."""
-        try:
-            message = self._decode(decode, data)
-        except UndecodableError:
-            self.undecodable += 1
-            return []
-        stamp = header_stamp(message)
-        readings = [
-            Reading(source, stamp, arrival, read(message)) for source, read in self._readers.items()
+        """Return a reading for each source that the next message is of, if it can be decoded."""
+        return [
+            Reading(i, self.streams[i].in_sequence(stamp, arrival, values), arrival, values)
+            for i, stamp, values in self._read(decode, arrival, data)
         ]
-        if self._unseen:
-            for reading in readings:
-                pairs = zip(self._paths[reading.source], reading.values, strict=True)
-                self._unseen -= {path for path, value in pairs if math.isfinite(value)}
-        return readings
+
+    def preview(self, messages: Iterable[tuple[Decoder, int, bytes]]) -> None:
+        """Learn from the first messages whether stamps overflow, which the very first may hide."""
+        trial, first = TopicReader(self.topic, self._signals), None
+        undecided = set(self.streams)
+        for decode, arrival, data in islice(messages, _MOST_PREVIEWED):
+            first = arrival if first is None else first
+            for source, stamp, _, _ in trial(decode, arrival, data):
+                if stamp is None or trial.streams[source].stamps.idle:
+                    undecided.discard(source)
+            if not undecided or abs(arrival - first) > SHOWN_WITHIN:
+                break
+        for source, stream in trial.streams.items():
+            if stream.stamps.overflowed:
+                stream.stamps.rewind()
+                self.streams[source].stamps = stream.stamps
 
     def read_all(
         self,
@@ -89,7 +119,7 @@ class TopicReader:
         arrivals: Array,
         widths: Sequence[int],
     ) -> Iterator[Part]:
-        """Read many messages of one length, decoding as few of them as possible."""
+        """Read many messages of one length, decoding as few as possible, for `merge_parts`."""
         left, size = np.arange(len(messages)), len(messages[0])
         if len(left) >= _FEWEST_ALIKE and size <= _LARGEST_LAID_OUT:
             table = np.frombuffer(b"".join(messages), np.uint8).reshape(len(left), size)
@@ -99,13 +129,34 @@ class TopicReader:
                     break
                 fits = layout.fits(table)
                 alike, left = left[fits], left[~fits]
-                for block in self._read_alike(layout, table[fits], arrivals[alike], widths):
-                    yield Part(numbers[alike], block)
+                yield from self._read_alike(
+                    layout, table[fits], numbers[alike], arrivals[alike], widths
+                )
                 table = table[~fits]
-        each = [(i, r) for i in left.tolist() for r in self(decode, int(arrivals[i]), messages[i])]
-        if each:
-            places, readings = zip(*each, strict=True)
-            yield Part(numbers[list(places)], ReadingBlock.of(readings, widths))
+        places, readings, nanosec = [], [], []
+        for place, arrival in zip(left.tolist(), arrivals[left].tolist(), strict=True):
+            for source, stamp, values in self._read(decode, arrival, messages[place]):
+                time = None if stamp is None else stamp[0] * NANOSECONDS + stamp[1]
+                places.append(place)
+                readings.append(Reading(source, time, arrival, values))
+                nanosec.append(stamp[1] if stamp else 0)
+        if places:
+            yield Part(numbers[places], ReadingBlock.of(readings, widths), np.array(nanosec))
+
+    def _read(
+        self, decode: Decoder, arrival: int, data: bytes
+    ) -> Iterator[tuple[int, tuple[int, int] | None, list[float]]]:
+        try:
+            message = self._decode(decode, data)
+        except UndecodableError:
+            self.undecodable += 1
+            return
+        for source, stream in self.streams.items():
+            if found := stream.read(message, arrival):
+                if self._unseen:
+                    pairs = zip(stream.paths, found[1], strict=True)
+                    self._unseen -= {(source, path) for path, v in pairs if math.isfinite(v)}
+                yield source, *found
 
     def _decode(self, decode: Decoder, data: bytes) -> Any:
         message = decode(data)
@@ -120,28 +171,43 @@ class TopicReader:
             return None
         if decode.encoding != "cdr" or data.startswith(ZSTD_MAGIC):
             return None
-        for read in self._readers.values():
-            read(message)  # a wrong field is explained from the message, not from its mirror
+        # A wrong field is explained from the message, not from its mirror.
+        for stream in self.streams.values():
+            stream.accepts(message)
+            stream.find(message)
         return CdrLayout(data, message, decode.store.fielddefs)
 
     def _read_alike(
-        self, layout: CdrLayout, table: Array, arrivals: Array, widths: Sequence[int]
-    ) -> Iterator[ReadingBlock]:
-        rows, stamped = len(table), header_stamp(layout.places) is not None
-        stamps = np.zeros(rows, np.int64)
-        if stamped:
-            stamp = layout.places.header.stamp
-            sec, nanosec = (layout.read(table, at) for at in (stamp.sec, stamp.nanosec))
-            stamps = sec.astype(np.int64) * NANOSECONDS + nanosec.astype(np.int64)
-        for source, read in self._readers.items():
-            values = np.full((rows, max(widths)), math.nan)
-            for column, place in enumerate(read(layout.places)):
-                if not math.isnan(place):
-                    values[:, column] = layout.read(table, int(place))
+        self,
+        layout: CdrLayout,
+        table: Array,
+        numbers: Array,
+        arrivals: Array,
+        widths: Sequence[int],
+    ) -> Iterator[Part]:
+        for source, stream in self.streams.items():
+            chosen = _choose(stream, layout, table)
+            if not chosen.any() or (found := stream.find(layout.places)) is None:
+                continue
+            rows, times = table if chosen.all() else table[chosen], arrivals[chosen]
+            stream.note(layout.places, len(rows), int(times.min()), int(times.max()))
+            sec = nanosec = np.zeros(len(rows), np.int64)
+            if found.stamp:
+                sec, nanosec = (layout.read(rows, at).astype(np.int64) for at in found.stamp)
+            values = np.full((len(rows), max(widths)), math.nan)
+            for column, place in enumerate(found.values):
+                values[:, column] = _column(layout, rows, place)
                 if self._unseen and np.isfinite(values[:, column]).any():
-                    self._unseen.discard(self._paths[source][column])
-            sources = np.full(rows, source)
-            yield ReadingBlock(sources, stamps, np.full(rows, stamped), arrivals, values, widths)
+                    self._unseen.discard((source, stream.paths[column]))
+            sources, stamped = np.full(len(rows), source), np.full(len(rows), bool(found.stamp))
+            block = ReadingBlock(
+                sources, sec * NANOSECONDS + nanosec, stamped, times, values, widths
+            )
+            yield Part(numbers[chosen], block, nanosec)
+
+    def warnings(self) -> list[str]:
+        """Return a sentence for each kind of flaw in each stream."""
+        return [text for stream in self.streams.values() for text in stream.warnings()]
 
     def check_numbers_came(self) -> None:
         """Refuse a field that never gave a number, since watching nothing finds no faults."""
@@ -152,11 +218,39 @@ class TopicReader:
             )
         if not self._unseen:
             return
-        path = min(self._unseen)
+        source, path = min(self._unseen)
+        stream = self.streams[source]
         fields = list(dict.fromkeys(f for message in self._examples for f in list_fields(message)))
+        if not stream.received:
+            mend = "Correct `where` or `field`." if stream.matches else suggest(path, fields)
+            raise InputError(f"{stream.explain_silence()}. {mend}")
+        if stream.lacks_fix:
+            raise InputError(f"{self.topic} gives no number for {path}: it never has a fix.")
         if path in fields:
             raise InputError(
-                f"{self.topic} gives no number for {path}: in every message it is NaN, infinite "
-                "or marked as absent by a covariance of -1. Choose another field."
+                f"{self.topic} gives no number for {path}: in every message it is NaN, infinite, "
+                "of a zero quaternion, or marked as absent by a covariance of -1. "
+                "Choose another field."
             )
         raise InputError(explain_absence(self.topic, path, fields))
+
+
+def _choose(stream: StreamReader, layout: CdrLayout, table: Array) -> Array:
+    """Return which rows pass a stream's `where`. They share their texts, but not their numbers."""
+    chosen = np.ones(len(table), bool)
+    for match in stream.matches:
+        found = match.find(layout.places)
+        if isinstance(found, float):
+            values, places = np.unique(layout.read(table, int(found)), return_inverse=True)
+            chosen &= np.array([match.accepts(float(value)) for value in values])[places]
+        else:
+            chosen &= match.accepts(found)
+    return chosen
+
+
+def _column(layout: CdrLayout, table: Array, place: float | QuaternionAngle) -> Vector | float:
+    if isinstance(place, float):
+        return place if math.isnan(place) else layout.read(table, int(place))
+    # One at a time, since NumPy's arctan2 may round otherwise than the live node's.
+    parts = zip(*(layout.read(table, int(at)).tolist() for at in place[1:]), strict=True)
+    return np.array([QuaternionAngle(place.angle, *each).value() for each in parts])

@@ -12,9 +12,9 @@ from fault_detection_ros.recordings.bags.cdr_layout import number_type
 from fault_detection_ros.recordings.bags.definitions import Definitions
 from fault_detection_ros.recordings.bags.message_builder import MessageBuilder
 from fault_detection_ros.recordings.bags.storage.storage import Channel
-from fault_detection_ros.recordings.bags.topic_reader import TopicReader
-from fault_detection_ros.signals.blocks import ReadingBlock
+from fault_detection_ros.recordings.bags.topic_reader import TopicReader, merge_parts
 from fault_detection_ros.signals.fields import list_fields
+from fault_detection_ros.signals.signal import Signal
 
 TYPES = get_typestore(Stores.LATEST)
 ODD = """
@@ -52,20 +52,20 @@ def filled(rng, node, detail, name=""):
     return np.array(rng.normal() if kind.kind == "f" else rng.integers(-99, 99)).astype(kind).item()
 
 
-def assert_read_alike(kind, paths, messages):
+def assert_read_alike(kind, paths, messages, where=None):
     """Compare both ways of reading, and return the values and how many messages were decoded."""
     text, _ = TYPES.generate_msgdef(kind, ros_version=2)
     decode = Definitions([]).decoder(Channel("/topic", kind, "cdr", text))
-    single, many = TopicReader("/topic", {0: paths}), TopicReader("/topic", {0: paths})
+    signals = {0: [Signal("/topic", path, where=where) for path in paths]}
+    single, many = TopicReader("/topic", signals), TopicReader("/topic", signals)
     expected = [r for k, data in enumerate(messages) for r in single(decode, k, data)]
     numbers, decode = (
         np.arange(len(messages)),
         Mock(wraps=decode, encoding="cdr", store=decode.store),
     )
-    keys, blocks = zip(
-        *many.read_all(decode, messages, numbers, numbers, [len(paths)]), strict=True
-    )
-    readings = list(ReadingBlock.merge(blocks, keys))
+    parts = list(many.read_all(decode, messages, numbers, numbers, [len(paths)]))
+    readings = list(merge_parts(parts, [many]))
+    assert many.warnings() == single.warnings()
     assert [r[:3] for r in readings] == [r[:3] for r in expected]
     np.testing.assert_array_equal([r.values for r in readings], [r.values for r in expected])
     assert many.undecodable == single.undecodable
@@ -107,7 +107,7 @@ def test_joints_that_change_places_are_followed_by_name():
     fields = ({"name": names, "velocity": [int(n, 16) for n in names]} for names in orders)
     stored = [serialised(kind, build(kind, each)) for each in fields]
     values, decoded = assert_read_alike(kind, ["velocity[cd]", "effort[cd]"], stored)
-    expected = [[0xCD if "cd" in names else math.nan, math.nan] for names in orders]
+    expected = [[0xCD, math.nan] for names in orders if "cd" in names]
     np.testing.assert_array_equal(values, expected)
     assert decoded == 4
 

@@ -1,4 +1,3 @@
-import math
 import shutil
 import struct
 import subprocess
@@ -98,9 +97,8 @@ def test_readings_are_raw_and_carry_both_clocks(robot):
         ]
 
 
-def test_a_joint_that_only_some_messages_have_is_nan_in_the_others(robot):
-    _, values = read(robot, "/rear/joints", "velocity[right]")
-    assert values == pytest.approx([2, math.nan, 2, math.nan, 2], nan_ok=True)
+def test_a_message_without_the_joint_is_no_reading(robot):
+    assert read(robot, "/rear/joints", "velocity[right]")[1] == [2, 2, 2]
 
 
 @pytest.mark.parametrize(
