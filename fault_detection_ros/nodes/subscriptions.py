@@ -60,8 +60,9 @@ class _Streams:
         self.pipeline, self._on_split = pipeline, on_split
         self.readers = [self._reader(index) for index in range(len(pipeline.sources))]
         self._earlier: deque[Reading] | None = deque(maxlen=_EARLIER_KEPT)
+        self._latest: dict[int, Reading] = {}
 
-    def split(self, index: int, message: Any) -> int | None:
+    def split(self, index: int, message: Any, arrival: int) -> int | None:
         """Split a source if a message has only some of its joints. Return the others' index."""
         present, pipeline = self.readers[index].present(message), self.pipeline
         if all(present) or not any(present):
@@ -71,6 +72,8 @@ class _Streams:
         self.readers[index] = self._reader(index)
         self.readers.append(self._reader(-1))
         self._on_split()
+        if pipeline.runner.samples:
+            self._repeat_commands(arrival)
         return len(self.readers) - 1
 
     def read(self, index: int, message: Any, arrival: int) -> tuple[int | None, list[float]] | None:
@@ -79,6 +82,7 @@ class _Streams:
         found = reader(message, arrival)
         if reader.stamps.remedy is not remedy and reader.received > 1:
             self.pipeline.restart(index)
+            self._repeat_commands(arrival)
         return found
 
     def deliver(self, reading: Reading) -> None:
@@ -86,7 +90,18 @@ class _Streams:
             self._earlier.append(reading)
             if not any(reader.may_split for reader in self.readers):
                 self._earlier = None
+        self._latest[reading.source] = reading
         self.pipeline.push(reading)
+
+    def _repeat_commands(self, arrival: int) -> None:
+        """Give a model that starts afresh the commands that still hold, as none may follow."""
+        file = self.pipeline.runner.file
+        commands = {name for model in file.models.values() for name in model.inputs}
+        commands -= {name for model in file.models.values() for name in model.outputs}
+        for index, reading in self._latest.items():
+            names = self.pipeline.sources[index].signals
+            if all(name in commands and file.signals[name].timeout is None for name in names):
+                self.pipeline.push(reading._replace(stamp=None, arrival=arrival))
 
     def _reader(self, index: int) -> StreamReader:
         source, signals = self.pipeline.sources[index], self.pipeline.runner.file.signals
@@ -178,7 +193,9 @@ class TopicInput:
         arrival = self._clock.arrival(received)
         for index in self.indices:
             try:
-                if streams.readers[index].may_split and (rest := streams.split(index, message)):
+                if streams.readers[index].may_split and (
+                    rest := streams.split(index, message, arrival)
+                ):
                     self.indices.append(rest)
                 found = streams.read(index, message, arrival)
             except InputError as error:

@@ -130,8 +130,10 @@ def follow(message: Any, steps: Sequence[Step]) -> Any:
         if key is not None:
             if isinstance(value, (str, np.generic)):
                 raise TypeError
-            names = element_names(value, parent, message) if isinstance(key, str) else None
-            value = value[element_index(names, key) if isinstance(key, str) else key]
+            if isinstance(key, str):
+                value = value[element_index(element_names(value, parent, message), key)]
+            else:
+                value = value[key]
     return value
 
 
@@ -175,8 +177,10 @@ def element_index(names: Sequence[str] | None, name: str) -> int:
     if names is None:
         raise TypeError
     try:
-        return names.index(name if name in names else name.lstrip("/"))
+        return names.index(name)
     except ValueError:
+        if name.startswith("/"):
+            return element_index(names, name[1:])
         raise LookupError from None
 
 

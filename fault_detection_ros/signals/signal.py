@@ -147,7 +147,6 @@ class _Stream(NamedTuple):
     time_offset: float
     where: tuple[tuple[str, bool | float | str], ...]
     frame: str
-    joints: bool
 
 
 def topic_sources(signals: Mapping[str, Signal]) -> list[Source]:
@@ -169,7 +168,6 @@ def topic_sources(signals: Mapping[str, Signal]) -> list[Source]:
             signal.time_offset,
             tuple(sorted((signal.where or {}).items())),
             "" if is_joint else element.lstrip("/"),
-            is_joint,
         )
         groups.setdefault(stream, []).append(name)
     shared = Counter(stream.topic for stream in groups)
@@ -194,7 +192,7 @@ def split_source(
         names = [n for n, has in zip(source.signals, present, strict=True) if has == wanted]
         (whole,) = topic_sources({name: signals[name] for name in names})
         joints = dict.fromkeys(_element(signals[name])[0] for name in names)
-        return replace(whole, name=_titled(whole.name, list(joints)))
+        return replace(whole, name=_titled(whole.name, [joint for joint in joints if joint]))
 
     return part(True), part(False)
 

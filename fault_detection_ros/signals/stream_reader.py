@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,6 +29,7 @@ from fault_detection_ros.signals.stamp_repair import StampRepair
 
 # Of the values that a field takes, this many are kept for messages to people.
 _MOST_SEEN = 32
+_FRAMES = ("header.frame_id", "child_frame_id")
 
 
 def _spell(value: object) -> str:
@@ -102,6 +104,8 @@ class StreamReader:
             None if (place := named_step(steps)) is None else steps[: place + 1]
             for steps in self._steps
         ]
+        # The signals that say whether a message is this stream's.
+        self._deciding = [column for column, steps in enumerate(self._named) if steps] or [0]
         self._several = len({str(s[-1].key).lstrip("/") for s in self._named if s}) > 1
         self._indexed = {
             steps[: place + 1]: path
@@ -109,10 +113,12 @@ class StreamReader:
             for place, step in enumerate(steps)
             if isinstance(step.key, int)
         }
+        self._has_angles = False
         self._without_fix = 0
         self._names_seen: set[str] = set()
         self._names_at: dict[str, set[str]] = {}
-        self._frames: dict[str, dict[str, list[int]]] = {}
+        # For each field that holds a frame: when each frame first and last arrived.
+        self._frames: list[tuple[str, Callable[[Any], str], dict[str, list[int]]]] | None = None
         self._unwrapped: dict[int, float] = {}
 
     def __call__(self, message: Any, arrival: int) -> tuple[int | None, list[float]] | None:
@@ -125,10 +131,12 @@ class StreamReader:
 
     def read(self, message: Any, arrival: int) -> tuple[tuple[int, int] | None, list[float]] | None:
         """Do the part of a call that does not depend on the order of messages."""
-        if not self.accepts(message) or (found := self.find(message)) is None:
+        if (self.matches and not self.accepts(message)) or (found := self.find(message)) is None:
             return None
         self.note(message, 1, arrival, arrival)
-        return found.stamp, [v if isinstance(v, float) else v.value() for v in found.values]
+        if self._has_angles:
+            return found.stamp, [v if isinstance(v, float) else v.value() for v in found.values]
+        return found  # type: ignore[return-value]
 
     def accepts(self, message: Any) -> bool:
         """Return whether a message passes `where`."""
@@ -143,11 +151,12 @@ class StreamReader:
         """Return, for each signal, whether a message passes `where` and has its joint or frame."""
         if not self.accepts(message):
             return [False] * len(self.paths)
-        return [self._holder(message, column) is not None for column in range(len(self.paths))]
+        has = {column: self._holder(message, column) is not None for column in self._deciding}
+        return [has.get(column, any(has.values())) for column in range(len(self.paths))]
 
     def find(self, message: Any) -> Found | None:
         """Find the stream's numbers in a message, or their places in the mirror of one."""
-        for column in range(len(self.paths)):
+        for column in self._deciding:
             if (holder := self._holder(message, column)) is not None:
                 break
         else:
@@ -158,6 +167,7 @@ class StreamReader:
             try:
                 value = follow(message, steps)
                 if type(value) is QuaternionAngle:
+                    self._has_angles = True
                     if not self._signals[column].turn:
                         self._unwrapped.setdefault(column, 0.0)
                 elif type(value) is not float:
@@ -178,19 +188,23 @@ class StreamReader:
         """Count messages like the one last found, which arrived from `first` to `last`."""
         self.received += number
         self._without_fix += number * self.lacks_fix
-        for steps, path in tuple(self._indexed.items()):
+        for steps, path in self._indexed.items():
             self._note_index(message, steps, path)
-        if not self.matches and hasattr(message, "header"):
-            for path, owner, attribute in (
-                ("header.frame_id", message.header, "frame_id"),
-                ("child_frame_id", message, "child_frame_id"),
-            ):
-                if isinstance(frame := getattr(owner, attribute, None), str):
-                    spans, frame = self._frames.setdefault(path, {}), frame.lstrip("/")
-                    if (span := spans.get(frame)) is not None:
-                        span[:] = min(span[0], first), max(span[1], last)
-                    elif len(spans) < _MOST_SEEN:
-                        spans[frame] = [first, last]
+        if self._frames is None:
+            paths = () if self.matches else _FRAMES
+            self._frames = [(path, attrgetter(path), {}) for path in paths if _has(message, path)]
+        for _, get, spans in self._frames:
+            try:
+                frame = get(message).lstrip("/")
+            except AttributeError:  # the topic has changed its type
+                continue
+            if (span := spans.get(frame)) is None:
+                if len(spans) < _MOST_SEEN:
+                    spans[frame] = [first, last]
+            elif last > span[1]:
+                span[1] = last
+            if span and first < span[0]:
+                span[0] = first
 
     @property
     def unwraps(self) -> bool:
@@ -213,7 +227,7 @@ class StreamReader:
         """Say why none of the topic's messages was this stream's."""
         wanted = [str(match) for match in self.matches]
         if self._names_seen or not wanted:
-            names = dict.fromkeys(str(steps[-1].key) for steps in self._named if steps)
+            names = (self.paths[column] for column in self._deciding)
             seen = _listed(self._names_seen) or "none"
             wanted.append(f"{' or '.join(names)} (seen: {seen})")
         return f"no message on {self.topic} has {' and '.join(wanted)}"
@@ -245,7 +259,7 @@ class StreamReader:
                     f"({_listed(name or 'none' for name in names)}). "
                     f"Choose one by name, as in `field: {printable(mend)}`"
                 )
-        for path, spans in self._frames.items():
+        for path, _, spans in self._frames or ():
             # A frame that is renamed once is still one stream.
             pairs = itertools.combinations(spans.values(), 2)
             if any(one[0] < other[1] and other[0] < one[1] for one, other in pairs):
@@ -277,8 +291,8 @@ class StreamReader:
             array, names = _array(message, steps)
         except LookupError:
             return
-        if names is None:
-            del self._indexed[steps]  # this type has no names, so there is nothing to compare
+        if names is None:  # this type has none, so there is nothing to compare
+            self._indexed = {key: each for key, each in self._indexed.items() if key != steps}
         elif len(names) == len(array) > 0 and len(self._names_at.get(path, ())) < _MOST_SEEN:
             index = int(steps[-1].key or 0)
             self._names_at.setdefault(path, set()).add(names[index] if index < len(names) else "")
@@ -294,6 +308,13 @@ def _array(message: Any, steps: tuple[Step, ...]) -> tuple[Any, Sequence[str] | 
     if isinstance(array, str) or not hasattr(array, "__len__"):
         raise TypeError
     return array, element_names(array, parent, message)
+
+
+def _has(message: Any, path: str) -> bool:
+    try:
+        return isinstance(attrgetter(path)(message), str)
+    except AttributeError:
+        return False
 
 
 def _listed(names: Iterable[str]) -> str:

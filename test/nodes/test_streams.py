@@ -35,16 +35,21 @@ def paced(step):
 
 def test_joints_of_two_publishers_are_checked_and_missed_apart(graph, tmp_path):
     joints = {name: {"topic": "joints", "field": f"velocity[{name}]"} for name in ("arm", "wheel")}
-    start(graph, tmp_path, **joints)
+    start(graph, tmp_path, x={"topic": "point", "field": "point.x"}, **joints)
+    point = graph.publisher("point", "geometry_msgs/msg/PointStamped", 100)
     publish = graph.publisher("joints", "sensor_msgs/msg/JointState", 100)
-    speeds = {"wheel": 0.0, "arm": 0.0}
+    speeds = {}
 
     @paced
     def both(k):
+        header = {"stamp": stamp_fields(100 + k / RATE)}
+        point({"header": header})
         for name, speed in speeds.items():
-            header = {"stamp": stamp_fields(100 + k / RATE)}
             publish({"header": header, "name": [name], "velocity": [speed]})
 
+    inputs = graph.history("inputs")
+    graph.until(lambda: inputs and inputs[-1].values["samples"] != "0", both)
+    speeds.update(wheel=0.0, arm=0.0)  # they appear once the model is running
     graph.status("bias", OK, each=both)
     assert "notes" not in graph.status("inputs", OK, each=both).values
     speeds["arm"] = 1.0

@@ -26,7 +26,7 @@ _FEWEST_ALIKE = 16
 _LARGEST_LAID_OUT = 4096
 _LAYOUTS_TRIED = 8
 _EXAMPLES_KEPT = 20
-_MOST_PREVIEWED = 3000
+_MOST_PREVIEWED = 2000
 
 
 class Part(NamedTuple):
@@ -47,7 +47,7 @@ def merge_parts(parts: Sequence[Part], readers: Iterable[TopicReader]) -> Readin
     for source, places in block.by_source():
         stream, stamped = streams[source], block.stamped[places].any()
         overflows = (nanosec[places] >= NANOSECONDS).any()
-        for place in places.tolist():
+        for place in places:
             if not (overflows or stream.unwraps or (stamped and not stream.stamps.idle)):
                 break
             fraction = int(nanosec[place])
@@ -102,7 +102,9 @@ class TopicReader:
         for decode, arrival, data in islice(messages, _MOST_PREVIEWED):
             first = arrival if first is None else first
             for source, stamp, _, _ in trial(decode, arrival, data):
-                if stamp is None or trial.streams[source].stamps.idle:
+                stamps = trial.streams[source].stamps
+                sound = stamps.idle and arrival - first > NANOSECONDS
+                if sound or (stamp is None and not stamps.overflowed):
                     undecided.discard(source)
             if not undecided or abs(arrival - first) > SHOWN_WITHIN:
                 break

@@ -161,7 +161,8 @@ def test_inject_refuses_an_angle_of_a_quaternion(tmp_path, capsys):
     with BagWriter(tmp_path / "run", "run") as bag:
         for k in range(5):
             bag.write("/t", IMU, START + k * SECOND, {"orientation": {"w": 1}})
-    arguments = ["--topic", "/t", "--field", "orientation.yaw", "--bias", "1", "--at", "1"]
+    arguments = ["--topic", "/t", "--field", "orientation.yaw", "--at", "1"]
+    arguments += ["--kind", "bias", "--size", "1"]
     assert main(["inject", str(tmp_path / "run"), "-o", str(tmp_path / "out"), *arguments]) == 2
     assert "computed from a quaternion" in capsys.readouterr().err
     assert not (tmp_path / "out").exists()
