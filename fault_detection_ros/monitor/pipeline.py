@@ -37,6 +37,7 @@ class Pipeline:
         models = runner.file.models.items()
         self.aligners = {name: ModelAligner(entry, sources) for name, entry in models}
         self._preprocessors = {name: Preprocessor(entry) for name, entry in models}
+        self._interrupted: set[str] = set()
 
     def push(self, reading: Reading) -> None:
         """Take a reading, in order of arrival."""
@@ -63,6 +64,31 @@ class Pipeline:
                 rows = self._preprocessors[name].run(seconds, values, afresh)
                 self._consumer(self.runner.models[name].run(seconds, rows, afresh))
 
+    def split(self, index: int, present: Source, rest: Source, earlier: Sequence[Reading]) -> None:
+        """Replace a source that has had no reading by `present`, and add `rest` as the last.
+
+        A model that reads it is aligned anew: from the `earlier` readings if it has had no sample
+        yet, so that nothing is lost, and otherwise afresh.
+        """
+        self.sources = [*self.sources[:index], present, *self.sources[index + 1 :], rest]
+        self._clock.add(rest)
+        for name, entry in self.runner.file.models.items():
+            if index not in self.aligners[name].places:
+                continue
+            if begun := self.runner.models[name].samples > 0:
+                self.flush(name)
+                self._interrupted.add(name)
+            aligner = self.aligners[name] = ModelAligner(entry, self.sources)
+            for reading in () if begun else earlier:
+                if rows := aligner.push(reading):
+                    self._run(name, rows)
+
+    def restart(self, source: int) -> None:
+        """Start the models that read a source afresh, as its stamps so far have proved wrong."""
+        for name, aligner in self.aligners.items():
+            if source in aligner.places and (rows := aligner.restart()):
+                self._run(name, rows)
+
     def drop(self, source: int) -> None:
         """Count a message that a live node skipped in order to catch up."""
         for aligner in self.aligners.values():
@@ -88,12 +114,15 @@ class Pipeline:
             own = model.warnings()
             stopped = name in ended_early or self.aligners[name].awaiting_sensors
             if stopped and model.time is not None:
-                own.append(f"no sensor was heard after {model.time:.3f} s")
+                own.append(f"no sensor was present after {model.time:.3f} s")
             found += own if len(self.aligners) == 1 else (f"model {name}: {text}" for text in own)
         found += (text for each in self.runner.supervisors.values() for text in each.warnings())
         return list(dict.fromkeys(found))
 
     def _run(self, model: str, rows: list[Row]) -> None:
+        if model in self._interrupted:
+            self._interrupted.remove(model)
+            rows[0] = rows[0]._replace(afresh=True)
         complete, timed = self._preprocessors[model].step, []
         for time, values, afresh in rows:
             seconds = time / NANOSECONDS

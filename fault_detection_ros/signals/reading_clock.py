@@ -21,15 +21,21 @@ class ReadingClock:
     """
 
     def __init__(self, sources: Sequence[Source], sensors: Collection[str], max_gap: float) -> None:
-        self._believed = [
-            not each.by_arrival and any(name in sensors for name in each.signals)
-            for each in sources
-        ]
-        self._offsets = [round(each.time_offset * NANOSECONDS) for each in sources]
-        self._max_gap = round(max_gap * NANOSECONDS)
-        self._stamps = [0] * len(sources)
+        self._sensors, self._max_gap = sensors, round(max_gap * NANOSECONDS)
+        self._believed: list[bool] = []
+        self._offsets: list[int] = []
+        self._stamps: list[int] = []
+        for source in sources:
+            self.add(source)
         # The last stamp that was believed, less its arrival.
         self._skew, self._strays = 0, _STRAYS_BELIEVED
+
+    def add(self, source: Source) -> None:
+        """Take another source, as the last."""
+        measures = any(name in self._sensors for name in source.signals)
+        self._believed.append(measures and not source.by_arrival)
+        self._offsets.append(round(source.time_offset * NANOSECONDS))
+        self._stamps.append(0)
 
     def time(self, reading: Reading) -> float:
         """Take a reading, in order of arrival, and return its time in seconds."""
