@@ -32,6 +32,9 @@ class SignalHealth:
         for name, signal in {**file.signals, **file.unmodelled}.items():
             if (vitals := Vitals(name, signal, roles.get(name, "other"), self.max_gap)).watched:
                 self._vitals[name] = vitals
+        #: The signals that are not taken for commands, and the unmodelled ones worth reading.
+        self.measured = {name for name, each in self._vitals.items() if not each.is_command}
+        self.optional = {n: each for n, each in file.unmodelled.items() if n in self._vitals}
         self.paused = False
         #: The latest time of any reading.
         self.time = -math.inf

@@ -32,8 +32,9 @@ class Pipeline:
         on_health: Callable[[list[Event]], None] | None = None,
     ) -> None:
         self.runner, self.sources, self._consumer = runner, sources, consumer
-        self._health, self._on_health = runner.health, on_health
-        self._clock = ReadingClock(sources, runner.health.sensors, runner.health.max_gap)
+        self._health = health = runner.health
+        self._on_health = on_health
+        self._clock = ReadingClock(sources, health.measured, health.sensors, health.max_gap)
         models = runner.file.models.items()
         self.aligners = {name: ModelAligner(entry, sources) for name, entry in models}
         self._preprocessors = {name: Preprocessor(entry) for name, entry in models}

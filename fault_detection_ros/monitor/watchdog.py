@@ -126,9 +126,17 @@ class Watchdog:
         held = {name for model in models for name in model.sampler.held()}
         values = {"silent": ",".join(silent), "samples": str(self._runner.samples)}
         values["restarts"] = str(max(model.quality.restarts for model in models))
-        findings = [(Level.ERROR, error.rstrip(".")) for error in errors.values()]
+        findings: list[tuple[Level, str]] = []
         notes: list[str] = []
         for index, source in enumerate(self._pipeline.sources):
+            if source.signals[0] not in self._runner.file.signals:  # no model needs it
+                if why := errors.get(source.name) or hints.get(source.name):
+                    findings.append(
+                        (Level.OK, f"not checking {source.signals[0]}: {why.rstrip('.')}")
+                    )
+                continue
+            if source.name in errors:
+                findings.append((Level.ERROR, errors[source.name].rstrip(".")))
             for counts, often in self._counts(index):
                 values[f"{source.name} messages"] = str(counts.received)
                 notes += (flaws := counts.describe(source.name))

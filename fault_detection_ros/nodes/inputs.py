@@ -46,6 +46,10 @@ class TopicInputs:
         file = runner.file
         with prefixed(f"{file.origin}: "):
             sources = topic_sources(file.signals)
+        # Each is a source of its own, so that a mistake in one spoils no other signal.
+        for name, signal in runner.health.optional.items():
+            for source in topic_sources({name: signal}) if signal.topic else ():
+                sources.append(dataclasses.replace(source, name=f"{source.name} ({name})"))
         pipeline = Pipeline(runner, sources, consumer, on_health)
         self._watchdog = Watchdog(pipeline)
         self._clock = NodeClock(node)

@@ -104,7 +104,8 @@ class _Streams:
                 self.pipeline.push(reading._replace(stamp=None, arrival=arrival))
 
     def _reader(self, index: int) -> StreamReader:
-        source, signals = self.pipeline.sources[index], self.pipeline.runner.file.signals
+        source, file = self.pipeline.sources[index], self.pipeline.runner.file
+        signals = {**file.signals, **file.unmodelled}
         return StreamReader(source.topic, [signals[name] for name in source.signals])
 
 
@@ -120,15 +121,15 @@ class TopicInput:
         self._node = node
         self._streams = streams
         self._clock = clock
-        self._max_delay = min(each.timing.max_delay for each in models)
+        self._max_delay = min(each.timing.max_delay for each in models or file.models.values())
         self._lateness = Lateness(self._max_delay)
         self._skipped_commands: dict[int, tuple[float, list[float]]] = {}
-        signals = [file.signals[name] for name in names]
+        signals = [file.signals[name] for name in names if name in file.signals]
         self._pinned = next((s.message_type for s in signals if s.message_type), None)
         self._sensors = {
             name for each in models for name in each.signals if name not in each.commands
         }
-        self._commands_only = self._sensors.isdisjoint(names)
+        self._commands_only = bool(models) and self._sensors.isdisjoint(names)
         self._subscription: Any = None
         self._terms = ("", False, False)
         self._unreadable: dict[int, str] = {}

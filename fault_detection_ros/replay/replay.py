@@ -99,7 +99,7 @@ def replay(
         for listener in on_health:
             listener(changed)
 
-    optional = _present(recording, runner.file.unmodelled, start, end)
+    optional = _present(recording, runner.health.optional, start, end)
     sources, blocks = recording.read_blocks({**runner.file.signals, **optional}, start, end)
     pipeline = Pipeline(runner, sources, consume, note_health)
     for block in blocks:

@@ -20,8 +20,17 @@ class ReadingClock:
     Unlike an aligner it never waits, so it places an unstamped reading less exactly.
     """
 
-    def __init__(self, sources: Sequence[Source], sensors: Collection[str], max_gap: float) -> None:
-        self._sensors, self._max_gap = sensors, round(max_gap * NANOSECONDS)
+    def __init__(
+        self,
+        sources: Sequence[Source],
+        measured: Collection[str],
+        sensors: Collection[str],
+        max_gap: float,
+    ) -> None:
+        """Stamps count if they come with a `measured` signal. Only `sensors` can set the clock."""
+        self._measured, self._sensors = measured, sensors
+        self._max_gap = round(max_gap * NANOSECONDS)
+        self._leading: list[bool] = []
         self._believed: list[bool] = []
         self._offsets: list[int] = []
         self._stamps: list[int] = []
@@ -32,7 +41,8 @@ class ReadingClock:
 
     def add(self, source: Source) -> None:
         """Take another source, as the last."""
-        measures = any(name in self._sensors for name in source.signals)
+        self._leading.append(any(name in self._sensors for name in source.signals))
+        measures = any(name in self._measured for name in source.signals)
         self._believed.append(measures and not source.by_arrival)
         self._offsets.append(round(source.time_offset * NANOSECONDS))
         self._stamps.append(0)
@@ -43,10 +53,12 @@ class ReadingClock:
         offset = self._offsets[source]
         if stamp and stamp != self._stamps[source] and self._believed[source]:
             self._stamps[source], skew = stamp, stamp + offset - arrival
-            self._strays += 1
+            self._strays += (leading := self._leading[source])
             # Of two clocks, that of the receiver wins.
-            fits = min(abs(skew - self._skew), abs(skew)) <= self._max_gap
-            if fits or self._strays >= _STRAYS_BELIEVED:
+            takes_over = leading and (
+                self._strays >= _STRAYS_BELIEVED or abs(skew) <= self._max_gap
+            )
+            if takes_over or abs(skew - self._skew) <= self._max_gap:
                 self._skew, self._strays = skew, 0
         return (arrival + self._skew) / NANOSECONDS
 
