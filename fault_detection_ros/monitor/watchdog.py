@@ -31,7 +31,7 @@ class _Feed:
         self._recent = [(0.0, 0.0)] * len(aligner.sources)
         self.quiet = [0.0] * len(aligner.sources)
 
-    def watches(self, aligner: Aligner) -> bool:
+    def watches(self, aligner: ModelAligner) -> bool:
         return aligner is self._aligner
 
     def advance(self, seconds: float) -> None:

@@ -150,7 +150,7 @@ class Channel:
         value = raw * self.signal.scale + self.signal.offset
         if abs(value) > _LARGEST:
             value = math.copysign(_LARGEST, value)
-        if self.turn and abs(raw) > math.tau and not (self._signal.wrap or self._signal.bits):
+        if self.turn and abs(raw) > math.tau and not (self.signal.wrap or self.signal.bits):
             self.turn = 0.0  # its path suggested a quaternion's angle, but it is in another unit
         if self.turn and not math.isnan(near):
             value += self.turn * round((near - value) / self.turn)
