@@ -35,7 +35,7 @@
   <exec_depend>rosidl_default_runtime</exec_depend>
   <exec_depend>sensor_msgs</exec_depend>
   <exec_depend>std_srvs</exec_depend>
-  <!-- rosdep has no apt key for PyWavelets, rosbags or mcap: see docs/install.md. -->
+  <!-- rosdep has no apt key for PyWavelets, rosbags, mcap or pyulog: see docs/install.md. -->
 
   <exec_depend condition="$FAULT_DETECTION_HEADLESS != 1">python_qt_binding</exec_depend>
   <exec_depend condition="$FAULT_DETECTION_HEADLESS != 1">rqt_gui</exec_depend>

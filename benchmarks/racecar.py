@@ -14,6 +14,7 @@ from fault_detection_ros.commissioning.fit.fitting import FitOptions, fit_monito
 from fault_detection_ros.commissioning.records import Record, judge, read_record
 from fault_detection_ros.monitor.file import MonitorFile
 from fault_detection_ros.recordings.opening import open_recording
+from fault_detection_ros.signals.time_column import TimeColumn
 
 DRAFT = Path(__file__).parents[1] / "config/drafts/racecar.yaml"
 RATE = 25
@@ -69,7 +70,7 @@ def main() -> None:
     options = FitOptions(arguments.false_alarms_per_hour)
 
     def read(start: float, end: float) -> Record:
-        with open_recording(arguments.recording, time_column=given.get("time_column")) as source:
+        with open_recording(arguments.recording, time_column=TimeColumn.read(given)) as source:
             return read_record(source, draft, start=start, end=end)
 
     print(

@@ -37,6 +37,10 @@ MSG_BYTES = 1_000_000
 
 #: In characters.
 CSV_LINE = 1_000_000
+#: Of a table with one value a row. Each may need the file opened once more.
+CSV_SERIES = 500
+#: A PX4 log is held in memory.
+ULOG_BYTES = 1_000_000_000
 LABELS_BYTES = 16_000_000
 LABELS_LINES = 100_000
 FAULTS_PER_RECORDING = 1000

@@ -9,12 +9,13 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TypeVar
+from typing import TypeVar, get_args
 
 from fault_detection_ros.cli.streams import terminal
 from fault_detection_ros.commissioning.progress import Progress
 from fault_detection_ros.errors import InputError, printable
 from fault_detection_ros.recordings.opening import ReadOptions
+from fault_detection_ros.signals.time_column import TimeColumn, TimeUnit
 
 N = TypeVar("N", int, float)
 
@@ -66,6 +67,24 @@ def add_msg_path_option(parser: argparse.ArgumentParser) -> None:
         metavar="PATH",
         help="a .msg file or a folder of them, for types that the bag does not define",
     )
+
+
+def add_time_options(parser: argparse.ArgumentParser) -> None:
+    """Add `--time-column` and `--time-unit`, which `read_time_column` reads."""
+    parser.add_argument(
+        "--time-column",
+        metavar="COLUMN",
+        help="the time in a CSV file, if not the column time: a name, a number from 1, "
+        "or a pair such as 1,2 for seconds and nanoseconds",
+    )
+    parser.add_argument(
+        "--time-unit", choices=get_args(TimeUnit), help="its unit, if its name gives none"
+    )
+
+
+def read_time_column(arguments: argparse.Namespace) -> TimeColumn:
+    """Return what the options say about the time in a table."""
+    return TimeColumn(arguments.time_column, arguments.time_unit)
 
 
 def add_report_option(parser: argparse.ArgumentParser) -> None:

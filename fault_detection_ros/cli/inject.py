@@ -6,7 +6,14 @@ import argparse
 from pathlib import Path
 from typing import get_args, get_type_hints
 
-from fault_detection_ros.cli.common import add_msg_path_option, progress, seconds, warn
+from fault_detection_ros.cli.common import (
+    add_msg_path_option,
+    add_time_options,
+    progress,
+    read_time_column,
+    seconds,
+    warn,
+)
 from fault_detection_ros.commissioning.inject.injection import (
     Injection,
     copy_with_fault,
@@ -38,7 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     end("--duration", type=seconds, metavar="SECONDS", help="with neither, the fault lasts")
     add("--seed", type=int, default=0, help="of the noise (0)")
     add("--labels", type=Path, metavar="FILE", help="the labels file to make, or to add a row to")
-    add("--time-column", metavar="NAME", help="the time in a CSV file, if not the column time")
+    add_time_options(parser)
     add_msg_path_option(parser)
 
 
@@ -70,10 +77,10 @@ def _read_target(arguments: argparse.Namespace) -> Target:
         if not (name := arguments.signal or arguments.field):
             raise InputError("name the signal with --signal, or with --topic and --field")
         signal = Signal(topic=arguments.topic, field=arguments.field)
-        return Target(name, signal, arguments.time_column)
+        return Target(name, signal, read_time_column(arguments))
     if arguments.topic or arguments.field:
         raise InputError("--monitor says where the signal is. Remove --topic and --field.")
-    return read_target(arguments.monitor, arguments.signal or "", arguments.time_column)
+    return read_target(arguments.monitor, arguments.signal or "", read_time_column(arguments))
 
 
 def _read_fault(arguments: argparse.Namespace, signal: str) -> Fault:

@@ -23,9 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's arguments."""
     parser.add_argument("recording", type=Path, metavar="RECORDING", help="a bag or a CSV file")
     parser.add_argument("--json", action="store_true", help="print one line of JSON")
-    parser.add_argument(
-        "--time-column", metavar="NAME", help="the time column of a CSV file (default: time)"
-    )
+    common.add_time_options(parser)
     common.add_recording_options(parser)
 
 
@@ -33,7 +31,9 @@ def run(arguments: argparse.Namespace) -> int:
     """Print what the recording holds."""
     with (
         open_recording(
-            arguments.recording, time_column=arguments.time_column, msg_paths=arguments.msg_path
+            arguments.recording,
+            time_column=common.read_time_column(arguments),
+            msg_paths=arguments.msg_path,
         ) as recording,
         common.progress(recording.name, lambda: recording.progress),
     ):

@@ -29,6 +29,7 @@ from fault_detection_ros.plugins import build_plugin, load_plugin, read_plugin, 
 from fault_detection_ros.settings import read_mapping, read_settings
 from fault_detection_ros.signals.sampling import Sampling
 from fault_detection_ros.signals.signal import Signal
+from fault_detection_ros.signals.time_column import TimeColumn
 from fault_detection_ros.yaml_file import read_yaml
 
 
@@ -60,7 +61,7 @@ class MonitorFile:
     signals: Mapping[str, Signal]
     models: Mapping[str, ModelEntry]
     detectors: Mapping[str, DetectorEntry]
-    time_column: str | None
+    time_column: TimeColumn
 
     def model_of(self, detector: str) -> ModelEntry:
         """Return the model that a detector checks."""
@@ -137,7 +138,7 @@ def parse_monitor(data: object, origin: str) -> MonitorFile:
         signals = signals_used(keys, models.values())
         detectors = read_detectors(keys, models)
         name = keys.name or Path(origin).stem
-        file = MonitorFile(origin, name, signals, models, detectors, keys.time_column)
+        file = MonitorFile(origin, name, signals, models, detectors, keys.table_time)
         for model in models:
             if not file.detectors_of(model):
                 raise InputError(

@@ -17,6 +17,7 @@ from fault_detection_ros.settings import read_mapping, read_settings, setting
 from fault_detection_ros.signals.condition import Condition
 from fault_detection_ros.signals.sampling import Sampling
 from fault_detection_ros.signals.signal import Signal
+from fault_detection_ros.signals.time_column import Column, TimeColumn, TimeUnit
 from fault_detection_ros.signals.timing import Timing, TimingSettings
 from fault_detection_ros.yaml_file import require_version
 
@@ -48,7 +49,18 @@ class MonitorKeys:
     )
     alarm: AlarmSettings = setting("When alarms are raised and cleared.", AlarmSettings())
     timing: TimingSettings = setting("How long to wait for data.", TimingSettings())
-    time_column: str | None = setting("The time in a CSV file, if not the column `time`.", None)
+    time_column: Column | tuple[Column, ...] | None = setting(
+        "The time in a CSV file, if not the column `time`: a name, a number, or a pair for seconds "
+        "and nanoseconds.",
+        None,
+        at_least=1,
+    )
+    time_unit: TimeUnit | None = setting("The unit of that time, if its name gives none.", None)
+
+    @property
+    def table_time(self) -> TimeColumn:
+        """`time_column` and `time_unit` together."""
+        return TimeColumn.read(vars(self))
 
     def sections(self) -> dict[str, ModelSection]:
         """Return each model's section by name. That of the short form is named `model`."""

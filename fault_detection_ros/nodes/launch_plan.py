@@ -198,7 +198,7 @@ def _bank_nodes(file: MonitorFile) -> list[PlannedNode]:
 def _player(bag: Path) -> tuple[str, ...]:
     if not bag.exists():
         raise InputError(f"{bag} does not exist. Name a rosbag2 folder, or leave bag out.")
-    if bag.suffix.lower() in {".bag", ".csv"} and bag.is_file():
+    if bag.suffix.lower() in {".bag", ".csv", ".ulg"} and bag.is_file():
         raise InputError(f"{bag} is not a ROS 2 bag. Use fault-detection replay to watch it.")
     return ("ros2", "bag", "play", str(bag), "--disable-keyboard-controls")
 

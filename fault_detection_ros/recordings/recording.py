@@ -87,7 +87,7 @@ class Tally:
 
 
 class Recording(ABC):
-    """An open bag or CSV file. It may be read any number of times.
+    """An open bag, PX4 log or CSV file. It may be read any number of times.
 
     `complete` and `warnings` are final once reading has ended. `start` and `end` are seconds from
     the start of the recording, by arrival time.
@@ -97,6 +97,8 @@ class Recording(ABC):
         self.name = name
         self.complete = True
         self.warnings: list[str] = []
+        #: The signals for which a cell that is not a number is missing, and no error.
+        self.lenient: set[str] = set()
         #: The earliest and latest time of the part last read, whichever topics or cells it holds.
         self.extent = Span(0, 0)
 

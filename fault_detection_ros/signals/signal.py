@@ -30,7 +30,9 @@ class Signal:
     where: dict[str, bool | float | str] | None = setting(
         "Takes only the messages in which these fields have these values.", None
     )
-    column: str | None = setting("The column in a CSV file, if not the signal's name.", None)
+    column: str | int | None = setting(
+        "The column in a CSV file, by name or number, if not the signal's name.", None, at_least=1
+    )
     expression: str | None = setting("Arithmetic over other signals, in place of a source.", None)
     unit: str = setting("Shown beside sizes.", "")
     scale: float = setting("The signal is `scale * reading + offset`.", 1.0)

@@ -17,6 +17,7 @@ KEYS = {
     "matplotlib": "python3-matplotlib",
     "mcap": None,
     "numpy": "python3-numpy",
+    "pyulog": None,
     "pywavelets": None,
     "pyyaml": "python3-yaml",
     "rich": "python3-rich",

@@ -89,7 +89,7 @@ def score_recording(
 
 def _near_misses(faults: Sequence[Episode], file: MonitorFile) -> Iterator[str]:
     """Warn of each fault whose name seems meant for a signal. Any other name is the user's own."""
-    columns = {signal.column: name for name, signal in file.signals.items() if signal.column}
+    columns = {s.column: name for name, s in file.signals.items() if isinstance(s.column, str)}
     known = columns | {name: name for name in file.signals}
     spellings = {spelling.casefold(): name for spelling, name in known.items()}
     for fault in dict.fromkeys(each.name for each in faults if each.name not in file.signals):

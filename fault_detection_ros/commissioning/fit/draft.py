@@ -28,7 +28,17 @@ from fault_detection_ros.signals.sampling import Sampling
 from fault_detection_ros.signals.timing import TimingSettings
 from fault_detection_ros.yaml_file import read_yaml, require_version
 
-_ORDER = ("version", "name", "rate", "time_column", "signals", "active", "model", "models")
+_ORDER = (
+    "version",
+    "name",
+    "rate",
+    "time_column",
+    "time_unit",
+    "signals",
+    "active",
+    "model",
+    "models",
+)
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,10 @@ from fault_detection_ros.commissioning.fit.rate import measure_rate
 from fault_detection_ros.commissioning.flaws import summarise_flaws
 from fault_detection_ros.commissioning.progress import Progress
 from fault_detection_ros.commissioning.records import Record, read_record
+from fault_detection_ros.errors import prefixed
 from fault_detection_ros.recordings.labels.labels import LabelledRecording
 from fault_detection_ros.recordings.opening import ReadOptions, open_recording
+from fault_detection_ros.signals.time_column import TimeColumn
 
 
 def read_for_fit(
@@ -21,7 +23,8 @@ def read_for_fit(
     """Return both by model, and warn of the data's flaws. The first recording gives the rates."""
     given = read_draft(monitor)
     drafts, records = dict[str, ModelDraft](), dict[str, list[Record]]()
-    (start, end, msg_paths), column = options, given.get("time_column")
+    with prefixed(f"{monitor}: "):
+        (start, end, msg_paths), column = options, TimeColumn.read(given)
     for path, faults in recordings:
         with open_recording(path, time_column=column, msg_paths=msg_paths) as recording:
             progress.begin(recording.name, lambda: recording.progress)

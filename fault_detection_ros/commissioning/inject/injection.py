@@ -18,8 +18,9 @@ from fault_detection_ros.recordings.bags.libraries import bag_libraries
 from fault_detection_ros.recordings.editing import Edited
 from fault_detection_ros.recordings.labels.labels import Label
 from fault_detection_ros.recordings.opening import open_recording
-from fault_detection_ros.recordings.tables.copy import CsvCopier
+from fault_detection_ros.recordings.tables.copy import CsvCopier, LongCopier
 from fault_detection_ros.recordings.tables.recording import CsvRecording
+from fault_detection_ros.recordings.ulog.recording import UlogRecording
 from fault_detection_ros.signals.signal import NANOSECONDS, Signal
 
 
@@ -57,10 +58,15 @@ def copy_with_fault(
     """Write a copy of a bag or a table, with the target edited."""
     name, (signal_name, signal, time_column, monitor) = source.resolve().name, target
     with open_recording(source, time_column=time_column, msg_paths=msg_paths) as recording:
-        is_table = isinstance(recording, CsvRecording)
+        layout = recording.layout if isinstance(recording, CsvRecording) else None
+        if isinstance(recording, UlogRecording):
+            raise InputError(
+                f"{name} is a PX4 log, which inject cannot copy. Export the topic with ulog2csv, "
+                "and inject into that with --time-column timestamp --time-unit us."
+            )
     with ExitStack() as stack:
-        if is_table:
-            recording = CsvCopier(source, name, time_column)
+        if layout:
+            recording = (LongCopier if layout.is_long else CsvCopier)(source, name, layout)
             progress.begin(name, lambda: recording.progress)
             edited = recording.copy(draft, signal_name, signal, edit)
         else:

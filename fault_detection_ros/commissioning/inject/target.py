@@ -11,6 +11,7 @@ from fault_detection_ros.errors import InputError, prefixed, suggest
 from fault_detection_ros.monitor.file import MonitorFile, read_monitor_file
 from fault_detection_ros.settings import read_mapping, read_settings
 from fault_detection_ros.signals.signal import Signal
+from fault_detection_ros.signals.time_column import TimeColumn
 from fault_detection_ros.yaml_file import read_yaml, require_version
 
 
@@ -19,11 +20,11 @@ class Target(NamedTuple):
 
     name: str
     signal: Signal
-    time_column: str | None
+    time_column: TimeColumn
     monitor: MonitorFile | None = None
 
 
-def read_target(path: Path, name: str, time_column: str | None) -> Target:
+def read_target(path: Path, name: str, time_column: TimeColumn) -> Target:
     """Return a signal of a monitor file. A `time_column` that is given replaces the file's."""
     with prefixed(f"{path}: "):
         data = read_yaml(path)
@@ -34,7 +35,7 @@ def read_target(path: Path, name: str, time_column: str | None) -> Target:
             problem = f"there is no signal {name}" if name else "choose a signal with --signal"
             raise InputError(f"{problem}. {suggest(name, signals)}")
         signal = read_settings(Signal, signals[name], f"signals.{name}")
-    target = Target(name, signal, time_column or str(data.get("time_column") or "") or None)
+        target = Target(name, signal, time_column.otherwise(TimeColumn.read(data)))
     with suppress(InputError):  # one that is still to be fitted names the signal just as well
         return target._replace(monitor=read_monitor_file(path))
     return target

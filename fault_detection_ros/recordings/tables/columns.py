@@ -5,8 +5,9 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 
-from fault_detection_ros.errors import InputError, suggest
+from fault_detection_ros.errors import InputError, count, suggest
 from fault_detection_ros.recordings.tables.layout import LEGACY, Layout
 from fault_detection_ros.recordings.tables.text import guard
 from fault_detection_ros.signals.signal import Signal
@@ -17,6 +18,39 @@ _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "gb18030", "cp932", "cp949", "big5"
 
 def find_column(layout: Layout, name: str, signal: Signal) -> int:
     """Return the signal's column, or raise an `InputError` that lacks only the file's name."""
+    if isinstance(signal.column, int):
+        if signal.column > (width := len(layout.header)):
+            raise InputError(
+                f"has {count(width, 'column')}, but signals.{name}.column is {signal.column}. "
+                "Count them from 1."
+            )
+        return signal.column - 1
+    if (column := _search(layout, name, signal)) is None:
+        raise InputError(_explain_absence(layout, name, signal))
+    return column
+
+
+def has_column(layout: Layout, name: str, signal: Signal) -> bool:
+    """Say whether the signal names a column."""
+    return isinstance(signal.column, int) or _search(layout, name, signal) is not None
+
+
+def find_series(layout: Layout, series: Sequence[str], name: str, signal: Signal) -> int:
+    """Return which of a long table's series holds the signal. They are matched as columns are."""
+    if signal.where and signal.column is None:
+        raise InputError(
+            f"has no messages for signals.{name}.where to choose from. Name the series with "
+            f"signals.{name}.column."
+        )
+    found = _search(replace(layout, header=series), name, signal) if series else None
+    if found is None:
+        path = signal.topic and _foxglove_path(signal)
+        wanted = str(signal.column or path or name)
+        raise InputError(f"has no series {wanted} in its column topic. {suggest(wanted, series)}")
+    return found
+
+
+def _search(layout: Layout, name: str, signal: Signal) -> int | None:
     code_pages = _CODE_PAGES if layout.encoding == LEGACY else _CODE_PAGES[:1]
     spellings = [layout.names(code_page) for code_page in code_pages]
     for matches in _tests(name, signal):
@@ -28,22 +62,34 @@ def find_column(layout: Layout, name: str, signal: Signal) -> int:
                 which = " and ".join(f"{names[index]} (column {index + 1})" for index in found)
                 raise InputError(
                     f"has several columns for the signal {name}: {which}. "
-                    f"Give them different names, and choose one with signals.{name}.column."
+                    f"Choose one with signals.{name}.column."
                 )
-    raise InputError(_explain_absence(layout, name, signal))
+    return None
 
 
 def _tests(name: str, signal: Signal) -> Iterator[Callable[[str], object]]:
     """Yield tests for a column's name, the strictest first."""
-    wanted = signal.column or name
+    wanted = str(signal.column or name)
     yield " ".join(guard(wanted).split()).__eq__  # as --samples writes it
     yield wanted.__eq__
-    if signal.column is None and signal.topic is not None:
-        paths = _plotjuggler_paths(signal)
-        yield paths.__contains__
-        if not signal.topic.startswith("/"):
-            yield lambda column: column.endswith(tuple(paths))
+    topic = signal.topic if signal.column is None else None
+    if topic:
+        yield from _path_tests(topic, _plotjuggler_paths(signal))
     yield lambda column: _fold(column) == _fold(wanted)
+    if topic:
+        path = _foxglove_path(signal)
+        yield from _path_tests(topic, [path])
+        yield path[1:].__eq__  # a PX4 topic has no slash
+
+
+def _path_tests(topic: str, paths: Sequence[str]) -> Iterator[Callable[[str], object]]:
+    yield paths.__contains__
+    if not topic.startswith("/"):
+        yield lambda column: column.endswith(tuple(paths))
+
+
+def _foxglove_path(signal: Signal) -> str:
+    return f"/{(signal.topic or '').lstrip('/')}.{signal.field}"
 
 
 def _fold(name: str) -> str:
@@ -62,7 +108,9 @@ def _plotjuggler_paths(signal: Signal) -> Sequence[str]:
 
 
 def _explain_absence(layout: Layout, name: str, signal: Signal) -> str:
-    wanted = signal.column or name
+    if not layout.named:
+        return f"has no row of column names. Give signals.{name}.column as a number, from 1."
+    wanted = str(signal.column or name)
     text = f"has no column {wanted}"
     if signal.column is None and signal.topic is not None:
         text += f" or {_plotjuggler_paths(signal)[0]}"

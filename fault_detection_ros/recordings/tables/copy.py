@@ -8,10 +8,9 @@ import re
 from collections import deque
 from pathlib import Path
 
-from fault_detection_ros.errors import InputError, prefixed
+from fault_detection_ros.errors import InputError
 from fault_detection_ros.recordings.editing import Edit, Edited
-from fault_detection_ros.recordings.tables.columns import find_column
-from fault_detection_ros.recordings.tables.numbers import read_number
+from fault_detection_ros.recordings.tables.long_form import LongTable
 from fault_detection_ros.recordings.tables.recording import CsvRecording
 from fault_detection_ros.signals.signal import NANOSECONDS, Signal
 
@@ -25,10 +24,8 @@ class CsvCopier(CsvRecording):
 
     def copy(self, target: Path, name: str, signal: Signal, edit: Edit) -> Edited:
         """Write the copy. Rows that replay would leave out are passed on untouched."""
-        layout, read_time = self._layout, self._time_reader()
-        with prefixed(f"{self.name} "):
-            column = find_column(layout, name, signal)
-        if column == layout.time:
+        layout, (column, rows) = self._layout, self._stored_cells(name, signal)
+        if column in (layout.time, layout.nanoseconds):
             raise InputError(f"{self.name}: {name} is the time column. Choose a signal.")
         mark, edited = layout.decimal_mark(column), Edited()
         with self._path.open("rb") as file:
@@ -38,14 +35,13 @@ class CsvCopier(CsvRecording):
             self._path.open(encoding=encoding, errors=errors, newline="") as source,
             target.open("w", encoding=encoding, errors=errors, newline="") as copy,
         ):
-            copied, origin = 0, None
+            copied = 0
             try:
-                for time, row in self._timed_rows(read_time, None, None):
-                    origin = time if origin is None else origin
+                for time, elapsed, row in rows:
                     value = self._number(row, column, mark)
                     if value is None or math.isnan(value):
                         continue
-                    seconds = (time - origin) / NANOSECONDS
+                    seconds = elapsed / NANOSECONDS
                     new = edit(seconds, value)
                     edited.note(time, seconds, active=edit.active)
                     if new == value:
@@ -65,11 +61,9 @@ class CsvCopier(CsvRecording):
                 raise InputError(f"{self.name} is damaged: not all of it is {encoding}") from None
         return edited
 
-    def _number(self, row: list[str], column: int, mark: str | None) -> float | None:
-        try:
-            return read_number(row[column], mark)
-        except InputError as error:
-            raise self._in_cell(column, error) from None
+
+class LongCopier(CsvCopier, LongTable):
+    """A table with one value a row that can write an edited copy of itself."""
 
 
 def exact_encoding(encoding: str, head: bytes) -> str:
@@ -82,7 +76,8 @@ def exact_encoding(encoding: str, head: bytes) -> str:
 def _replace(row: str, delimiter: str, column: int, value: float, mark: str | None) -> str:
     """Return the text of a row with one number replaced, inside any quotes and padding."""
     between = re.escape(delimiter)
-    indent = r"\s*" if delimiter == " " else ""
+    # With no header, the first row follows the byte order mark.
+    indent = "\ufeff?" + (r"\s*" if delimiter == " " else "")
     cell = rf' *(?:"(?:[^"]|"")*"|(?![" ])[^{between}\r\n]*)'
     match = re.match(rf"{indent}(?:{cell}{between}){{{column}}}({cell})", row)
     padded = match and _PADDED.fullmatch(match[1])

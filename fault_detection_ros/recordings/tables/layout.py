@@ -6,19 +6,29 @@ import codecs
 import csv
 import io
 import re
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from itertools import islice, pairwise
 from pathlib import Path
 from typing import NamedTuple
 
 from fault_detection_ros.errors import InputError
 from fault_detection_ros.recordings.tables.numbers import decimal_marks, looks_numeric
-from fault_detection_ros.recordings.tables.times import looks_like_time, split_unit, unit_in_cell
+from fault_detection_ros.recordings.tables.times import (
+    looks_like_time,
+    split_joined_unit,
+    split_unit,
+    unit_in_cell,
+)
+from fault_detection_ros.signals.time_column import Column, TimeColumn
 
 # Keeps every byte, so that names can be decoded again once a code page suggests itself.
 LEGACY = "latin-1"
+#: The arrival time in an export from Foxglove.
+RECEIVE_TIME = "receive time"
 
 _COMMENT_MARKS = ("#", "%", "//")
 _SPREADSHEET_ERROR = re.compile(r"#N/A|#[A-Z/0]+[!?]")
@@ -44,9 +54,16 @@ class _Row(NamedTuple):
         return begins_comment(self.cells[0])
 
 
+_TimeFinder = Callable[[Sequence[str]], int | None]
+
+
 @dataclass(frozen=True)
 class Layout:
-    """How a file is laid out. `sample` holds its first rows, which follow `header_lines` lines."""
+    """How a file is laid out. `sample` holds its first rows, which follow `header_lines` lines.
+
+    `time_unit` is the one that the file gives. `nanoseconds` is the second of two time columns.
+    Unless the columns are `named`, `header` holds their numbers.
+    """
 
     encoding: str
     delimiter: str
@@ -55,6 +72,14 @@ class Layout:
     time: int | None
     time_unit: str
     sample: Sequence[Sequence[str]]
+    named: bool = True
+    nanoseconds: int | None = None
+    asked: TimeColumn = TimeColumn()
+
+    @property
+    def is_long(self) -> bool:
+        """Whether each row is one `value` of the series in its column `topic`."""
+        return self.time is not None and _is_long(self.names())
 
     def names(self, code_page: str = "cp1252") -> list[str]:
         """Return the columns' names. `code_page` is used for a file that is not Unicode."""
@@ -81,7 +106,7 @@ def begins_comment(cell: str) -> bool:
     return text.startswith(_COMMENT_MARKS) and not _SPREADSHEET_ERROR.fullmatch(text)
 
 
-def find_layout(path: Path, time_column: str | None) -> Layout:
+def find_layout(path: Path, asked: TimeColumn) -> Layout:
     """Return the file's layout, or raise an `InputError` that lacks only the file's name."""
     with path.open("rb") as file:
         head = file.read(_HEAD_BYTES)
@@ -92,15 +117,17 @@ def find_layout(path: Path, time_column: str | None) -> Layout:
     if "\0" in text[:200]:
         raise InputError("is neither a bag nor a CSV file: it holds zero bytes, so is not text.")
     tables = {delimiter: _split(text.replace("\0", ""), delimiter) for delimiter in _DELIMITERS}
+    layouts = []
+    for each in _meanings(asked):
+        if layout := _layout_for(encoding, tables, each):
+            if layout.time is not None:
+                return layout
+            layouts.append(layout)
+    if layouts:
+        return layouts[0]
+    find_time = partial(_time_index, wanted=next(iter(asked.columns), None))
     code_page = "cp1252" if encoding == LEGACY else None
-    for delimiter, rows in tables.items():
-        if found := _header_with_time(rows, time_column, code_page):
-            return _layout(encoding, delimiter, rows, *found)
-    for delimiter, rows in tables.items():
-        if (header := _header_by_shape(rows)) is not None:
-            time = _time_index(_names(rows[header].cells, code_page), time_column)
-            return _layout(encoding, delimiter, rows, header, time)
-    if len(head) < _HEAD_BYTES and (line := _last_header(tables, time_column, code_page)):
+    if len(head) < _HEAD_BYTES and (line := _last_header(tables, find_time, code_page)):
         raise InputError(
             f"has column names on line {line}, but no rows of numbers below them. "
             "Check that anything was recorded."
@@ -109,6 +136,79 @@ def find_layout(path: Path, time_column: str | None) -> Layout:
         "is neither a bag nor a table. A CSV file needs a row of column names, "
         "such as time,speed, and rows of numbers below it."
     )
+
+
+def _meanings(asked: TimeColumn) -> list[TimeColumn]:
+    """Return what may be meant. On a command line, `2` and `1,2` are names only if they exist."""
+    if not isinstance(asked.column, str):
+        return [asked]
+    parts = [part.strip() for part in asked.column.strip("[]").split(",")]
+    columns = tuple(int(p) if re.fullmatch(r"[1-9]\d{0,6}", p) else p for p in parts)
+    with suppress(InputError):
+        return [asked, replace(asked, column=columns if len(columns) > 1 else columns[0])]
+    return [asked]
+
+
+def _layout_for(
+    encoding: str, tables: Mapping[str, Sequence[_Row]], asked: TimeColumn
+) -> Layout | None:
+    """Return a layout, with no time unless it has every column that is asked for."""
+    first, second = (*asked.columns, None, None)[:2]
+    if isinstance(first, int):
+        layout = _layout_by_place(encoding, tables, first - 1)
+    else:
+        layout = _layout_by_names(encoding, tables, first)
+    if layout is None:  # It can still be inspected, which is how a user finds the time column.
+        untimed = _layout_by_names(encoding, tables, None) or _layout_by_place(encoding, tables, 0)
+        return untimed and replace(untimed, time=None, asked=asked)
+    nanoseconds = None if second is None else _time_index(layout.names(), second)
+    whole = second is None or nanoseconds not in (None, layout.time)
+    time = layout.time if whole else None
+    return replace(layout, time=time, nanoseconds=nanoseconds, asked=asked)
+
+
+def _layout_by_names(
+    encoding: str, tables: Mapping[str, Sequence[_Row]], time_column: str | None
+) -> Layout | None:
+    code_page = "cp1252" if encoding == LEGACY else None
+    find_time = partial(_time_index, wanted=time_column)
+    for finder in (find_time,) if time_column else (find_time, _tools_time_index):
+        for delimiter, rows in tables.items():
+            if found := _header_with_time(rows, finder, code_page):
+                return _layout(encoding, delimiter, rows, *found)
+    for delimiter, rows in tables.items():
+        if (header := _header_by_shape(rows)) is not None:
+            time = find_time(_names(rows[header].cells, code_page))
+            return _layout(encoding, delimiter, rows, header, time)
+    return None
+
+
+def _layout_by_place(
+    encoding: str, tables: Mapping[str, Sequence[_Row]], time: int
+) -> Layout | None:
+    """Return the layout in which most rows have a time in this column. It needs no header."""
+    for delimiter, rows in tables.items():
+        plain = [index for index, row in enumerate(rows) if not row.is_comment]
+        timed = [
+            index
+            for index in plain
+            if len(cells := rows[index].cells) > max(time, 1) and looks_like_time(cells[time])
+        ]
+        if not timed or 2 * len(timed) < len(plain) - timed[0] or 2 * len(timed) < timed[0] - 2:
+            continue
+        ((width, _),) = Counter(len(rows[index].cells) for index in timed).most_common(1)
+        first = next(index for index in timed if len(rows[index].cells) == width)
+        filled = max(column + 1 for column, cell in enumerate(rows[first].cells) if cell.strip())
+        above = [i for i in range(timed[0]) if len(rows[i].cells) >= max(filled, time + 1)]
+        above = [i for i in above if not rows[i].is_comment] or above
+        if above:
+            has_units = len(above) > 1 and unit_in_cell(rows[above[-1]].cells[time])
+            return _layout(encoding, delimiter, rows, above[-2 if has_units else -1], time)
+        numbers = [str(number) for number in range(1, width + 1)]
+        before = rows[timed[0] - 1].last_line if timed[0] else 0
+        sample = [row.cells for row in rows[timed[0] :] if not row.is_comment]
+        return Layout(encoding, delimiter, numbers, before, time, "", sample, named=False)
+    return None
 
 
 def find_encoding(head: bytes) -> str:
@@ -158,18 +258,32 @@ def _decode_name(name: bytes, code_page: str) -> str:
         return name.decode(code_page, errors="replace")
 
 
-def _time_index(names: Sequence[str], time_column: str | None) -> int | None:
-    for wanted in [time_column.lstrip("#% ")] if time_column else ["time", "__time"]:
-        if wanted in names:
-            return names.index(wanted)
+def _time_index(names: Sequence[str], wanted: Column | None) -> int | None:
+    if isinstance(wanted, int):
+        return wanted - 1 if wanted <= len(names) else None
+    for spelling in [wanted.lstrip("#% ")] if wanted else ["time", "__time"]:
+        if spelling in names:
+            return names.index(spelling)
         for index, name in enumerate(names):
-            if wanted.casefold() in (name.casefold(), split_unit(name)[0]):
+            if spelling.casefold() in (name.casefold(), split_unit(name)[0]):
                 return index
     return None
 
 
+def _tools_time_index(names: Sequence[str]) -> int | None:
+    """Find the time of a table that has no column `time`: Foxglove's, or ArduPilot's `TimeUS`."""
+    if _is_long(names) and (index := _time_index(names, RECEIVE_TIME)) is not None:
+        return index
+    return next((i for i, name in enumerate(names) if split_joined_unit(name)[0] == "time"), None)
+
+
+def _is_long(names: Sequence[str]) -> bool:
+    folded = {name.casefold() for name in names if name}
+    return {"topic", "value"} <= folded and (RECEIVE_TIME in folded or len(folded) == 3)
+
+
 def _header_with_time(
-    rows: Sequence[_Row], time_column: str | None, code_page: str | None
+    rows: Sequence[_Row], find_time: _TimeFinder, code_page: str | None
 ) -> tuple[int, int] | None:
     """Return the last row that names the time column before a time comes, and that column."""
     found: tuple[int, int] | None = None
@@ -178,7 +292,7 @@ def _header_with_time(
             return found
         outranked = found and row.is_comment and not rows[found[0]].is_comment
         if len(row.cells) > 1 and not outranked:
-            time = _time_index(_names(row.cells, code_page), time_column)
+            time = find_time(_names(row.cells, code_page))
             found = found if time is None else (index, time)
     return None
 
@@ -202,12 +316,12 @@ def _header_by_shape(rows: Sequence[_Row]) -> int | None:
 
 
 def _last_header(
-    tables: Mapping[str, Sequence[_Row]], time_column: str | None, code_page: str | None
+    tables: Mapping[str, Sequence[_Row]], find_time: _TimeFinder, code_page: str | None
 ) -> int | None:
     """Return the line of a header that ends the file, but for a row of units."""
     for delimiter, rows in tables.items():
         for row in rows[-2:]:
-            time = _time_index(_names(row.cells, code_page), time_column)
+            time = find_time(_names(row.cells, code_page))
             prose = delimiter == " " and time != 0
             named = time is not None and len(row.cells) > 1 and not prose
             if named and not any(map(looks_numeric, rows[-1].cells)):
@@ -221,10 +335,12 @@ def _layout(
     cells, unit, last = rows[header].cells, "", header
     if time is not None:
         code_page = "cp1252" if encoding == LEGACY else None
-        unit = split_unit(_names(cells, code_page)[time])[1]
+        name = _names(cells, code_page)[time]
+        unit = split_unit(name)[1]
         # Loggers often put a row of units under the names.
         below = _names(rows[header + 1].cells, code_page)
         if time < len(below) and not any(map(looks_like_time, below)):
             unit, last = unit or unit_in_cell(below[time]), header + 1
+        unit = unit or split_joined_unit(name)[1]
     sample = [row.cells for row in rows[last + 1 :] if not row.is_comment]
     return Layout(encoding, delimiter, cells, rows[last].last_line, time, unit, sample)

@@ -98,10 +98,15 @@ class Rows:
         layout = self._layout
         cells = [cell.strip().strip("\x1a\ufeff") for cell in row]
         time = "".join(cells[layout.time or 0 :][:1])
-        if not any(cells) or cells == [cell.strip() for cell in layout.header]:
+        if not any(cells) or (layout.named and cells == [cell.strip() for cell in layout.header]):
             return False
         if begins_comment(cells[0]) and not looks_like_time(time):
             return False
+        if any(cells[len(layout.header) :]) and not layout.named:
+            raise InputError(
+                f"has {len(cells)} cells, but most rows have {len(layout.header)}, so the number "
+                "of a column does not say what it holds. Record a bag instead."
+            )
         if any(cells[len(layout.header) :]):
             raise InputError(
                 f"has {len(cells)} cells, but the header has {len(layout.header)}. If numbers "

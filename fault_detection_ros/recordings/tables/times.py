@@ -28,12 +28,20 @@ _UNITS = {
 }
 _BRACKETED = re.compile(r"(.*?)[\s_]*[(\[]\s*([^()\[\]]*?)\s*[)\]]")
 _SUFFIXED = re.compile(r"(.+?)[\s_/,]+(\w+)")
+# TimeUS, stampMs or timeus, but not status or timestamps.
+_JOINED = re.compile(r"(.*[a-z])([MUN][Ss](?:ec)?)|(?i:(time|timestamp)([mun]s(?:ec)?))")
 _DATE = r"(?P<a>\d{1,4})(?P<between>[-/.])(?P<b>\d\d?)(?P=between)(?P<c>\d{1,4})"
 _CLOCK = (
     r"(?P<hour>\d\d?):(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d|60)(?:[.,](?P<fraction>\d+))?)?"
     r"\s*(?P<half>[AP]M)?\s*(?:Z|UTC|GMT)?(?:(?P<sign>[+-])(?P<east>\d\d):?(?P<east_minute>\d\d)?)?"
 )
 _MOMENT = re.compile(rf"(?:{_DATE}(?:,?\s+|[T_]|$))?(?:{_CLOCK})?", re.IGNORECASE)
+# With the year first the order is beyond doubt, so any marks may part the fields, or none.
+_YEAR_FIRST = re.compile(
+    r"(\d{4})(?:[-/._:](\d\d?)[-/._:](\d\d?)|(\d\d)(\d\d))[-/._:T ]"
+    r"(?:(\d\d?)[-/._:](\d\d?)[-/._:](\d\d?)|(\d\d)(\d\d)(\d\d))"
+    r"(?:[.,](\d+)|[-/_:]((?:\d{3}){1,3}))?\s*(Z|UTC|GMT|[+-]\d\d:?\d\d)?"
+)
 _DAY = 86400 * NANOSECONDS
 _EPOCH = date(1970, 1, 1).toordinal()
 
@@ -49,6 +57,18 @@ def split_unit(name: str) -> tuple[str, str]:
     return (match[1], match[2]) if match and match[2] in _UNITS else (text, "")
 
 
+def split_joined_unit(name: str) -> tuple[str, str]:
+    """Split `TimeUS` into `time` and `us`. The unit may be empty."""
+    match = _JOINED.fullmatch(name)
+    stem, unit = filter(None, match.groups()) if match else (name, "")
+    return stem.casefold(), unit.casefold()
+
+
+def same_unit(first: str, second: str) -> bool:
+    """Say whether two spellings mean one unit of time."""
+    return _UNITS.get(first) == _UNITS.get(second)
+
+
 def unit_in_cell(cell: str) -> str:
     """Return the unit of time that a cell such as `[ms]` holds, or an empty string."""
     text = cell.strip("()[]# ").casefold()
@@ -57,7 +77,7 @@ def unit_in_cell(cell: str) -> str:
 
 def looks_like_time(cell: str) -> bool:
     """Say whether a cell is a number, a date or a time of day."""
-    return looks_numeric(cell) or bool(cell.strip() and _MOMENT.fullmatch(cell.strip()))
+    return looks_numeric(cell) or bool(cell.strip() and _moment(cell))
 
 
 def time_reader(
@@ -83,6 +103,16 @@ def time_reader(
     return read
 
 
+def _moment(cell: str) -> re.Match[str] | None:
+    text = cell.strip()
+    if (match := _MOMENT.fullmatch(text)) or not (loose := _YEAR_FIRST.fullmatch(text)):
+        return match
+    year, month, day, hour, minute, second = filter(None, loose.groups()[:11])
+    fraction, zone = loose[12] or loose[13] or "0", loose[14] or ""
+    clock = f"{hour}:{minute:0>2}:{second:0>2}.{fraction}{zone}"
+    return _MOMENT.fullmatch(f"{year}-{month}-{day} {clock}")
+
+
 def _not_a_time(cell: str) -> InputError:
     return InputError(
         f"{cell[:40]!r} is not a time. Remove the row, or write every time as seconds or as "
@@ -102,7 +132,10 @@ def _infer_unit(
         return NANOSECONDS
     steps = [after - before for before, after in pairwise(times) if after > before]
     step, typical = statistics.median(steps or [0.0]), statistics.median_low(times)
-    mend = f"Put the unit in its name: {name}(s), {name}(ms), {name}(us) or {name}(ns)"
+    mend = (
+        "Give its unit, s, ms, us or ns, as time_unit in the monitor file, with --time-unit, "
+        f"or in its name, as in {name}(ms)"
+    )
     for unit in ("ms", "us", "ns"):
         seconds = _UNITS[unit] / NANOSECONDS
         # Dates from 2001 to 2096, sampled at least once a minute.
@@ -114,7 +147,7 @@ def _infer_unit(
     if 36526 < typical < 73051 and 0 < step < 5e-5:
         raise InputError(
             f"times such as {sample[-1]} look like a spreadsheet's count of days. Save them as "
-            f"dates, or name the column {name}(s) if they are seconds."
+            "dates, or give time_unit: s if they are seconds."
         )
     if step >= 4:
         warn(f"column {name} was read as seconds, which puts rows {step:g} s apart. {mend}")
@@ -125,7 +158,7 @@ class _MomentReader:
     """Reads dates with times, in UTC unless they give a zone, or bare times of day."""
 
     def __init__(self, sample: Sequence[str]) -> None:
-        matches = [match for cell in sample if (match := _MOMENT.fullmatch(cell.strip()))]
+        matches = [match for cell in sample if (match := _moment(cell))]
         self._dated = bool(matches and matches[0]["a"])
         year_last = [match for match in matches if match["a"] and len(match["a"]) <= 2]
         self._day_first = any(int(m["a"]) > 12 or m["between"] == "." for m in year_last)
@@ -133,7 +166,7 @@ class _MomentReader:
         self._previous = 0
 
     def __call__(self, cell: str) -> int:
-        match = _MOMENT.fullmatch(cell.strip())
+        match = _moment(cell)
         try:
             if match is None or bool(match["a"]) != self._dated:
                 raise ValueError
