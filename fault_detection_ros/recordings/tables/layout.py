@@ -321,7 +321,9 @@ def _last_header(
     """Return the line of a header that ends the file, but for a row of units."""
     for delimiter, rows in tables.items():
         for row in rows[-2:]:
-            time = find_time(_names(row.cells, code_page))
+            names = _names(row.cells, code_page)
+            time = find_time(names)
+            time = _tools_time_index(names) if time is None else time
             prose = delimiter == " " and time != 0
             named = time is not None and len(row.cells) > 1 and not prose
             if named and not any(map(looks_numeric, rows[-1].cells)):

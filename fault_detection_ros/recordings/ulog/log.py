@@ -60,7 +60,8 @@ def load_log(path: Path) -> Log:
         from pyulog import ULog
     except ImportError:
         raise InputError(
-            "is a PX4 log, which needs the Python package pyulog. Run: pip install pyulog"
+            "is a PX4 log, which needs the Python package pyulog. Run: pip install pyulog "
+            "(on Humble, pyulog==1.0.1)"
         ) from None
     if (size := path.stat().st_size) > ULOG_BYTES:
         raise InputError(
@@ -68,7 +69,7 @@ def load_log(path: Path) -> Log:
             "Export the topics that you need with ulog2csv."
         )
     # pyulog prints its complaints, which would spoil a command's JSON.
-    with _File(io.FileIO(path)) as file, redirect_stdout(io.StringIO()):
+    with _File(io.FileIO(path)) as file, redirect_stdout(io.StringIO()) as printed:
         try:
             log = ULog(file)
         except Exception as error:  # noqa: BLE001 (damage shows as any kind)
@@ -77,7 +78,7 @@ def load_log(path: Path) -> Log:
                 "Download it from the vehicle again."
             ) from None
     damage = None
-    if log.file_corruption:
+    if log.file_corruption or "corrupt" in printed.getvalue():  # early releases may only print it
         damage = "the log is damaged, and what could not be read is left out"
     elif not file.ended_between_messages:
         damage = "the log is cut short, and is read up to the cut"
