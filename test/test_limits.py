@@ -268,6 +268,8 @@ def test_the_page_states_the_limits_of_the_code():
         "Bytes in a bag's `metadata.yaml`": limits.METADATA_BYTES,
         "Values in a bag's `metadata.yaml`": limits.METADATA_VALUES,
         "Bytes in a `.msg` file": limits.MSG_BYTES,
+        "Bytes in a PX4 log": limits.ULOG_BYTES,
+        "Series in a table with one value a row": limits.CSV_SERIES,
         "Characters in a line of CSV": limits.CSV_LINE,
         "Bytes in a labels file": limits.LABELS_BYTES,
         "Lines in a labels file": limits.LABELS_LINES,
