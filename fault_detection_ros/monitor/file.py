@@ -35,6 +35,7 @@ from fault_detection_ros.plugins import (
 from fault_detection_ros.settings import read_mapping, read_settings
 from fault_detection_ros.signals.sampling import Sampling
 from fault_detection_ros.signals.signal import Signal
+from fault_detection_ros.signals.time_column import TimeColumn
 from fault_detection_ros.yaml_file import read_yaml
 
 
@@ -70,7 +71,7 @@ class MonitorFile:
     signals: Mapping[str, Signal]
     models: Mapping[str, ModelEntry]
     detectors: Mapping[str, DetectorEntry]
-    time_column: str | None
+    time_column: TimeColumn
     unmodelled: Mapping[str, Signal]
 
     @property
@@ -162,7 +163,7 @@ def parse_monitor(data: object, origin: str) -> MonitorFile:
         unused = ((n, each) for n, each in keys.signals.items() if n not in signals)
         unmodelled = {n: each for n, each in unused if each.expression is None}
         name = keys.name or Path(origin).stem
-        file = MonitorFile(origin, name, signals, models, detectors, keys.time_column, unmodelled)
+        file = MonitorFile(origin, name, signals, models, detectors, keys.table_time, unmodelled)
         for model in models:
             if not file.detectors_of(model):
                 raise InputError(

@@ -92,7 +92,9 @@ def score_recording(
 def _near_misses(faults: Sequence[Episode], file: MonitorFile) -> Iterator[str]:
     """Warn of each fault whose name seems meant for a signal. Any other name is the user's own."""
     named = {**file.signals, **file.unmodelled}
-    columns = {signal.column: name for name, signal in named.items() if signal.column}
+    columns = {
+        signal.column: name for name, signal in named.items() if isinstance(signal.column, str)
+    }
     known = columns | {name: name for name in named}
     spellings = {spelling.casefold(): name for spelling, name in known.items()}
     for fault in dict.fromkeys(each.name for each in faults if each.name not in named):

@@ -17,9 +17,11 @@ from fault_detection_ros.commissioning.fit.timing import (
 from fault_detection_ros.commissioning.flaws import summarise_flaws
 from fault_detection_ros.commissioning.progress import Progress
 from fault_detection_ros.commissioning.records import Record, read_record
+from fault_detection_ros.errors import prefixed
 from fault_detection_ros.recordings.labels.labels import Label, LabelledRecording
 from fault_detection_ros.recordings.opening import ReadOptions, open_recording
 from fault_detection_ros.recordings.recording import Recording
+from fault_detection_ros.signals.time_column import TimeColumn
 
 
 def read_for_fit(
@@ -35,7 +37,8 @@ def read_for_fit(
     It warns of the data's flaws. The first recording gives the rates.
     """
     given = read_draft(monitor)
-    (start, end, msg_paths), column = options, given.get("time_column")
+    with prefixed(f"{monitor}: "):
+        (start, end, msg_paths), column = options, TimeColumn.read(given)
 
     def opened() -> Iterator[tuple[Recording, Sequence[Label]]]:
         for path, faults in recordings:
