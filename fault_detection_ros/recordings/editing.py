@@ -1,9 +1,11 @@
-"""What the copiers of bags and of CSV files share: an edit of one signal, and its outcome."""
+"""What the copiers of bags and of CSV files share: edits of signals, and their outcomes."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
+
+from fault_detection_ros.signals.signal import Signal
 
 
 class Edit(Protocol):
@@ -17,9 +19,17 @@ class Edit(Protocol):
         """Return the value to store, or NaN to remove it. `seconds` count from the start."""
 
 
+class SignalEdit(NamedTuple):
+    """An edit, and the signal that it is for."""
+
+    name: str
+    signal: Signal
+    edit: Edit
+
+
 @dataclass
 class Edited:
-    """The outcome of a copy. Times are nanoseconds.
+    """The outcome of one edit. Times are nanoseconds.
 
     Attributes:
         start: The time of the first value in the edited span, if there was any.

@@ -3,25 +3,34 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from itertools import pairwise
+from typing import NamedTuple, TypeVar
 
 from fault_detection_ros.signals.blocks import ReadingBlock, in_blocks
 from fault_detection_ros.signals.signal import NANOSECONDS, Reading, Signal, Source
+from fault_detection_ros.signals.timeline import Timeline
 
+T = TypeVar("T")
+
+_SETS_NAMED = 3
 _LATEST = 2**63 - 1
 
 
 @dataclass(frozen=True)
 class TopicSummary:
-    """One topic. `rate` is the mean in hertz by arrival, and `fields` are paths of numbers."""
+    """One topic. `rate` is the mean in hertz by arrival, and `fields` are paths of numbers.
+
+    `constant` are those of them that are known to keep one value throughout the part read.
+    """
 
     name: str
     type: str
     messages: int
     rate: float | None
     fields: tuple[str, ...]
+    constant: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -57,7 +66,7 @@ class Span(NamedTuple):
 
 
 class Tally:
-    """Counts arrival times and keeps their extremes."""
+    """Counts arrivals, and keeps the extremes of the elapsed times at which they came."""
 
     def __init__(self) -> None:
         self.count = 0
@@ -67,13 +76,10 @@ class Tally:
     def add(self, time: int) -> None:
         """Count one arrival."""
         self.count += 1
-        self.first = min(self.first, time)
-        self.last = max(self.last, time)
-
-    @property
-    def span(self) -> Span | None:
-        """From the earliest arrival to the latest, if there was any."""
-        return Span(self.first, self.last) if self.count else None
+        if time < self.first:
+            self.first = time
+        if time > self.last:
+            self.last = time
 
     @property
     def duration(self) -> float | None:
@@ -90,14 +96,15 @@ class Recording(ABC):
     """An open bag or CSV file. It may be read any number of times.
 
     `complete` and `warnings` are final once reading has ended. `start` and `end` are seconds from
-    the start of the recording, by arrival time.
+    the start of the recording, as its `timeline` counts them.
     """
 
     def __init__(self, name: str) -> None:
         self.name = name
         self.complete = True
         self.warnings: list[str] = []
-        #: The earliest and latest time of the part last read, whichever topics or cells it holds.
+        self.timeline = Timeline()
+        #: The arrival times at the start and end of the part last read, whatever it holds.
         self.extent = Span(0, 0)
 
     @property
@@ -135,6 +142,33 @@ class Recording(ABC):
         """Warn that a part of the recording could not be read."""
         self.complete = False
         self.warn(text)
+
+    def _within(
+        self, timed: Iterable[tuple[int, T]], start: float | None, end: float | None
+    ) -> Iterator[tuple[int, T]]:
+        """Yield the chosen part of all that is stored, and keep `timeline` and `extent`."""
+        self.timeline = Timeline()
+        add, (first, last) = self.timeline.add, Span.select(0, start, end)
+        earliest, latest, begins, ends = _LATEST, -_LATEST, 0, 0
+        for item in timed:
+            if first <= (elapsed := add(item[0])) <= last:
+                if elapsed < earliest:
+                    earliest, begins = elapsed, item[0]
+                if elapsed >= latest:
+                    latest, ends = elapsed, item[0]
+                yield item
+        self.extent = Span(begins, ends)
+
+    def _warn_of_clock_sets(self) -> None:
+        sets = list(pairwise(self.timeline.stretches))
+        for old, new in sets[:_SETS_NAMED]:
+            step, at = (x / NANOSECONDS for x in (old.offset - new.offset, old.last + old.offset))
+            self.warn(
+                f"the clock was set {'back' if step < 0 else 'forwards'} by {abs(step):.4g} s, "
+                f"{at:.1f} s into the recording. That step does not count as time"
+            )
+        if len(sets) > _SETS_NAMED:
+            self.warn(f"the clock was set {len(sets)} times in all")
 
     def _explain_emptiness(self, what: str, start: float | None, end: float | None) -> str:
         text = f"{self.name} has no {what}"

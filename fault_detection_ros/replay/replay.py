@@ -121,7 +121,8 @@ class _Time(NamedTuple):
 def _time_of(pipeline: Pipeline, name: str, recording: Recording) -> _Time:
     model = pipeline.runner.models[name]
     period, max_gap = model.entry.timing.period, model.entry.timing.max_gap
-    before, between, after = pipeline.aligners[name].outages.seconds(*recording.extent, max_gap)
+    outages = pipeline.aligners[name].outages
+    before, between, after = outages.seconds(recording.timeline, *recording.extent, max_gap)
     seconds = model.samples * period + before + between + after
     if not model.samples:
         return _Time(0.0, before, after, 0.0, 0.0)

@@ -11,6 +11,7 @@ from rosbags.highlevel import AnyReader
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from fault_detection_ros.cli.main import main
+from fault_detection_ros.recordings.bags.writer import BagWriter
 from fault_detection_ros.recordings.labels.labels import read_labels
 from fault_detection_ros.yaml_file import config_folder
 
@@ -289,3 +290,78 @@ def test_a_label_goes_by_the_clock_of_the_model_that_checks_the_signal(tmp_path,
     options = f"--signal {signal} --kind bias --size 5 --at 1 --monitor"
     assert inject(write_bag(tmp_path / "in"), tmp_path / "out", options, tmp_path / "m.yaml") == 0
     assert faults(tmp_path / "out/labels.csv") == [(signal, start, None)]
+
+
+@pytest.mark.parametrize(("storage", "mode"), [("MCAP", None), ("SQLITE3", "MESSAGE")])
+def test_a_frozen_topic_repeats_its_values_under_fresh_stamps(tmp_path, storage, mode):
+    source, copy = write_bag(tmp_path / "run", storage, mode), tmp_path / "copy"
+    assert inject(source, copy, "--topic /arm --kind stuck --at 0.5 --until 1.8") == 0
+    (messages, rest), (healthy, others) = read_bag(copy, "/arm"), read_bag(source, "/arm")
+    assert [m.ticks for m in messages] == [5 if 5 <= k < 18 else k for k in range(20)]
+    assert ([m.header for m in messages], rest) == ([m.header for m in healthy], others)
+    assert faults(copy / "labels.csv") == [("/arm", 50.5, 51.8)]
+
+
+def test_each_frame_of_a_frozen_topic_keeps_its_own_value(tmp_path):
+    (source := tmp_path / "run").mkdir()
+    with BagWriter(source, "run") as writer:
+        for k in range(6):
+            transform = {
+                "header": {"stamp": {"sec": k + 1}},
+                "child_frame_id": "ab"[k % 2],
+                "transform": {"translation": {"x": float(k)}},
+            }
+            writer.write("/tf", "tf2_msgs/msg/TFMessage", k * 10**9, {"transforms": [transform]})
+    assert inject(source, tmp_path / "copy", "--topic /tf --kind stuck --at 2") == 0
+    frames = [message.transforms[0] for message in read_bag(tmp_path / "copy", "/tf")[0]]
+    assert [each.transform.translation.x for each in frames] == [0, 1, 2, 3, 2, 3]
+    assert [each.header.stamp.sec for each in frames] == [1, 2, 3, 4, 5, 6]
+
+
+def test_a_silenced_topic_is_labelled_by_the_monitors_signals(bag, tmp_path):
+    options = "--topic arm --kind dropout --at 1 --monitor"
+    assert inject(bag, tmp_path / "copy", options, tmp_path / "arm.yaml") == 0
+    assert [m.ticks for m in read_bag(tmp_path / "copy", "/arm")[0]] == list(range(10))
+    assert faults(tmp_path / "copy" / "labels.csv") == [("angle", 51, None)]
+
+
+def test_several_fields_of_one_message_each_get_the_fault_and_a_label(bag, tmp_path):
+    options = "--topic /arm --field ticks --field volts --kind bias --size 2 --at 1"
+    assert inject(bag, tmp_path / "copy", options) == 0
+    messages, _ = read_bag(tmp_path / "copy", "/arm")
+    assert [(m.ticks, m.volts) for m in messages[9:11]] == [(9, 0.5), (12, 2.5)]
+    assert faults(tmp_path / "copy" / "labels.csv") == [("ticks", 51, None), ("volts", 51, None)]
+
+
+def test_a_dropout_on_two_topics_corrects_the_count_of_each(bag, tmp_path):
+    options = "--signal angle --signal drive --kind dropout --at 1.5 --monitor"
+    assert inject(bag, tmp_path / "copy", options, tmp_path / "arm.yaml") == 0
+    with AnyReader([tmp_path / "copy"]) as reader:
+        assert [link.msgcount for link in reader.connections] == [15, 15]
+
+
+@pytest.mark.parametrize("which", ["--topic /imu", "--signal /imu/x --signal /imu/y"])
+def test_several_columns_are_frozen(tmp_path, which):
+    header = "time,/imu/header/stamp,/imu/x,/imu/y,/imu/z,other\n"
+    (tmp_path / "in.csv").write_text(header + "0,0,1,2,0,3\n1,1,4,5,0,6\n2,2,7,8,0,9\n")
+    assert inject(tmp_path / "in.csv", tmp_path / "out.csv", f"{which} --kind stuck --at 1") == 0
+    assert (tmp_path / "out.csv").read_text() == header + "0,0,1,2,0,3\n1,1,4,5,0,6\n2,2,4,5,0,9\n"
+    assert faults(tmp_path / "out.labels.csv") == [("/imu/x", 1, None), ("/imu/y", 1, None)]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ("--topic /arm --field ticks --field volts --kind stuck", "changes no value of volts"),
+        ("--topic /drive --kind stuck", "changes no value of /drive"),
+        ("--topic /arm --kind bias --size 1", "a whole topic can only be stuck"),
+        ("--topic /arm --topic /drive --kind dropout", "one for each --field"),
+        ("--topic /arm --field ticks --field volts --signal a --kind stuck", "one for each"),
+        ("--topic /amr --kind dropout", "Did you mean /arm"),
+    ],
+)
+def test_one_refusal_among_several_signals_leaves_nothing(bag, tmp_path, capsys, options, message):
+    before = contents(tmp_path)
+    assert inject(bag, tmp_path / "copy", f"{options} --at 1") == 2
+    assert message in capsys.readouterr().err
+    assert contents(tmp_path) == before

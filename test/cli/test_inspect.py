@@ -109,3 +109,44 @@ def test_names_stay_plain_text(tmp_path, capsys):
 def test_a_missing_recording_is_bad_input(tmp_path, capsys):
     assert main(["inspect", str(tmp_path / "absent")]) == 2
     assert "absent does not exist" in capsys.readouterr().err
+
+
+def listing(capsys, *arguments):
+    assert main(["inspect", *map(str, arguments)]) == 0
+    return capsys.readouterr().out
+
+
+def test_only_what_is_constant_throughout_the_part_is_folded(tmp_path, capsys):
+    with BagWriter(tmp_path, "run") as writer:
+        for k in range(600):
+            field = {"magnetic_field": {"x": k / 7, "y": float(k == 477), "z": 3.0}}
+            writer.write("/compass", "sensor_msgs/msg/MagneticField", k * 10**8, field)
+    assert listing(capsys, tmp_path).splitlines()[3:] == [
+        "    magnetic_field.x, magnetic_field.y",
+        "    (1 covariance and 1 constant field not shown: see --all)",
+    ]
+    assert "2 constant fields" in listing(capsys, tmp_path, "--end", 40)
+    everything = listing(capsys, tmp_path, "--all")
+    fields = inspect(capsys, tmp_path)["topics"][0]["fields"]
+    assert len(fields) == 12
+    assert all(field in everything for field in fields)
+
+
+def test_a_constant_column_is_folded(tmp_path, capsys):
+    (tmp_path / "run.csv").write_text("time,a,b,c\n0,1,,5\n1,1,2,5\n2,1,2,6\n")
+    assert listing(capsys, tmp_path / "run.csv").splitlines()[3:] == [
+        "    c",
+        "    (2 constant fields not shown: see --all)",
+    ]
+
+
+def test_joints_are_listed_once_by_name_even_if_they_come_late(tmp_path, capsys):
+    with BagWriter(tmp_path, "run") as writer:
+        for k in range(50):
+            names = ["hip", "knee", "ankle"] if k < 49 else ["gripper"]
+            joints = {"name": names, "position": [0.0] * len(names), "effort": [0.0] * len(names)}
+            writer.write("/joints", "sensor_msgs/msg/JointState", k * 10**8, joints)
+    assert listing(capsys, tmp_path).splitlines()[3:] == [
+        "    position[NAME], effort[NAME]",
+        "      where NAME is hip, knee, ankle, gripper",
+    ]

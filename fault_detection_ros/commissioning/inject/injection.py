@@ -1,9 +1,9 @@
-"""Putting one of the plants' faults into the raw values of a recorded signal."""
+"""Putting one of the plants' faults into the raw values of recorded signals."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -14,8 +14,9 @@ from fault_detection_ros.commissioning.progress import Progress
 from fault_detection_ros.errors import InputError
 from fault_detection_ros.faults.fault import Fault
 from fault_detection_ros.faults.injector import Injector
+from fault_detection_ros.monitor.file import MonitorFile
 from fault_detection_ros.recordings.bags.libraries import bag_libraries
-from fault_detection_ros.recordings.editing import Edited
+from fault_detection_ros.recordings.editing import Edited, SignalEdit
 from fault_detection_ros.recordings.labels.labels import Label
 from fault_detection_ros.recordings.opening import open_recording
 from fault_detection_ros.recordings.tables.copy import CsvCopier
@@ -26,9 +27,8 @@ from fault_detection_ros.signals.signal import NANOSECONDS, Signal
 class Injection:
     """An `Edit` that applies a fault in the signal's unit, and so through `scale` and `offset`."""
 
-    def __init__(self, fault: Fault, signal: Signal, seed: int) -> None:
-        self.fault = fault
-        self._injector = Injector(fault, np.random.default_rng(seed))
+    def __init__(self, fault: Fault, signal: Signal, random: np.random.Generator) -> None:
+        self._injector = Injector(fault, random)
         self._scale, self._offset = signal.scale, signal.offset
 
     @property
@@ -50,47 +50,95 @@ def copy_with_fault(
     source: Path,
     draft: Path,
     target: Target,
-    edit: Injection,
+    fault: Fault,
+    seed: int,
     msg_paths: Sequence[Path],
     progress: Progress,
-) -> Edited:
-    """Write a copy of a bag or a table, with the target edited."""
-    name, (signal_name, signal, time_column, monitor) = source.resolve().name, target
+) -> dict[str, Edited]:
+    """Write a copy of a bag or a table with the fault in each signal. Return the outcomes."""
+    name, time_column, random = (
+        source.resolve().name,
+        target.time_column,
+        np.random.default_rng(seed),
+    )
+
+    def edits_of(signals: Mapping[str, Signal]) -> list[SignalEdit]:
+        return [SignalEdit(n, each, Injection(fault, each, random)) for n, each in signals.items()]
+
     with open_recording(source, time_column=time_column, msg_paths=msg_paths) as recording:
         is_table = isinstance(recording, CsvRecording)
     with ExitStack() as stack:
         if is_table:
             recording = CsvCopier(source, name, time_column)
             progress.begin(name, lambda: recording.progress)
-            edited = recording.copy(draft, signal_name, signal, edit)
+            edits = edits_of(_in_table(recording, target))
+            outcomes = recording.copy(draft, edits)
         else:
             with bag_libraries():
                 from fault_detection_ros.recordings.bags.copy import BagCopier, Clock
 
-            if signal.topic is None:
-                raise InputError(
-                    f"{name} is a bag, and {signal_name} has no topic. Give --topic and --field, "
-                    "or a --monitor that has them."
-                )
-            clock = None
-            if monitor:
-                # Each model keeps time by its own sensors, so go by one that will see the fault.
-                model = max(
-                    monitor.models.values(),
-                    key=lambda each: (signal_name in each.outputs, signal_name in each.signals),
-                )
-                clock = Clock([model.signals[each] for each in model.outputs], model.timing.max_gap)
-                shared = [n for n, other in monitor.signals.items() if other.topic == signal.topic]
-                others = ", ".join(each for each in shared if each != signal_name)
-                if others and edit.fault.kind == "dropout":
-                    progress.warnings.append(
-                        f"a dropout removes whole messages, and {signal.topic} also has {others}"
-                    )
+            edits = edits_of(_in_bag(name, target))
+            clocks: list[Clock | None] = [None] * len(edits)
+            if monitor := target.monitor:
+                clocks = [Clock(*_time_keepers(monitor, each.name)) for each in edits]
+                if fault.kind == "dropout" and not target.topic:
+                    progress.warnings += _bystanders(monitor, target.signals)
             recording = BagCopier(source, name, msg_paths, stack)
             progress.begin(name, lambda: recording.progress)
-            edited = recording.copy(draft, signal_name, signal, edit, clock)
+            outcomes = recording.copy(draft, edits, clocks, target.topic)
     progress.warnings += (f"{name}: {warning}" for warning in recording.warnings)
-    return edited
+    edited = {each.name: outcome for each, outcome in zip(edits, outcomes, strict=True)}
+    # Some columns of a topic never vary, and freezing those is no fault.
+    changed = {each: outcome for each, outcome in edited.items() if outcome.changed}
+    return changed if target.topic and changed else edited
+
+
+def _in_table(table: CsvCopier, target: Target) -> Mapping[str, Signal]:
+    if target.topic is None or any(each.topic for each in target.signals.values()):
+        return target.signals
+    if target.signals or not (columns := table.columns_of(target.topic)):
+        raise InputError(
+            f"{table.name} is a table. Name its columns with --signal and no --topic, or give "
+            f"a --monitor that has signals on {target.topic}."
+        )
+    return dict.fromkeys(columns, Signal())
+
+
+def _in_bag(bag: str, target: Target) -> Mapping[str, Signal]:
+    if target.topic:
+        return target.signals or {target.topic: Signal()}
+    names: dict[str, str] = {}
+    for name, signal in target.signals.items():
+        if signal.topic is None:
+            raise InputError(
+                f"{bag} is a bag, and {name} has no topic. Give --topic and --field, "
+                "or a --monitor that has them."
+            )
+        other = names.setdefault(repr((signal.topic, signal.field, signal.where)), name)
+        if other != name:
+            raise InputError(f"{other} and {name} are one field. Choose one of them.")
+    return target.signals
+
+
+def _time_keepers(monitor: MonitorFile, name: str) -> tuple[list[Signal], float]:
+    """Each model keeps time by its own sensors, so go by one that will see the fault."""
+    model = max(
+        monitor.models.values(), key=lambda each: (name in each.outputs, name in each.signals)
+    )
+    return [model.signals[each] for each in model.outputs], model.timing.max_gap
+
+
+def _bystanders(monitor: MonitorFile, chosen: Mapping[str, Signal]) -> list[str]:
+    warnings = []
+    for topic in dict.fromkeys(signal.topic for signal in chosen.values()):
+        others = [
+            n for n, each in monitor.signals.items() if each.topic == topic and n not in chosen
+        ]
+        if others:
+            warnings.append(
+                f"a dropout removes whole messages, and {topic} also has {', '.join(others)}"
+            )
+    return warnings
 
 
 def fault_label(source: Path, fault: Fault, edited: Edited) -> Label:

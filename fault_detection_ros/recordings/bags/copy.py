@@ -1,4 +1,4 @@
-"""Copying a bag with one field edited. Import it under `bag_libraries`."""
+"""Copying a bag with some fields or a topic edited. Import it under `bag_libraries`."""
 
 from __future__ import annotations
 
@@ -7,9 +7,10 @@ import re
 import shutil
 import sqlite3
 import struct
-from collections import Counter
-from collections.abc import Mapping, Sequence
-from contextlib import ExitStack, suppress
+from collections import Counter, defaultdict
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from statistics import median_low
@@ -21,17 +22,18 @@ from mcap.exceptions import McapError
 from rosbags.rosbag1 import ReaderError
 
 from fault_detection_ros.errors import InputError, count, prefixed
+from fault_detection_ros.recordings.bags.clock import FILE_PLACES, Piece, places_in_file
 from fault_detection_ros.recordings.bags.definitions import UndecodableError
 from fault_detection_ros.recordings.bags.files import find_storage_files, is_named_as_storage
-from fault_detection_ros.recordings.bags.message_patch import patch_message
+from fault_detection_ros.recordings.bags.message_patch import Freezer, patch_message
 from fault_detection_ros.recordings.bags.metadata import parse_metadata, read_metadata
 from fault_detection_ros.recordings.bags.recording import BagRecording
 from fault_detection_ros.recordings.bags.storage.copy import Changes, copy_storage
-from fault_detection_ros.recordings.bags.storage.storage import Channel, Stored, absolute_topic
+from fault_detection_ros.recordings.bags.storage.storage import Stored, absolute_topic
 from fault_detection_ros.recordings.bags.topic_reader import TopicReader, find_topic
-from fault_detection_ros.recordings.editing import Edit, Edited
+from fault_detection_ros.recordings.editing import Edit, Edited, SignalEdit
 from fault_detection_ros.recordings.recording import Span
-from fault_detection_ros.signals.fields import header_stamp, parse_field
+from fault_detection_ros.signals.fields import parse_field
 from fault_detection_ros.signals.signal import NANOSECONDS, Signal, Source
 
 _DAMAGE = (McapError, ReaderError, sqlite3.Error, zstandard.ZstdError, struct.error)
@@ -47,74 +49,143 @@ class Clock(NamedTuple):
     max_gap: float
 
 
+class _Mark(NamedTuple):
+    """The message at one edge of an edited span."""
+
+    place: int
+    stamp: int | None
+
+
+@dataclass
+class _Job:
+    """An edit under way. One of whole messages has no `reader`."""
+
+    signal: Signal
+    edit: Edit
+    reader: TopicReader | None
+    edited: Edited = field(default_factory=Edited)
+    marks: list[_Mark] = field(default_factory=list)
+
+    def note(self, time: int, seconds: float, place: int, stamp: Callable[[], int | None]) -> None:
+        """Take the time of a value that the edit has just been given."""
+        if self.edited.note(time, seconds, active=self.edit.active):
+            self.marks.append(_Mark(place, stamp() if self.signal.stamp == "header" else None))
+
+
 class BagCopier(BagRecording):
     """A bag that can write an edited copy of itself."""
 
     def __init__(self, path: Path, name: str, msg_paths: Sequence[Path], stack: ExitStack) -> None:
         super().__init__(path, name, msg_paths, stack)
         self._path = path
+        self._freeze = Freezer()
+        self._undecodable: Counter[str] = Counter()
 
     def copy(
-        self, target: Path, name: str, signal: Signal, edit: Edit, clock: Clock | None
-    ) -> Edited:
-        """Write the copy: a file, or into an empty folder. Times are on the monitor's clock."""
+        self,
+        target: Path,
+        edits: Sequence[SignalEdit],
+        clocks: Sequence[Clock | None],
+        whole_topic: str | None = None,
+    ) -> list[Edited]:
+        """Write the copy: a file, or into an empty folder. Times are on each edit's clock.
+
+        With `whole_topic`, the edits say only when its messages are frozen, or by NaN removed.
+        """
         self._require_whole()
-        topic = self._find_topic(Source(signal.topic or "", (name,)), {name: signal})
-        reader, steps = (
-            TopicReader(topic, {0: [signal.field or ""]}),
-            parse_field(signal.field or ""),
-        )
-        edited, stamps = Edited(), []
-        removed: Counter[str] = Counter()
+        jobs, by_topic = [], defaultdict(list)
+        for name, signal, edit in edits:
+            source = Source(whole_topic or signal.topic or "", (name,))
+            topic = self._find_topic(source, {name: signal})
+            reader = None if whole_topic else TopicReader(topic, {0: [signal.field or ""]})
+            jobs.append(_Job(signal, edit, reader))
+            by_topic[topic].append(jobs[-1])
+        self._copy_files(target, by_topic)
+        for topic, each in by_topic.items():
+            self._check_topic(topic, each)
+        for job, clock in zip(jobs, clocks, strict=True):
+            edited = job.edited
+            if edited.start is not None:
+                edited.start = self._on_clock(edited.start, job.marks[0], clock)
+            if edited.end is not None:
+                edited.end = self._on_clock(edited.end, job.marks[1], clock)
+        return [job.edited for job in jobs]
 
-        def change(
-            file: str, channels: Mapping[int, Channel], key: int, time: int, data: bytes
-        ) -> bytes | None:
-            channel, seconds = channels[key], (time - self._whole.first) / NANOSECONDS
-            self._reached = time
-            decode = self._definitions.decoder(channel)
-            readings = reader(decode, time, data)
-            if not readings or not math.isfinite(value := readings[0].values[0]):
-                return data
-            new = edit(seconds, value)
-            if edited.note(time, seconds, active=edit.active):
-                stamps.append(readings[0].stamp if signal.stamp == "header" else None)
-            if new == value:
-                return data
-            if math.isnan(new):
-                removed[file] += 1
-                edited.changed += 1
-                return None
-            patched, clipped = patch_message(decode, data, steps, new)
-            edited.changed += patched != data
-            edited.clipped += clipped
-            return patched
-
-        recount = partial(_recount, topic, removed)
+    def _copy_files(self, target: Path, jobs: dict[str, list[_Job]]) -> None:
+        removed: Counter[tuple[str, str]] = Counter()
         folder = self._path.is_dir()
         files = find_storage_files(self._path, self) if folder else [self._path]
-        for file, storage in zip(files, self._storages, strict=True):
-            keys = [key for key, channel in storage.channels.items() if channel.topic == topic]
-            changes = Changes(keys, partial(change, _stem(file.name), storage.channels), recount)
+
+        def change(number: int, key: int, place: int, time: int, data: bytes) -> bytes | None:
+            channel, place = self._storages[number].channels[key], number * FILE_PLACES + place
+            self._reached = self._clock.elapsed(place, time)
+            each = jobs[channel.topic]
+            edit = self._edit_fields if each[0].reader else self._edit_whole
+            if (new := edit(each, place, (channel, time, data))) is None:
+                removed[_stem(files[number].name), channel.topic] += 1
+            return new
+
+        stretches = dict.fromkeys(piece.places for piece in self._select(None, None))
+        for number, (file, storage) in enumerate(zip(files, self._storages, strict=True)):
+            keys = [key for key, channel in storage.channels.items() if channel.topic in jobs]
+            places = [places_in_file(each, number) for each in stretches]
+            changes = Changes(keys, partial(change, number), partial(_recount, removed), places)
             # After playing a compressed bag, ROS leaves each file unpacked too.
             packed = file.with_name(f"{file.name}.zstd")
             source = packed if folder and packed.is_file() else file
             self._copy_file(source, target / source.name if folder else target, changes)
         if folder:
             self._copy_companions(target, changes)
-        if edited.first_seconds is None:
-            if not any(self._messages([topic], Span())):
+
+    def _edit_fields(self, jobs: Sequence[_Job], place: int, stored: Stored) -> bytes | None:
+        channel, time, data = stored
+        decode, seconds = self._definitions.decoder(channel), self._reached / NANOSECONDS
+        result: bytes | None = data
+        for job in jobs:
+            readings = job.reader(decode, time, data) if job.reader else []
+            if not readings or not math.isfinite(value := readings[0].values[0]):
+                continue
+            new = job.edit(seconds, value)
+            job.note(time, seconds, place, partial(getattr, readings[0], "stamp"))
+            if math.isnan(new):
+                job.edited.changed += 1
+                result = None
+            elif new != value and result is not None:
+                steps = parse_field(job.signal.field or "")
+                patched, clipped = patch_message(decode, result, steps, new)
+                job.edited.changed += patched != result
+                job.edited.clipped += clipped
+                result = patched
+        return result
+
+    def _edit_whole(self, jobs: Sequence[_Job], place: int, stored: Stored) -> bytes | None:
+        channel, time, data = stored
+        seconds = self._reached / NANOSECONDS
+        values = [job.edit(seconds, 0.0) for job in jobs]
+        result = None if math.isnan(values[0]) else data
+        if result is not None and jobs[0].edit.active:
+            try:
+                result = self._freeze(self._definitions.decoder(channel), data)
+            except UndecodableError:
+                self._undecodable[channel.topic] += 1
+        for job in jobs:
+            job.note(time, seconds, place, partial(self._stamp, channel, data))
+            job.edited.changed += result != data
+        return result
+
+    def _check_topic(self, topic: str, jobs: Sequence[_Job]) -> None:
+        for job in jobs:
+            if job.edited.first_seconds is not None:
+                continue
+            if not any(self._messages([topic], [Piece(Span())])):
                 raise InputError(self._explain_emptiness(f"messages on {topic}", None, None))
-            with prefixed(f"{self.name}: "):
-                reader.check_numbers_came()
-        if reader.undecodable:
-            lost = count(reader.undecodable, "message")
+            if job.reader:
+                with prefixed(f"{self.name}: "):
+                    job.reader.check_numbers_came()
+        reader = jobs[0].reader
+        if number := reader.undecodable if reader else self._undecodable[topic]:
+            lost = count(number, "message")
             self.warn(f"{lost} on {topic} could not be decoded, and went into the copy unchanged")
-        if edited.start is not None:
-            edited.start = self._on_clock(edited.start, stamps[0], clock)
-        if edited.end is not None:
-            edited.end = self._on_clock(edited.end, stamps[1], clock)
-        return edited
 
     def _require_whole(self) -> None:
         if not self.complete:
@@ -148,13 +219,14 @@ class BagCopier(BagRecording):
             elif path.is_file() and not (stored or written or path.name == "labels.csv"):
                 shutil.copyfile(path, target / path.name)
 
-    def _on_clock(self, arrival: int, stamp: int | None, clock: Clock | None) -> int:
+    def _on_clock(self, arrival: int, mark: _Mark, clock: Clock | None) -> int:
         """Return a message's time as the aligner would have it."""
         topics = {channel.topic for channel in self._channels}
+        stamp, places = mark.stamp, self._clock.around(mark.place)
         if clock is None:
             if stamp:
                 return stamp
-            skew = median_low(self._skews(sorted(topics), arrival) or [0])
+            skew = median_low(self._skews(sorted(topics), arrival, places) or [0])
             if abs(skew) > _NEGLIGIBLE_SKEW:
                 self.warn(
                     "the signal has no stamps, so its label goes by those of the other topics. "
@@ -167,26 +239,25 @@ class BagCopier(BagRecording):
                 for sensor in clock.sensors
                 if sensor.topic and sensor.stamp == "header"
             ]
-        skews, limit = self._skews(sensors, arrival), clock.max_gap * NANOSECONDS
+        skews, limit = self._skews(sensors, arrival, places), clock.max_gap * NANOSECONDS
         if not skews:
             return arrival
         placed = arrival + min(skews, key=lambda skew: abs(skew) > limit)
         return stamp if stamp and abs(stamp - placed) <= limit else placed
 
-    def _skews(self, topics: Sequence[str], arrival: int) -> list[int]:
+    def _skews(self, topics: Sequence[str], arrival: int, places: range) -> list[int]:
         """Return stamp less arrival for each stamped topic, from its message nearest in time."""
         skews: dict[str, int] = {}
         for span in (Span(arrival - _NEARBY, arrival + _NEARBY), Span()):
             nearest: dict[str, Stored] = {}
-            for stored in self._messages(topics, span):
+            for stored in self._messages(topics, [Piece(span, places)]):
                 best = nearest.setdefault(stored[0].topic, stored)
                 # At a simulator's start the nearest stamp is zero, which is taken for none.
                 if abs(stored[1] - arrival) < abs(best[1] - arrival) or not best[1]:
                     nearest[stored[0].topic] = stored
             for topic, (channel, time, data) in nearest.items():
-                with suppress(InputError, UndecodableError):
-                    if stamp := header_stamp(self._definitions.decoder(channel)(data)):
-                        skews[topic] = stamp - time
+                if stamp := self._stamp(channel, data):
+                    skews[topic] = stamp - time
             if skews:
                 break
         return [skews[topic] for topic in topics if topic in skews]
@@ -196,19 +267,23 @@ def _stem(name: str) -> str:
     return Path(name).name.removesuffix(".zstd")
 
 
-def _recount(topic: str, removed: Counter[str], text: str) -> str:
-    """Take the messages removed from each file off the counts in a bag's metadata."""
+def _recount(removed: Counter[tuple[str, str]], text: str) -> str:
+    """Take the messages removed, by file and topic, off the counts in a bag's metadata."""
     if not removed:
         return text
+    by_file: Counter[str] = Counter()
+    by_topic: Counter[str] = Counter()
+    for (name, topic), number in removed.items():
+        by_file[name] += number
+        by_topic[topic] += number
     try:
         document = parse_metadata(text)
         bag = document.get("rosbag2_bagfile_information", document)
         entries = [(bag, removed.total())]
-        entries += [(file, removed[_stem(file["path"])]) for file in bag.get("files", ())]
+        entries += [(file, by_file[_stem(file["path"])]) for file in bag.get("files", ())]
         entries += [
-            (entry, removed.total())
+            (entry, by_topic[absolute_topic(entry["topic_metadata"]["name"])])
             for entry in bag["topics_with_message_count"]
-            if absolute_topic(entry["topic_metadata"]["name"]) == topic
         ]
         for entry, number in entries:
             entry["message_count"] = max(0, entry["message_count"] - number)

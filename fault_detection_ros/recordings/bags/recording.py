@@ -5,26 +5,27 @@ from __future__ import annotations
 import heapq
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from itertools import chain, islice
 from operator import itemgetter
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from fault_detection_ros.arrays import Array
 from fault_detection_ros.errors import InputError, count, prefixed
+from fault_detection_ros.recordings.bags.clock import BagClock, Piece
 from fault_detection_ros.recordings.bags.definitions import Definitions, UndecodableError
+from fault_detection_ros.recordings.bags.field_survey import FieldSurvey
 from fault_detection_ros.recordings.bags.files import StorageOpener, find_storage_files
 from fault_detection_ros.recordings.bags.storage.storage import Channel, Storage, Stored
 from fault_detection_ros.recordings.bags.topic_reader import Part, TopicReader, find_topic
 from fault_detection_ros.recordings.recording import Recording, Span, Summary, Tally, TopicSummary
 from fault_detection_ros.signals.blocks import BLOCK, ReadingBlock
-from fault_detection_ros.signals.fields import list_fields
+from fault_detection_ros.signals.fields import header_stamp
 from fault_detection_ros.signals.signal import NANOSECONDS, Reading, Signal, Source, topic_sources
 
-# Several publishers may share a topic, each with its own joints, so one message is not enough.
-_MESSAGES_SEARCHED_FOR_FIELDS = 20
 # A recorder's threads store messages out of order by less than this.
 _RECORDER_DISORDER = NANOSECONDS // 10
 # A block of images would not fit in memory.
@@ -44,38 +45,49 @@ class BagRecording(Recording):
                 self._storages.append(storage)
             else:
                 self.report_loss(f"{file.name} is empty, or does not begin as a bag does")
+        try:
+            self._clock = BagClock(self._storages, self._stamp)
+        except OSError as error:
+            raise InputError(f"cannot read the bag: {error}") from None
+        self.timeline = self._clock.timeline
         self._channels = [
             channel for storage in self._storages for channel in storage.channels.values()
         ]
         if not self._channels and not self.complete:
             raise InputError(f"{path} holds nothing that can be read.{self._explain_loss()}")
-        times = [time for storage in self._storages for time in storage.span or ()]
-        self._whole = self.extent = Span(min(times, default=0), max(times, default=0))
-        self._reached = self._whole.first
+        # Progress goes by elapsed time, which is that of arrival plus the present piece's offset.
+        self._reached = self._offset = 0
+        self._select(None, None)
 
     @property
     def progress(self) -> float:
         """The share of the selected time that has been read."""
-        first, last = self.extent
+        first, last = self._selected
         return min(1.0, max(0.0, (self._reached - first) / max(1, last - first)))
 
     def summarise(self, start: float | None = None, end: float | None = None) -> Summary:
         """Count the messages themselves, as no index or metadata is sure to be right."""
-        tallies = {(channel.topic, channel.type): Tally() for channel in self._channels}
-        fields: dict[tuple[str, str], dict[str, None]] = defaultdict(dict)
-        overall = Tally()
+        found = {
+            (channel.topic, channel.type): (Tally(), FieldSurvey(self._decode))
+            for channel in self._channels
+        }
         for channel, time, data in self._messages(None, self._select(start, end)):
-            self._reached = time
-            key = (channel.topic, channel.type)
-            overall.add(time)
-            tally = tallies.setdefault(key, Tally())
-            tally.add(time)
-            if tally.count <= _MESSAGES_SEARCHED_FOR_FIELDS:
-                fields[key].update(dict.fromkeys(self._fields(channel, data)))
-        self._reached = self.extent.last + 1
+            self._reached = time + self._offset
+            if (key := (channel.topic, channel.type)) not in found:
+                found[key] = Tally(), FieldSurvey(self._decode)
+            tally, survey = found[key]
+            tally.add(self._reached)
+            survey.add(channel, data)
+        self._reached = self._selected.last + 1
+        self._warn_of_clock_sets()
+        overall = Tally()
+        for tally, _ in found.values():
+            if tally.count:
+                overall.add(tally.first)
+                overall.add(tally.last)
         topics = (
-            TopicSummary(*key, tally.count, tally.rate, tuple(fields[key]))
-            for key, tally in sorted(tallies.items())
+            TopicSummary(*key, tally.count, tally.rate, tuple(survey.fields), survey.constant)
+            for key, (tally, survey) in sorted(found.items())
         )
         return Summary(tuple(topics), overall.duration)
 
@@ -95,38 +107,49 @@ class BagRecording(Recording):
             topic = self._find_topic(source, signals)
             paths[topic][index] = [signals[name].field or "" for name in source.signals]
         readers = {topic: TopicReader(topic, fields) for topic, fields in paths.items()}
-        span = self._select(start, end)
-        absent, interleaved = self._survey(readers, span)
+        pieces = self._select(start, end)
+        absent, interleaved = self._survey(readers, pieces)
         if absent:
             raise InputError(self._explain_emptiness(f"messages on {min(absent)}", start, end))
-        if interleaved:
-            messages = self._messages(readers, span)
-        else:
-            each = (self._messages([topic], span) for topic in readers)
-            messages = iter(heapq.merge(*each, key=itemgetter(1)))
+        messages = self._messages(readers, pieces, merge=not interleaved)
         return sources, self._blocks(messages, readers, [len(each.signals) for each in sources])
 
-    def _select(self, start: float | None, end: float | None) -> Span:
-        span = Span.select(self._whole.first, start, end)
-        self.extent = Span(max(span.first, self._whole.first), min(span.last, self._whole.last))
-        self._reached = self.extent.first
-        return span
+    def _select(self, start: float | None, end: float | None) -> list[Piece]:
+        pieces = self._clock.select(start, end)
+        first, last = (pieces[0], pieces[-1]) if pieces else [Piece(Span(0, 0))] * 2
+        self.extent = Span(first.extent.first, last.extent.last)
+        self._selected = Span(self.extent.first + first.offset, self.extent.last + last.offset)
+        self._reached, self._offset = self._selected.first, first.offset
+        return pieces
 
-    def _messages(self, topics: Collection[str] | None, span: Span) -> Iterator[Stored]:
+    def _messages(
+        self, topics: Collection[str] | None, pieces: Sequence[Piece], *, merge: bool = False
+    ) -> Iterator[Stored]:
+        """Yield messages in stored order, or with `merge` by arrival within each piece."""
         try:
-            for storage in self._storages:
-                yield from storage.messages(topics, span)
+            for piece in pieces:
+                self._offset = piece.offset
+                if merge and topics:
+                    each = (self._clock.messages([topic], piece) for topic in topics)
+                    yield from heapq.merge(*each, key=itemgetter(1))
+                else:
+                    yield from self._clock.messages(topics, piece)
         except OSError as error:
             raise InputError(f"cannot read the bag: {error}") from None
 
-    def _fields(self, channel: Channel, data: bytes) -> list[str]:
+    def _decode(self, channel: Channel, data: bytes) -> Any:
         try:
-            return list_fields(self._definitions.decoder(channel)(data))
+            return self._definitions.decoder(channel)(data)
         except InputError as error:
             self.warn(str(error))
         except UndecodableError:
             self.warn(f"{channel.topic} has messages that do not fit the type {channel.type}")
-        return []
+        return None
+
+    def _stamp(self, channel: Channel, data: bytes) -> int | None:
+        with suppress(InputError, UndecodableError):
+            return header_stamp(self._definitions.decoder(channel)(data))
+        return None
 
     def _find_topic(self, source: Source, signals: Mapping[str, Signal]) -> str:
         try:
@@ -143,7 +166,7 @@ class BagRecording(Recording):
                 )
         return topic
 
-    def _survey(self, topics: Collection[str], span: Span) -> tuple[set[str], bool]:
+    def _survey(self, topics: Collection[str], pieces: Sequence[Piece]) -> tuple[set[str], bool]:
         """Read up to the first message of each topic.
 
         Return the topics that have none, and whether the stored order is that of arrival. A script
@@ -152,14 +175,15 @@ class BagRecording(Recording):
         """
         absent, interleaved = set(topics), True
         latest = None
-        for channel, time, _ in self._messages(topics, span):
+        for channel, time, _ in self._messages(topics, pieces):
+            elapsed = time + self._offset
             if channel.topic in absent:
                 absent.remove(channel.topic)
-                if latest is not None and time < latest - _RECORDER_DISORDER:
+                if latest is not None and elapsed < latest - _RECORDER_DISORDER:
                     interleaved = False
                 if not absent:
                     break
-            latest = time
+            latest = elapsed
         return absent, interleaved
 
     def _blocks(
@@ -174,11 +198,11 @@ class BagRecording(Recording):
                     parts += read.read_all(
                         decode, list(group.values()), numbers, times[numbers], widths
                     )
-                self._reached = int(times[-1])
+                self._reached = int(times[-1]) + self._offset
                 if parts:
                     keys, blocks = zip(*parts, strict=True)
                     yield ReadingBlock.merge(blocks, keys)
-            self._reached = self.extent.last + 1
+            self._reached = self._selected.last + 1
             for reader in readers.values():
                 reader.check_numbers_came()
                 if reader.undecodable:

@@ -1,4 +1,4 @@
-"""Copying a CSV file with one column edited, and every other byte as it was."""
+"""Copying a CSV file with some columns edited, and every other byte as it was."""
 
 from __future__ import annotations
 
@@ -6,14 +6,15 @@ import codecs
 import math
 import re
 from collections import deque
+from collections.abc import Sequence
 from pathlib import Path
 
 from fault_detection_ros.errors import InputError, prefixed
-from fault_detection_ros.recordings.editing import Edit, Edited
+from fault_detection_ros.recordings.editing import Edited, SignalEdit
 from fault_detection_ros.recordings.tables.columns import find_column
 from fault_detection_ros.recordings.tables.numbers import read_number
 from fault_detection_ros.recordings.tables.recording import CsvRecording
-from fault_detection_ros.signals.signal import NANOSECONDS, Signal
+from fault_detection_ros.signals.signal import NANOSECONDS
 
 _LINE_END = re.compile(r"\r\n|\r|\n")
 _DECIMALS = re.compile(r"([.,])(\d*)$")
@@ -23,14 +24,20 @@ _PADDED = re.compile(r'(\s*"?\s*)(.*?)(\s*"?\s*)', re.DOTALL)
 class CsvCopier(CsvRecording):
     """A CSV file that can write an edited copy of itself."""
 
-    def copy(self, target: Path, name: str, signal: Signal, edit: Edit) -> Edited:
+    def columns_of(self, topic: str) -> list[str]:
+        """Return the columns of numbers that are named `/topic/field`, other than its stamps."""
+        prefix = f"/{topic.strip('/')}/"
+        names = (name for each in self.summarise().topics for name in each.fields)
+        return [name for name in names if name.startswith(prefix) and "/header/" not in name]
+
+    def copy(self, target: Path, edits: Sequence[SignalEdit]) -> list[Edited]:
         """Write the copy. Rows that replay would leave out are passed on untouched."""
         layout, read_time = self._layout, self._time_reader()
-        with prefixed(f"{self.name} "):
-            column = find_column(layout, name, signal)
-        if column == layout.time:
-            raise InputError(f"{self.name}: {name} is the time column. Choose a signal.")
-        mark, edited = layout.decimal_mark(column), Edited()
+        columns = self._columns(edits)
+        plan = [
+            (column, layout.decimal_mark(column), each.edit, Edited())
+            for column, each in zip(columns, edits, strict=True)
+        ]
         with self._path.open("rb") as file:
             encoding = exact_encoding(layout.encoding, file.read(4))
         errors = "surrogateescape" if encoding == "utf-8" else "surrogatepass"
@@ -38,17 +45,20 @@ class CsvCopier(CsvRecording):
             self._path.open(encoding=encoding, errors=errors, newline="") as source,
             target.open("w", encoding=encoding, errors=errors, newline="") as copy,
         ):
-            copied, origin = 0, None
+            copied = 0
             try:
                 for time, row in self._timed_rows(read_time, None, None):
-                    origin = time if origin is None else origin
-                    value = self._number(row, column, mark)
-                    if value is None or math.isnan(value):
-                        continue
-                    seconds = (time - origin) / NANOSECONDS
-                    new = edit(seconds, value)
-                    edited.note(time, seconds, active=edit.active)
-                    if new == value:
+                    seconds, cells = self.timeline.now / NANOSECONDS, []
+                    for column, mark, edit, edited in plan:
+                        value = self._number(row, column, mark)
+                        if value is None or math.isnan(value):
+                            continue
+                        new = edit(seconds, value)
+                        edited.note(time, seconds, active=edit.active)
+                        if new != value:
+                            cells.append((column, new, mark))
+                            edited.changed += 1
+                    if not cells:
                         continue
                     # A quoted cell may hold line ends, so a row may be several lines.
                     height = 1 + sum(len(_LINE_END.findall(cell)) for cell in row)
@@ -58,12 +68,26 @@ class CsvCopier(CsvRecording):
                         if len(lines) > height:
                             copy.write(lines.popleft())
                     copied = self._rows.line
-                    copy.write(_replace("".join(lines), layout.delimiter, column, new, mark))
-                    edited.changed += 1
+                    text = "".join(lines)
+                    for cell in cells:
+                        text = _replace(text, layout.delimiter, *cell)
+                    copy.write(text)
                 copy.writelines(source)
             except UnicodeError:
                 raise InputError(f"{self.name} is damaged: not all of it is {encoding}") from None
-        return edited
+        return [edited for *_, edited in plan]
+
+    def _columns(self, edits: Sequence[SignalEdit]) -> list[int]:
+        names: dict[int, str] = {}
+        for name, signal, _ in edits:
+            with prefixed(f"{self.name} "):
+                column = find_column(self._layout, name, signal)
+            if column == self._layout.time:
+                raise InputError(f"{self.name}: {name} is the time column. Choose a signal.")
+            if column in names:
+                raise InputError(f"{names[column]} and {name} are one column. Choose one of them.")
+            names[column] = name
+        return list(names)
 
     def _number(self, row: list[str], column: int, mark: str | None) -> float | None:
         try:

@@ -8,7 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from fault_detection_ros.errors import InputError, prefixed, suggest
-from fault_detection_ros.recordings.recording import Recording, Span, Summary, Tally, TopicSummary
+from fault_detection_ros.recordings.recording import Recording, Summary, Tally, TopicSummary
 from fault_detection_ros.recordings.tables.columns import find_column
 from fault_detection_ros.recordings.tables.layout import find_layout
 from fault_detection_ros.recordings.tables.numbers import read_number
@@ -49,11 +49,22 @@ class CsvRecording(Recording):
             self.warn(f"the file {self._explain_no_time()}")
         columns = [i for i, name in enumerate(self._names) if name and i != self._layout.time]
         unproven, tally = set(columns), Tally()
-        for time, row in self._timed_rows(self._time_reader() if timed else None, start, end):
-            tally.add(time)
-            unproven -= {column for column in unproven if _holds_number(row[column])}
-        fields = tuple(self._names[column] for column in columns if column not in unproven)
-        topic = TopicSummary(self.name, "csv", tally.count, tally.rate, fields)
+        steady = dict.fromkeys(columns, "")
+        for _, row in self._timed_rows(self._time_reader() if timed else None, start, end):
+            tally.add(self.timeline.now)
+            if unproven:
+                unproven -= {column for column in unproven if _holds_number(row[column])}
+            for column in [c for c, cell in steady.items() if row[c] != cell and row[c]]:
+                if steady[column]:
+                    del steady[column]
+                else:
+                    steady[column] = row[column]
+        self._warn_of_clock_sets()
+        fields = {column: self._names[column] for column in columns if column not in unproven}
+        constant = tuple(fields[c] for c in fields if c in steady and tally.count > 1)
+        topic = TopicSummary(
+            self.name, "csv", tally.count, tally.rate, (*fields.values(),), constant
+        )
         return Summary((topic,), tally.duration if timed else None)
 
     def read(
@@ -73,9 +84,8 @@ class CsvRecording(Recording):
         # A monitor lists its sensors first. They go last, or a row's sample could close before a
         # command that is written only when it changes.
         plan.reverse()
-        unseen, tally = set(columns), Tally()
+        unseen = set(columns)
         for time, row in self._timed_rows(read_time, start, end):
-            tally.add(time)
             for source, column, mark in plan:
                 try:
                     value = read_number(row[column], mark)
@@ -85,7 +95,6 @@ class CsvRecording(Recording):
                     if unseen and not math.isnan(value):
                         unseen.discard(column)
                     yield Reading(source, time, time, (value,))
-        self.extent = tally.span or self.extent
         if unseen:
             what = f"numbers in column {self._names[min(unseen)]}"
             raise InputError(self._explain_emptiness(what, start, end))
@@ -93,15 +102,16 @@ class CsvRecording(Recording):
     def _timed_rows(
         self, read_time: TimeReader | None, start: float | None, end: float | None
     ) -> Iterator[tuple[int, list[str]]]:
-        column, span = self._layout.time or 0, None
+        return self._within(self._all_timed_rows(read_time), start, end)
+
+    def _all_timed_rows(self, read_time: TimeReader | None) -> Iterator[tuple[int, list[str]]]:
+        column = self._layout.time or 0
         for row in self._each_row():
             try:
                 time = read_time(row[column]) if read_time else 0
             except InputError as error:
                 raise self._in_cell(column, error) from None
-            span = span or Span.select(time, start, end)
-            if span.first <= time <= span.last:
-                yield time, row
+            yield time, row
 
     def _each_row(self) -> Iterator[list[str]]:
         rows = self._rows = Rows(self._path, self._layout)

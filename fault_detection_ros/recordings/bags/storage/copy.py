@@ -5,7 +5,7 @@ from __future__ import annotations
 import shutil
 import sqlite3
 import tempfile
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from contextlib import closing
 from pathlib import Path
 from typing import NamedTuple
@@ -18,6 +18,7 @@ from rosbags import rosbag1
 from rosbags.interfaces import Connection, ConnectionExtRosbag1
 
 from fault_detection_ros.recordings.bags.files import storage_format
+from fault_detection_ros.recordings.bags.storage.ros1 import restricted
 from fault_detection_ros.recordings.bags.storage.sqlite import with_log_applied
 
 _MCAP_COMPRESSION = {"zstd": CompressionType.ZSTD, "lz4": CompressionType.LZ4}
@@ -28,13 +29,16 @@ class Changes(NamedTuple):
 
     Attributes:
         channels: The file's own numbers of the channels to change.
-        message: From a channel, an arrival time and a message to the new one, or None to drop it.
+        message: From a channel, a place, an arrival time and a message to the new one, or None
+            to drop it.
         metadata: Brings up to date the copy of `metadata.yaml` that a file may hold.
+        stretches: The places between one setting back of the clock and the next.
     """
 
     channels: Collection[int]
-    message: Callable[[int, int, bytes], bytes | None]
+    message: Callable[[int, int, int, bytes], bytes | None]
     metadata: Callable[[str], str]
+    stretches: Sequence[range]
 
 
 def copy_storage(source: Path, target: Path, changes: Changes) -> None:
@@ -63,6 +67,7 @@ def _copy_mcap(source: Path, target: Path, changes: Changes) -> None:
     name = first.compression if isinstance(first, records.Chunk) else ""
     schemas = {0: 0}
     channels: dict[int, int] = {}
+    place = 0
     with source.open("rb") as file, target.open("wb") as copy:
         writer = Writer(copy, compression=_MCAP_COMPRESSION.get(name, CompressionType.NONE))
         for record in StreamReader(file, validate_crcs=True).records:
@@ -70,7 +75,8 @@ def _copy_mcap(source: Path, target: Path, changes: Changes) -> None:
                 case records.Message(channel_id=key, log_time=time):
                     data: bytes | None = record.data
                     if key in changes.channels:
-                        data = changes.message(key, time, record.data)
+                        data = changes.message(key, place, time, record.data)
+                    place += 1
                     if data is not None:
                         sent, number = record.publish_time, record.sequence
                         writer.add_message(channels[key], time, data, sent, number)
@@ -109,7 +115,7 @@ def _copy_sqlite(source: Path, target: Path, changes: Changes) -> None:
             row = -(2**63)
             while batch := database.execute(query, [row]).fetchall():
                 for row, key, time, data in batch:
-                    new = changes.message(key, time, data if isinstance(data, bytes) else b"")
+                    new = changes.message(key, row, time, data if isinstance(data, bytes) else b"")
                     if new is None:
                         database.execute("DELETE FROM messages WHERE id = ?", [row])
                     elif new and new != data:
@@ -147,8 +153,11 @@ def _copy_ros1(source: Path, target: Path, changes: Changes) -> None:
                     callerid=link.ext.callerid,
                     latching=link.ext.latching,
                 )
-            for link, time, data in reader.messages():
-                new = changes.message(link.id, time, data) if link.id in changes.channels else data
-                if new is not None:
-                    writer.write(links[link.id], time, new)
+            for places in changes.stretches:
+                for link, time, data in restricted(reader, places).messages():
+                    new: bytes | None = data
+                    if link.id in changes.channels:
+                        new = changes.message(link.id, max(0, places.start), time, data)
+                    if new is not None:
+                        writer.write(links[link.id], time, new)
         writer.path.replace(target)

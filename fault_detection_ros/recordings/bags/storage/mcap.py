@@ -10,9 +10,11 @@ import io
 import struct
 import zlib
 from collections.abc import Callable, Collection, Iterator
+from contextlib import suppress
 from pathlib import Path
 
 import lz4.frame  # type: ignore[import-untyped]
+import numpy as np
 import zstandard
 from mcap import records
 from mcap.data_stream import ReadDataStream
@@ -21,12 +23,16 @@ from mcap.opcode import Opcode
 from mcap.reader import SeekingReader
 from mcap.summary import Summary
 
+from fault_detection_ros.arrays import Array
 from fault_detection_ros.recordings.bags.storage.storage import (
+    BATCH,
+    EVERYWHERE,
     Channel,
     Storage,
     Stored,
     absolute_topic,
     full_type,
+    in_batches,
 )
 from fault_detection_ros.recordings.recording import Span
 
@@ -34,6 +40,7 @@ _MAGIC_SIZE = 8
 _RECORD = struct.Struct("<BQ")  # opcode, length
 _MESSAGE = struct.Struct("<H4xQ8x")  # channel, log time
 _CHUNK = struct.Struct("<16xQII")  # unpacked size, checksum, length of the compression's name
+_INDEX = struct.Struct("<BQ2xI")  # opcode, length, bytes of (log time, offset) pairs
 _CONTENT = (Opcode.SCHEMA, Opcode.CHANNEL, Opcode.MESSAGE)
 # The lz4 library raises RuntimeError.
 _MALFORMED = (McapError, struct.error, ValueError, RuntimeError, zstandard.ZstdError)
@@ -46,22 +53,39 @@ class McapStorage(Storage):
         super().__init__(path, name, report_loss)
         self._schemas: dict[int, records.Schema] = {}
         self._chunks: list[records.ChunkIndex] = []
+        #: By its offset in the file, how many messages come before each chunk.
+        self._firsts: dict[int, int] = {}
+        self._count = 0
         index = self._read_index()
         if index is None or index.statistics is None:
-            self.span = self._scan()
             return
         self._schemas, self._chunks = index.schemas, index.chunk_indexes
         for channel in index.channels.values():
             self._add_channel(channel)
-        if index.statistics.message_count:
-            self.span = Span(index.statistics.message_start_time, index.statistics.message_end_time)
+        self._count = index.statistics.message_count
 
-    def messages(self, topics: Collection[str] | None, span: Span) -> Iterator[Stored]:
+    def arrivals(self) -> Iterator[tuple[Array, Array]]:
+        """Yield them from the chunks' indexes, which need no unpacking. Places count messages."""
+        done = 0
+        with suppress(*_MALFORMED):
+            for times in self._indexed_times():
+                yield np.arange(done, done + len(times)), times
+                done += len(times)
+        if not done or done != self._count:
+            self._firsts = {}
+            rest = self.messages(None, Span(), range(done, EVERYWHERE.stop))
+            yield from in_batches(enumerate((time for _, time, _ in rest), done))
+
+    def messages(
+        self, topics: Collection[str] | None, span: Span, places: range = EVERYWHERE
+    ) -> Iterator[Stored]:
         """Yield the messages of `topics` in stored order, learning channels on the way."""
         wanted = self._wanted(topics)
         first, last = span
         message_code = int(Opcode.MESSAGE)
-        for block, whole in self._blocks(self._needless_chunks(wanted, span)):
+        place, low, high = 0, places.start, places.stop
+        for offset, block, whole in self._blocks(self._needless_chunks(wanted, span, places)):
+            place = self._firsts.get(offset, place)
             position, size = 0, len(block)
             try:
                 while position + _RECORD.size <= size:
@@ -73,10 +97,11 @@ class McapStorage(Storage):
                     if opcode == message_code and length >= _MESSAGE.size:
                         key, time = _MESSAGE.unpack_from(block, body)
                         if key in wanted:
-                            if first <= time <= last:
+                            if first <= time <= last and low <= place < high:
                                 yield wanted[key], time, block[body + _MESSAGE.size : position]
                         elif key not in self.channels:
                             self._report_damage("damaged")
+                        place += 1
                     else:
                         self._learn(opcode, block[body:position])
                         wanted = self._wanted(topics)
@@ -100,20 +125,46 @@ class McapStorage(Storage):
         )
         return index if described else None
 
-    def _needless_chunks(self, wanted: Collection[int], span: Span) -> set[int]:
+    def _indexed_times(self) -> Iterator[Array]:
+        """Yield arrival times in stored order, up to the first chunk that has no index."""
+        batch: list[Array] = []
+        count = yielded = 0
+        size = self._path.stat().st_size
+        with self._path.open("rb") as file:
+            for chunk in sorted(self._chunks, key=lambda chunk: chunk.chunk_start_offset):
+                file.seek(min(size, chunk.chunk_start_offset + chunk.chunk_length))
+                times = _times_in_index(file.read(min(size, chunk.message_index_length)))
+                if not len(times) or (times.min(), times.max()) != (
+                    chunk.message_start_time,
+                    chunk.message_end_time,
+                ):
+                    break
+                self._firsts[chunk.chunk_start_offset] = count
+                batch.append(times)
+                count += len(times)
+                if count - yielded >= BATCH:
+                    yield np.concatenate(batch)
+                    batch, yielded = [], count
+        if batch:
+            yield np.concatenate(batch)
+
+    def _needless_chunks(self, wanted: Collection[int], span: Span, places: range) -> set[int]:
+        if places != EVERYWHERE and not self._firsts:  # every message has to be counted
+            return set()
         return {
             chunk.chunk_start_offset
             for chunk in self._chunks
             if chunk.message_end_time < span.first
             or chunk.message_start_time > span.last
+            or self._firsts.get(chunk.chunk_start_offset, 0) >= places.stop
             or (
                 chunk.message_index_offsets
                 and chunk.message_index_offsets.keys().isdisjoint(wanted)
             )
         }
 
-    def _blocks(self, needless: Collection[int]) -> Iterator[tuple[bytes, bool]]:
-        """Yield each chunk's records and each record outside a chunk, and whether it is whole."""
+    def _blocks(self, needless: Collection[int]) -> Iterator[tuple[int, bytes, bool]]:
+        """Yield the offset and records of each chunk or loose record, and whether it is whole."""
         size = self._path.stat().st_size
         position = _MAGIC_SIZE
         with self._path.open("rb") as file:
@@ -131,12 +182,12 @@ class McapStorage(Storage):
                 whole = present == length
                 if opcode == Opcode.CHUNK and position not in needless:
                     try:
-                        yield _unpack_chunk(file.read(present), whole=whole), whole
+                        yield position, _unpack_chunk(file.read(present), whole=whole), whole
                     except _MALFORMED:
                         if whole:
                             self._report_damage("damaged")
                 elif opcode in _CONTENT:
-                    yield head + file.read(present), whole
+                    yield position, head + file.read(present), whole
                 position += _RECORD.size + length
         self._report_damage("cut short")
 
@@ -166,6 +217,19 @@ class McapStorage(Storage):
             schema.data.decode(errors="replace") if schema else "",
             schema is not None and schema.encoding.endswith("idl"),
         )
+
+
+def _times_in_index(index: bytes) -> Array:
+    """Return the log times from the message indexes that follow a chunk, in stored order."""
+    position, parts = 0, []
+    while position < len(index):
+        opcode, length, size = _INDEX.unpack_from(index, position)
+        if opcode != Opcode.MESSAGE_INDEX:
+            raise ValueError("not an index")
+        parts.append(index[position + _INDEX.size : position + _INDEX.size + size])
+        position += _RECORD.size + length
+    times, offsets = np.frombuffer(b"".join(parts), "<i8").reshape(-1, 2).T
+    return np.asarray(times[np.argsort(offsets, kind="stable")])
 
 
 def _unpack_chunk(record: bytes, *, whole: bool) -> bytes:

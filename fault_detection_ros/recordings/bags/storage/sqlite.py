@@ -7,19 +7,26 @@ import sqlite3
 import tempfile
 from collections.abc import Callable, Collection, Iterator
 from contextlib import closing, suppress
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from fault_detection_ros.arrays import Array
 from fault_detection_ros.recordings.bags.storage.sqlite_salvage import (
     is_cut_short,
     salvage_messages,
 )
 from fault_detection_ros.recordings.bags.storage.storage import (
+    BATCH,
+    EVERYWHERE,
     Channel,
     Storage,
     Stored,
     absolute_topic,
     full_type,
+    in_batches,
 )
 from fault_detection_ros.recordings.recording import Span
 
@@ -36,10 +43,57 @@ class SqliteStorage(Storage):
         if self._cut_short:
             self._report_damage("cut short")
         self._read_channels()
-        self.span = self._read_span()
+        #: The first and last row of each batch of `arrivals`, and its span, once all are known.
+        self._batches: list[tuple[int, int, Span]] | None = None
 
-    def messages(self, topics: Collection[str] | None, span: Span) -> Iterator[Stored]:
+    def arrivals(self) -> Iterator[tuple[Array, Array]]:
+        """Yield row numbers as places."""
+        batches: list[tuple[int, int, Span]] = []
+        reached = EVERYWHERE.start
+        with suppress(*_MALFORMED, ValueError):
+            while not self._cut_short:
+                rows, times = self._arrivals_after(reached)
+                if not len(rows):
+                    self._batches = batches
+                    return
+                reached = int(rows[-1])
+                batches.append((int(rows[0]), reached, Span(int(times.min()), int(times.max()))))
+                yield rows, times
+        rest = self._rows(None, Span(), range(reached + 1, EVERYWHERE.stop))
+        yield from in_batches((row, stored[1]) for row, stored in rest)
+
+    def messages(
+        self, topics: Collection[str] | None, span: Span, places: range = EVERYWHERE
+    ) -> Iterator[Stored]:
         """Yield the messages of `topics` in stored order."""
+        if self._batches is not None:
+            near = [
+                (first, last)
+                for first, last, times in self._batches
+                if times.first <= span.last and span.first <= times.last
+            ]
+            if not near:
+                return iter(())
+            places = range(max(places.start, near[0][0]), min(places.stop, near[-1][1] + 1))
+        return map(itemgetter(1), self._rows(topics, span, places))
+
+    def _arrivals_after(self, row: int) -> tuple[Array, Array]:
+        # As one text, numbers reach NumPy several times faster than row by row.
+        batch = f"(SELECT id, timestamp FROM messages WHERE id > {row} ORDER BY id LIMIT {BATCH})"
+        [(first, last, text)] = self._query(
+            f"SELECT min(id), max(id), group_concat(CAST(timestamp AS INTEGER)) FROM {batch}"
+        )
+        times = np.fromstring(text or "", np.int64, sep=",")
+        if text and last - first + 1 == len(times):
+            return np.arange(first, last + 1), times
+        rows = np.array([row for (row,) in self._query(f"SELECT id FROM {batch}")], np.int64)
+        if len(rows) != len(times):
+            raise ValueError("a message has no time")
+        return rows, times
+
+    def _rows(
+        self, topics: Collection[str] | None, span: Span, places: range
+    ) -> Iterator[tuple[int, Stored]]:
         wanted = self._wanted(topics)
         reached = -1
         if not self._cut_short:
@@ -47,18 +101,24 @@ class SqliteStorage(Storage):
             query = (
                 "SELECT id, topic_id, timestamp, data FROM messages NOT INDEXED "
                 f"WHERE topic_id IN ({','.join(map(str, wanted))}) "
+                f"AND id >= {places.start} AND id < {places.stop} "
                 f"AND timestamp BETWEEN {span.first} AND {span.last} ORDER BY id"
             )
             try:
-                for reached, key, time, data in self._query(query):  # noqa: B007
-                    yield wanted[key], time, data if isinstance(data, bytes) else b""
+                for reached, key, time, data in self._query(query):
+                    yield reached, (wanted[key], time, data if isinstance(data, bytes) else b"")
             except _MALFORMED:
                 self._report_damage("damaged")
             else:
                 return
         for row, key, time, data in salvage_messages(self._path):
-            if row > reached and key in wanted and span.first <= time <= span.last:
-                yield wanted[key], time, data
+            if (
+                row > reached
+                and row in places
+                and key in wanted
+                and span.first <= time <= span.last
+            ):
+                yield row, (wanted[key], time, data)
 
     def _query(self, query: str) -> Iterator[Any]:
         # Unless told that the file is immutable, even a reader creates -wal and -shm files.
@@ -92,18 +152,6 @@ class SqliteStorage(Storage):
         except _MALFORMED:
             if not self._cut_short:
                 self._report_loss(f"{self._name} is damaged, or is a database but not a bag")
-
-    def _read_span(self) -> Span | None:
-        if not self._cut_short:
-            with suppress(*_MALFORMED):
-                # Asked apart, each extreme comes straight from the index.
-                [(first, last)] = self._query(
-                    "SELECT (SELECT min(timestamp) FROM messages), "
-                    "(SELECT max(timestamp) FROM messages)"
-                )
-                if isinstance(first, int) and isinstance(last, int):
-                    return Span(first, last)
-        return self._scan()
 
 
 def with_log_applied(path: Path, scratch: Callable[[], Path]) -> Path:

@@ -3,13 +3,20 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 
-from fault_detection_ros.recordings.recording import Span, Tally
+import numpy as np
+
+from fault_detection_ros.arrays import Array
+from fault_detection_ros.recordings.recording import Span
 
 ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
+#: A message's place is a number that rises in stored order.
+EVERYWHERE = range(-(2**62), 2**62)
+BATCH = 2**14
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,10 +46,18 @@ class Storage(ABC):
         self._name = name
         self._report_loss = report_loss
         self.channels: dict[int, Channel] = {}
-        self.span: Span | None = None
 
     @abstractmethod
-    def messages(self, topics: Collection[str] | None, span: Span) -> Iterator[Stored]:
+    def arrivals(self) -> Iterator[tuple[Array, Array]]:
+        """Yield the places and arrival times of all messages, in batches that are not empty.
+
+        A file with no usable index is read for this, and only then are all its channels known.
+        """
+
+    @abstractmethod
+    def messages(
+        self, topics: Collection[str] | None, span: Span, places: range = EVERYWHERE
+    ) -> Iterator[Stored]:
         """Yield the messages of `topics`, or of all for None, in stored order.
 
         Several of these iterators may be in use at once.
@@ -58,15 +73,16 @@ class Storage(ABC):
             if topics is None or channel.topic in topics
         }
 
-    def _scan(self) -> Span | None:
-        """Find the span of a file that has no usable index, by reading all of it."""
-        tally = Tally()
-        for _, time, _ in self.messages(None, Span()):
-            tally.add(time)
-        return tally.span
-
     def _report_damage(self, problem: str) -> None:
         self._report_loss(f"{self._name} is {problem}; what could be saved of it was read")
+
+
+def in_batches(arrivals: Iterable[tuple[int, int]]) -> Iterator[tuple[Array, Array]]:
+    """Turn pairs of a place and a time into what `Storage.arrivals` yields."""
+    pairs = iter(arrivals)
+    while batch := list(islice(pairs, BATCH)):
+        table = np.array(batch, np.int64)
+        yield table[:, 0], table[:, 1]
 
 
 def absolute_topic(name: str) -> str:
