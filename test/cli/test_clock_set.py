@@ -144,3 +144,10 @@ def test_progress_is_the_share_of_elapsed_time(tmp_path, monkeypatch):
         _, blocks = recording.read_blocks({"a": Signal("/a", "temperature")})
         shares = [recording.progress for _ in blocks]
     assert shares == pytest.approx([0.25, 0.5, 0.75, 1], abs=0.01)
+
+
+def test_a_fault_that_would_end_before_it_starts_is_refused(tmp_path, capsys):
+    path = record(tmp_path, "table.csv", {100: -3600})
+    fault = "--signal a --kind stuck --at 9 --until 11"
+    assert main(["inject", str(path), "-o", str(tmp_path / "copy.csv"), *fault.split()]) == 2
+    assert "set back during the fault" in capsys.readouterr().err

@@ -298,7 +298,8 @@ def test_a_frozen_topic_repeats_its_values_under_fresh_stamps(tmp_path, storage,
     assert inject(source, copy, "--topic /arm --kind stuck --at 0.5 --until 1.8") == 0
     (messages, rest), (healthy, others) = read_bag(copy, "/arm"), read_bag(source, "/arm")
     assert [m.ticks for m in messages] == [5 if 5 <= k < 18 else k for k in range(20)]
-    assert ([m.header for m in messages], rest) == ([m.header for m in healthy], others)
+    assert [repr(m.header) for m in messages] == [repr(m.header) for m in healthy]
+    assert rest == others
     assert faults(copy / "labels.csv") == [("/arm", 50.5, 51.8)]
 
 

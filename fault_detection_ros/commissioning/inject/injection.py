@@ -22,6 +22,7 @@ from fault_detection_ros.recordings.opening import open_recording
 from fault_detection_ros.recordings.tables.copy import CsvCopier
 from fault_detection_ros.recordings.tables.recording import CsvRecording
 from fault_detection_ros.signals.signal import NANOSECONDS, Signal
+from fault_detection_ros.signals.timeline import DISORDER
 
 
 class Injection:
@@ -154,6 +155,11 @@ def fault_label(source: Path, fault: Fault, edited: Edited) -> Label:
         raise InputError(
             f"this {fault.kind} changes no value of {fault.signal}, so there is no fault to label. "
             "Choose another --size or time. A field of integers is rounded."
+        )
+    if edited.end is not None and edited.end < edited.start - DISORDER:
+        raise InputError(
+            f"the clock of {source} is set back during the fault, which would end before it "
+            "starts, so no label can describe it. Move or shorten it."
         )
     start = edited.start / NANOSECONDS
     # Stamps may repeat, and a label must end after it starts.

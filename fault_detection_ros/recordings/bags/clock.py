@@ -93,11 +93,12 @@ class BagClock:
         latest: dict[str, int] = {}
         counts: Counter[str] = Counter()
         back = set()
-        for channel, time, _ in self.messages(None, Piece(Span())):
-            if time < latest.get(channel.topic, time) - DISORDER // 2:
-                back.add(channel.topic)
-            latest[channel.topic] = time
-            counts[channel.topic] += 1
+        for storage in self._storages:
+            for topic, time in storage.topic_arrivals():
+                if time < latest.get(topic, time) - DISORDER // 2:
+                    back.add(topic)
+                latest[topic] = time
+                counts[topic] += 1
         return 2 * sum(counts[topic] for topic in back) >= counts.total()
 
     def _stamps_run_on(self, before: int, after: int) -> bool:

@@ -49,6 +49,12 @@ class Ros1Storage(Storage):
             order = np.argsort(places)
             yield places[order], np.fromiter((entry.time for entry in entries), np.int64)[order]
 
+    def topic_arrivals(self) -> Iterator[tuple[str, int]]:
+        """Yield them from the index."""
+        indexes = self._reader.indexes.items()
+        for _, key, time in sorted((_place(e), k, e.time) for k, index in indexes for e in index):
+            yield self.channels[key].topic, time
+
     def messages(
         self, topics: Collection[str] | None, span: Span, places: range = EVERYWHERE
     ) -> Iterator[Stored]:

@@ -63,6 +63,10 @@ class Storage(ABC):
         Several of these iterators may be in use at once.
         """
 
+    def topic_arrivals(self) -> Iterator[tuple[str, int]]:
+        """Yield the topic and arrival time of each message, in order of place."""
+        return ((channel.topic, time) for channel, time, _ in self.messages(None, Span()))
+
     def close(self) -> None:  # noqa: B027
         """Release whatever stays open between readings."""
 
