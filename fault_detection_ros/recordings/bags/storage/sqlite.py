@@ -78,15 +78,19 @@ class SqliteStorage(Storage):
         return map(itemgetter(1), self._rows(topics, span, places))
 
     def _arrivals_after(self, row: int) -> tuple[Array, Array]:
-        # As one text, numbers reach NumPy several times faster than row by row.
-        batch = f"(SELECT id, timestamp FROM messages WHERE id > {row} ORDER BY id LIMIT {BATCH})"
-        [(first, last, text)] = self._query(
-            f"SELECT min(id), max(id), group_concat(CAST(timestamp AS INTEGER)) FROM {batch}"
-        )
-        times = np.fromstring(text or "", np.int64, sep=",")
-        if text and last - first + 1 == len(times):
-            return np.arange(first, last + 1), times
-        rows = np.array([row for (row,) in self._query(f"SELECT id FROM {batch}")], np.int64)
+        """Return the next batch of row numbers and times, which is empty only at the end."""
+        [(first,)] = self._query(f"SELECT min(id) FROM messages WHERE id > {row}")
+        if first is None:
+            return np.empty(0, np.int64), np.empty(0, np.int64)
+        batch = f"FROM messages NOT INDEXED WHERE id BETWEEN {first} AND {first + BATCH - 1}"
+
+        def column(name: str) -> Array:
+            # As one text, numbers reach NumPy several times faster than row by row.
+            [(text,)] = self._query(f"SELECT group_concat(CAST({name} AS INTEGER)) {batch}")
+            return np.fromstring(text or "", np.int64, sep=",")
+
+        times = column("timestamp")
+        rows = np.arange(first, first + BATCH) if len(times) == BATCH else column("id")
         if len(rows) != len(times):
             raise ValueError("a message has no time")
         return rows, times
