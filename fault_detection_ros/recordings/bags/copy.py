@@ -97,7 +97,7 @@ class BagCopier(BagRecording):
         for name, signal, edit in edits:
             source = Source(whole_topic or signal.topic or "", (name,))
             topic = self._find_topic(source, {name: signal})
-            reader = None if whole_topic else TopicReader(topic, {0: [signal.field or ""]})
+            reader = None if whole_topic else TopicReader(topic, {0: [signal]})
             jobs.append(_Job(signal, edit, reader))
             by_topic[topic].append(jobs[-1])
         self._copy_files(target, by_topic)
