@@ -7,7 +7,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import get_args, get_type_hints
 
-from fault_detection_ros.cli.common import add_msg_path_option, progress, seconds, warn
+from fault_detection_ros.cli.common import (
+    add_msg_path_option,
+    add_time_options,
+    progress,
+    read_time_column,
+    seconds,
+    warn,
+)
 from fault_detection_ros.commissioning.inject.injection import (
     copy_with_fault,
     fault_label,
@@ -49,7 +56,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     end("--duration", type=seconds, metavar="SECONDS", help="with neither, the fault lasts")
     add("--seed", type=int, default=0, help="of the noise (0)")
     add("--labels", type=Path, metavar="FILE", help="the labels file to make, or to add a row to")
-    add("--time-column", metavar="NAME", help="the time in a CSV file, if not the column time")
+    add_time_options(parser)
     add_msg_path_option(parser)
 
 
@@ -94,11 +101,11 @@ def _read_target(arguments: argparse.Namespace) -> Target:
     if arguments.monitor is not None:
         if fields or (topics and names):
             raise InputError("--monitor says where the signal is. Remove --topic and --field.")
-        return read_target(arguments.monitor, names, whole, arguments.time_column)
+        return read_target(arguments.monitor, names, whole, read_time_column(arguments))
     if not (names or fields or whole):
         raise InputError("name the signal with --signal, or with --topic and --field")
     if not fields:
-        return Target(dict.fromkeys(names, Signal()), arguments.time_column, whole)
+        return Target(dict.fromkeys(names, Signal()), read_time_column(arguments), whole)
     topics = topics if len(topics) > 1 else (topics or [None]) * len(fields)
     if not names:
         shared = len(set(fields)) < len(fields)
@@ -106,7 +113,7 @@ def _read_target(arguments: argparse.Namespace) -> Target:
     if len(names) != len(fields):
         raise InputError("--signal names the label of a --field. Give one for each, or none.")
     signals = (Signal(topic=t, field=f) for t, f in zip(topics, fields, strict=True))
-    return Target(dict(zip(names, signals, strict=True)), arguments.time_column)
+    return Target(dict(zip(names, signals, strict=True)), read_time_column(arguments))
 
 
 def _read_fault(arguments: argparse.Namespace) -> Fault:

@@ -31,9 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--all", action="store_true", help="list every field in full, constants and covariances too"
     )
-    parser.add_argument(
-        "--time-column", metavar="NAME", help="the time column of a CSV file (default: time)"
-    )
+    common.add_time_options(parser)
     common.add_recording_options(parser)
 
 
@@ -41,7 +39,9 @@ def run(arguments: argparse.Namespace) -> int:
     """Print what the recording holds."""
     with (
         open_recording(
-            arguments.recording, time_column=arguments.time_column, msg_paths=arguments.msg_path
+            arguments.recording,
+            time_column=common.read_time_column(arguments),
+            msg_paths=arguments.msg_path,
         ) as recording,
         common.progress(recording.name, lambda: recording.progress),
     ):

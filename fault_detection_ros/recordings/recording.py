@@ -93,7 +93,7 @@ class Tally:
 
 
 class Recording(ABC):
-    """An open bag or CSV file. It may be read any number of times.
+    """An open bag, PX4 log or CSV file. It may be read any number of times.
 
     `complete` and `warnings` are final once reading has ended. `start` and `end` are seconds from
     the start of the recording, as its `timeline` counts them.
@@ -104,6 +104,8 @@ class Recording(ABC):
         self.complete = True
         self.warnings: list[str] = []
         self.timeline = Timeline()
+        #: The signals for which a cell that is not a number is missing, and no error.
+        self.lenient: set[str] = set()
         #: The arrival times at the start and end of the part last read, whatever it holds.
         self.extent = Span(0, 0)
 

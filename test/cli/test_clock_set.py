@@ -151,3 +151,13 @@ def test_a_fault_that_would_end_before_it_starts_is_refused(tmp_path, capsys):
     fault = "--signal a --kind stuck --at 9 --until 11"
     assert main(["inject", str(path), "-o", str(tmp_path / "copy.csv"), *fault.split()]) == 2
     assert "set back during the fault" in capsys.readouterr().err
+
+
+def test_a_table_of_one_series_after_another_goes_by_elapsed_time(tmp_path):
+    rows = [f"{k / 10 + 10**8 * (k >= 20):.1f},/a.{f},{k}\n" for f in "xy" for k in range(50)]
+    (path := tmp_path / "long.csv").write_text("time,topic,value\n" + "".join(rows))
+    assert duration(path) == pytest.approx(4.9)
+    fault = "--topic /a --kind stuck --at 3"
+    assert main(["inject", str(path), "-o", str(tmp_path / "copy.csv"), *fault.split()]) == 0
+    lines = (tmp_path / "copy.csv").read_text().splitlines()[1:]
+    assert [int(line.split(",")[2]) for line in lines] == [min(k, 30) for k in range(50)] * 2

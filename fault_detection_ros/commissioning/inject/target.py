@@ -11,6 +11,7 @@ from fault_detection_ros.errors import InputError, prefixed, suggest
 from fault_detection_ros.monitor.file import MonitorFile, read_monitor_file
 from fault_detection_ros.settings import read_mapping, read_settings
 from fault_detection_ros.signals.signal import Signal
+from fault_detection_ros.signals.time_column import TimeColumn
 from fault_detection_ros.yaml_file import read_yaml, require_version
 
 
@@ -25,13 +26,13 @@ class Target(NamedTuple):
     """
 
     signals: Mapping[str, Signal]
-    time_column: str | None
+    time_column: TimeColumn
     topic: str | None = None
     monitor: MonitorFile | None = None
 
 
 def read_target(
-    path: Path, names: Sequence[str], topic: str | None, time_column: str | None
+    path: Path, names: Sequence[str], topic: str | None, time_column: TimeColumn
 ) -> Target:
     """Return some signals of a monitor file, or all of its signals on a topic.
 
@@ -52,7 +53,7 @@ def read_target(
                 raise InputError(f"{name} is computed, not recorded. Choose one of its sources.")
             if not topic or _may_be_same(signal.topic, topic):
                 signals[name] = signal
-    target = Target(signals, time_column or str(data.get("time_column") or "") or None, topic)
+        target = Target(signals, time_column.otherwise(TimeColumn.read(data)), topic)
     with suppress(InputError):  # one that is still to be fitted names the signal just as well
         return target._replace(monitor=read_monitor_file(path))
     return target

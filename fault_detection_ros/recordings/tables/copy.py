@@ -9,10 +9,9 @@ from collections import deque
 from collections.abc import Sequence
 from pathlib import Path
 
-from fault_detection_ros.errors import InputError, prefixed
+from fault_detection_ros.errors import InputError
 from fault_detection_ros.recordings.editing import Edited, SignalEdit
-from fault_detection_ros.recordings.tables.columns import find_column
-from fault_detection_ros.recordings.tables.numbers import read_number
+from fault_detection_ros.recordings.tables.long_form import LongTable
 from fault_detection_ros.recordings.tables.recording import CsvRecording
 from fault_detection_ros.signals.signal import NANOSECONDS
 
@@ -32,12 +31,13 @@ class CsvCopier(CsvRecording):
 
     def copy(self, target: Path, edits: Sequence[SignalEdit]) -> list[Edited]:
         """Write the copy. Rows that replay would leave out are passed on untouched."""
-        layout, read_time = self._layout, self._time_reader()
-        columns = self._columns(edits)
-        plan = [
-            (column, layout.decimal_mark(column), each.edit, Edited())
-            for column, each in zip(columns, edits, strict=True)
-        ]
+        layout = self._layout
+        columns, rows = self._stored_cells({each.name: each.signal for each in edits})
+        plan = []
+        for column, (name, _, edit) in zip(columns, edits, strict=True):
+            if column in (layout.time, layout.nanoseconds):
+                raise InputError(f"{self.name}: {name} is the time column. Choose a signal.")
+            plan.append((column, layout.decimal_mark(column), edit, Edited()))
         with self._path.open("rb") as file:
             encoding = exact_encoding(layout.encoding, file.read(4))
         errors = "surrogateescape" if encoding == "utf-8" else "surrogatepass"
@@ -47,9 +47,10 @@ class CsvCopier(CsvRecording):
         ):
             copied = 0
             try:
-                for time, row in self._timed_rows(read_time, None, None):
-                    seconds, cells = self.timeline.now / NANOSECONDS, []
-                    for column, mark, edit, edited in plan:
+                for elapsed, row, stamps in rows:
+                    seconds, cells = elapsed / NANOSECONDS, []
+                    for number, time in stamps.items():
+                        column, mark, edit, edited = plan[number]
                         value = self._number(row, column, mark)
                         if value is None or math.isnan(value):
                             continue
@@ -77,23 +78,14 @@ class CsvCopier(CsvRecording):
                 raise InputError(f"{self.name} is damaged: not all of it is {encoding}") from None
         return [edited for *_, edited in plan]
 
-    def _columns(self, edits: Sequence[SignalEdit]) -> list[int]:
-        names: dict[int, str] = {}
-        for name, signal, _ in edits:
-            with prefixed(f"{self.name} "):
-                column = find_column(self._layout, name, signal)
-            if column == self._layout.time:
-                raise InputError(f"{self.name}: {name} is the time column. Choose a signal.")
-            if column in names:
-                raise InputError(f"{names[column]} and {name} are one column. Choose one of them.")
-            names[column] = name
-        return list(names)
 
-    def _number(self, row: list[str], column: int, mark: str | None) -> float | None:
-        try:
-            return read_number(row[column], mark)
-        except InputError as error:
-            raise self._in_cell(column, error) from None
+class LongCopier(CsvCopier, LongTable):
+    """A table with one value a row that can write an edited copy of itself."""
+
+    def columns_of(self, topic: str) -> list[str]:
+        """Return the series that are named `/topic.field`, other than its stamps."""
+        prefix = f"/{topic.strip('/')}."
+        return [s for s in self._survey.series if s.startswith(prefix) and ".header." not in s]
 
 
 def exact_encoding(encoding: str, head: bytes) -> str:
@@ -106,7 +98,8 @@ def exact_encoding(encoding: str, head: bytes) -> str:
 def _replace(row: str, delimiter: str, column: int, value: float, mark: str | None) -> str:
     """Return the text of a row with one number replaced, inside any quotes and padding."""
     between = re.escape(delimiter)
-    indent = r"\s*" if delimiter == " " else ""
+    # With no header, the first row follows the byte order mark.
+    indent = "\ufeff?" + (r"\s*" if delimiter == " " else "")
     cell = rf' *(?:"(?:[^"]|"")*"|(?![" ])[^{between}\r\n]*)'
     match = re.match(rf"{indent}(?:{cell}{between}){{{column}}}({cell})", row)
     padded = match and _PADDED.fullmatch(match[1])
