@@ -1,4 +1,4 @@
-"""Copying a CSV file with one column edited, and every other byte as it was."""
+"""Copying a CSV file with some columns edited, and every other byte as it was."""
 
 from __future__ import annotations
 
@@ -6,13 +6,14 @@ import codecs
 import math
 import re
 from collections import deque
+from collections.abc import Sequence
 from pathlib import Path
 
 from fault_detection_ros.errors import InputError
-from fault_detection_ros.recordings.editing import Edit, Edited
+from fault_detection_ros.recordings.editing import Edited, SignalEdit
 from fault_detection_ros.recordings.tables.long_form import LongTable
 from fault_detection_ros.recordings.tables.recording import CsvRecording
-from fault_detection_ros.signals.signal import NANOSECONDS, Signal
+from fault_detection_ros.signals.signal import NANOSECONDS
 
 _LINE_END = re.compile(r"\r\n|\r|\n")
 _DECIMALS = re.compile(r"([.,])(\d*)$")
@@ -22,12 +23,21 @@ _PADDED = re.compile(r'(\s*"?\s*)(.*?)(\s*"?\s*)', re.DOTALL)
 class CsvCopier(CsvRecording):
     """A CSV file that can write an edited copy of itself."""
 
-    def copy(self, target: Path, name: str, signal: Signal, edit: Edit) -> Edited:
+    def columns_of(self, topic: str) -> list[str]:
+        """Return the columns of numbers that are named `/topic/field`, other than its stamps."""
+        prefix = f"/{topic.strip('/')}/"
+        names = (name for each in self.summarise().topics for name in each.fields)
+        return [name for name in names if name.startswith(prefix) and "/header/" not in name]
+
+    def copy(self, target: Path, edits: Sequence[SignalEdit]) -> list[Edited]:
         """Write the copy. Rows that replay would leave out are passed on untouched."""
-        layout, (column, rows) = self._layout, self._stored_cells(name, signal)
-        if column in (layout.time, layout.nanoseconds):
-            raise InputError(f"{self.name}: {name} is the time column. Choose a signal.")
-        mark, edited = layout.decimal_mark(column), Edited()
+        layout = self._layout
+        columns, rows = self._stored_cells({each.name: each.signal for each in edits})
+        plan = []
+        for column, (name, _, edit) in zip(columns, edits, strict=True):
+            if column in (layout.time, layout.nanoseconds):
+                raise InputError(f"{self.name}: {name} is the time column. Choose a signal.")
+            plan.append((column, layout.decimal_mark(column), edit, Edited()))
         with self._path.open("rb") as file:
             encoding = exact_encoding(layout.encoding, file.read(4))
         errors = "surrogateescape" if encoding == "utf-8" else "surrogatepass"
@@ -37,14 +47,19 @@ class CsvCopier(CsvRecording):
         ):
             copied = 0
             try:
-                for time, elapsed, row in rows:
-                    value = self._number(row, column, mark)
-                    if value is None or math.isnan(value):
-                        continue
-                    seconds = elapsed / NANOSECONDS
-                    new = edit(seconds, value)
-                    edited.note(time, seconds, active=edit.active)
-                    if new == value:
+                for elapsed, row, stamps in rows:
+                    seconds, cells = elapsed / NANOSECONDS, []
+                    for number, time in stamps.items():
+                        column, mark, edit, edited = plan[number]
+                        value = self._number(row, column, mark)
+                        if value is None or math.isnan(value):
+                            continue
+                        new = edit(seconds, value)
+                        edited.note(time, seconds, active=edit.active)
+                        if new != value:
+                            cells.append((column, new, mark))
+                            edited.changed += 1
+                    if not cells:
                         continue
                     # A quoted cell may hold line ends, so a row may be several lines.
                     height = 1 + sum(len(_LINE_END.findall(cell)) for cell in row)
@@ -54,16 +69,23 @@ class CsvCopier(CsvRecording):
                         if len(lines) > height:
                             copy.write(lines.popleft())
                     copied = self._rows.line
-                    copy.write(_replace("".join(lines), layout.delimiter, column, new, mark))
-                    edited.changed += 1
+                    text = "".join(lines)
+                    for cell in cells:
+                        text = _replace(text, layout.delimiter, *cell)
+                    copy.write(text)
                 copy.writelines(source)
             except UnicodeError:
                 raise InputError(f"{self.name} is damaged: not all of it is {encoding}") from None
-        return edited
+        return [edited for *_, edited in plan]
 
 
 class LongCopier(CsvCopier, LongTable):
     """A table with one value a row that can write an edited copy of itself."""
+
+    def columns_of(self, topic: str) -> list[str]:
+        """Return the series that are named `/topic.field`, other than its stamps."""
+        prefix = f"/{topic.strip('/')}."
+        return [s for s in self._survey.series if s.startswith(prefix) and ".header." not in s]
 
 
 def exact_encoding(encoding: str, head: bytes) -> str:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import heapq
 import math
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
 from itertools import pairwise
@@ -15,13 +15,20 @@ from typing import NamedTuple
 
 from fault_detection_ros.errors import InputError, prefixed
 from fault_detection_ros.limits import CSV_SERIES
-from fault_detection_ros.recordings.recording import Span, Summary, Tally, TopicSummary
+from fault_detection_ros.recordings.recording import Summary, Tally, TopicSummary
 from fault_detection_ros.recordings.tables.columns import find_series, has_column
 from fault_detection_ros.recordings.tables.layout import RECEIVE_TIME, Layout
 from fault_detection_ros.recordings.tables.numbers import means_no_value
-from fault_detection_ros.recordings.tables.recording import CsvRecording, RowTime, holds_number
+from fault_detection_ros.recordings.tables.recording import (
+    CsvRecording,
+    RowTime,
+    StoredRow,
+    holds_number,
+    require_distinct,
+)
 from fault_detection_ros.recordings.tables.rows import Rows
 from fault_detection_ros.signals.signal import Reading, Signal, Source
+from fault_detection_ros.signals.timeline import Timeline
 
 
 class _Survey(NamedTuple):
@@ -54,11 +61,12 @@ class LongTable(CsvRecording):
         """Show a series `/topic.field` as that, and any other as a field of the file."""
         self._by_series = True
         tallies, numeric, overall = defaultdict[str, Tally](Tally), set[str](), Tally()
-        for time, row in self._timed_rows(self._time_reader(), start, end):
-            overall.add(time)
+        for _, row in self._timed_rows(self._time_reader(), start, end):
+            overall.add(time := self.timeline.now)
             tallies[series := row[self._label].strip()].add(time)
             if series not in numeric and holds_number(row[self._value]):
                 numeric.add(series)
+        self._warn_of_clock_sets()
         fields: dict[str, dict[str, str]] = defaultdict(dict)
         for series in tallies:
             topic, _, field = series.partition(".")
@@ -79,7 +87,10 @@ class LongTable(CsvRecording):
         if not self._by_series:
             return super().read(signals, start, end)
         series = [self._series_of(name, signal) for name, signal in signals.items()]
-        sources = [Source(name, (name,), s.stamp == "arrival") for name, s in signals.items()]
+        sources = [
+            Source(name, (name,), s.stamp == "arrival", s.time_offset)
+            for name, s in signals.items()
+        ]
         lenient = {source for source, name in enumerate(signals) if name in self.lenient}
         return sources, self._series_readings(series, lenient, start, end)
 
@@ -91,34 +102,43 @@ class LongTable(CsvRecording):
             takers[name].append(source)
         column, mark = self._value, self._layout.decimal_mark(self._value)
         unseen, read_stamp = set(range(len(series))) - lenient, self._stamp_reader()
-        tally = Tally()
         for time, row in self._timed_rows(self._time_reader(), start, end):
-            tally.add(time)
             for source in takers.get(row[self._label].strip(), ()):
                 value = self._number(row, column, mark, lenient=source in lenient)
                 if value is not None:
                     if unseen and not math.isnan(value):
                         unseen.discard(source)
                     yield Reading(source, read_stamp(row, time), time, (value,))
-        self.extent = Span(tally.first, tally.last) if tally.count else self.extent
         if unseen:
             what = f"numbers in the series {series[min(unseen)]}"
             raise InputError(self._explain_emptiness(what, start, end))
 
-    def _stored_cells(
-        self, name: str, signal: Signal
-    ) -> tuple[int, Iterator[tuple[int, int, list[str]]]]:
-        self._by_series = not has_column(self._layout, name, signal)
+    def _stored_cells(self, signals: Mapping[str, Signal]) -> tuple[list[int], Iterator[StoredRow]]:
+        self._by_series = not all(has_column(self._layout, *each) for each in signals.items())
         if not self._by_series:
-            return super()._stored_cells(name, signal)
-        series = self._series_of(name, signal)
-        origin, read_stamp = self._survey.origin, self._stamp_reader()
-        by_stamp = signal.stamp == "header"
-        return self._value, (
-            ((by_stamp and read_stamp(row, time)) or time, time - origin, row)
-            for time, row in super()._all_timed_rows(self._time_reader())
-            if row[self._label].strip() == series
-        )
+            return super()._stored_cells(signals)
+        series = [self._series_of(*each) for each in signals.items()]
+        require_distinct(signals, series)
+        by_stamp = [signal.stamp == "header" for signal in signals.values()]
+        numbers, read_stamp = {each: n for n, each in enumerate(series)}, self._stamp_reader()
+
+        def rows() -> Iterator[StoredRow]:
+            for elapsed, time, row in self._stored_rows():
+                if (n := numbers.get(row[self._label].strip())) is not None:
+                    yield elapsed, row, {n: (by_stamp[n] and read_stamp(row, time)) or time}
+
+        return [self._value] * len(series), rows()
+
+    def _stored_rows(self) -> Iterator[tuple[int, int, list[str]]]:
+        """Yield the rows as stored, after their elapsed time and time. Each run counts anew."""
+        _, edges, origin = self._survey
+        if len(edges) > 2:  # Only the merged rows show how long after the start a run begins.
+            deque(self._timed_rows(self._time_reader(), None, None), maxlen=0)
+        self._merged_share, run, begins, timeline = None, 0, 0, Timeline()
+        for time, row in super()._all_timed_rows(self._time_reader()):
+            if self._rows.line > edges[run]:
+                run, begins, timeline = run + 1, self.timeline.between(origin, time), Timeline()
+            yield begins + timeline.add(time), time, row
 
     def _series_of(self, name: str, signal: Signal) -> str:
         known = self._survey.series

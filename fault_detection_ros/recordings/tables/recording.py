@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 
 from fault_detection_ros.errors import InputError, prefixed, suggest
-from fault_detection_ros.recordings.recording import Recording, Span, Summary, Tally, TopicSummary
+from fault_detection_ros.recordings.recording import Recording, Summary, Tally, TopicSummary
 from fault_detection_ros.recordings.tables.columns import find_column
 from fault_detection_ros.recordings.tables.layout import Layout
 from fault_detection_ros.recordings.tables.numbers import read_number
@@ -23,6 +23,8 @@ from fault_detection_ros.recordings.tables.times import (
 from fault_detection_ros.signals.signal import Reading, Signal, Source
 
 RowTime = Callable[[Sequence[str]], int]
+#: The time elapsed at a row, its cells, and by their number the stamps of the signals that it has.
+StoredRow = tuple[int, list[str], Mapping[int, int]]
 
 
 class CsvRecording(Recording):
@@ -58,11 +60,22 @@ class CsvRecording(Recording):
         times = (self._layout.time, self._layout.nanoseconds)
         columns = [i for i, name in enumerate(self._names) if name and i not in times]
         unproven, tally = set(columns), Tally()
-        for time, row in self._timed_rows(self._time_reader() if timed else None, start, end):
-            tally.add(time)
-            unproven -= {column for column in unproven if holds_number(row[column])}
-        fields = tuple(self._names[column] for column in columns if column not in unproven)
-        topic = TopicSummary(self.name, "csv", tally.count, tally.rate, fields)
+        steady = dict.fromkeys(columns, "")
+        for _, row in self._timed_rows(self._time_reader() if timed else None, start, end):
+            tally.add(self.timeline.now)
+            if unproven:
+                unproven -= {column for column in unproven if holds_number(row[column])}
+            for column in [c for c, cell in steady.items() if row[c] != cell and row[c]]:
+                if steady[column]:
+                    del steady[column]
+                else:
+                    steady[column] = row[column]
+        self._warn_of_clock_sets()
+        fields = {column: self._names[column] for column in columns if column not in unproven}
+        constant = tuple(fields[c] for c in fields if c in steady and tally.count > 1)
+        topic = TopicSummary(
+            self.name, "csv", tally.count, tally.rate, (*fields.values(),), constant
+        )
         return Summary((topic,), tally.duration if timed else None)
 
     def read(
@@ -88,9 +101,8 @@ class CsvRecording(Recording):
         # A monitor lists its sensors first. They go last, or a row's sample could close before a
         # command that is written only when it changes.
         plan.reverse()
-        unseen, tally = {column for i, column, _ in plan if i not in lenient}, Tally()
+        unseen = {column for i, column, _ in plan if i not in lenient}
         for time, row in self._timed_rows(read_time, start, end):
-            tally.add(time)
             for source, column, mark in plan:
                 try:
                     value = read_number(row[column], mark)
@@ -100,7 +112,6 @@ class CsvRecording(Recording):
                     if unseen and not math.isnan(value):
                         unseen.discard(column)
                     yield Reading(source, time, time, (value,))
-        self.extent = tally.span or self.extent
         if unseen:
             what = f"numbers in column {self._names[min(unseen)]}"
             raise InputError(self._explain_emptiness(what, start, end))
@@ -108,30 +119,22 @@ class CsvRecording(Recording):
     def _timed_rows(
         self, read_time: RowTime | None, start: float | None, end: float | None
     ) -> Iterator[tuple[int, list[str]]]:
-        span = None
-        for time, row in self._all_timed_rows(read_time):
-            span = span or Span.select(time, start, end)
-            if span.first <= time <= span.last:
-                yield time, row
+        return self._within(self._all_timed_rows(read_time), start, end)
 
     def _all_timed_rows(self, read_time: RowTime | None) -> Iterator[tuple[int, list[str]]]:
         for row in self._each_row():
             yield read_time(row) if read_time else 0, row
 
-    def _stored_cells(
-        self, name: str, signal: Signal
-    ) -> tuple[int, Iterator[tuple[int, int, list[str]]]]:
-        """Return a signal's column, and its rows as stored, after their stamp and elapsed time."""
+    def _stored_cells(self, signals: Mapping[str, Signal]) -> tuple[list[int], Iterator[StoredRow]]:
+        """Return each signal's column, and the rows as stored."""
         read_time = self._time_reader()
-
-        def rows() -> Iterator[tuple[int, int, list[str]]]:
-            origin = None
-            for time, row in self._timed_rows(read_time, None, None):
-                origin = time if origin is None else origin
-                yield time, time - origin, row
-
         with prefixed(f"{self.name} "):
-            return find_column(self._layout, name, signal), rows()
+            columns = [find_column(self._layout, *each) for each in signals.items()]
+        require_distinct(signals, columns)
+        return columns, (
+            (self.timeline.now, row, dict.fromkeys(range(len(columns)), time))
+            for time, row in self._timed_rows(read_time, None, None)
+        )
 
     def _each_row(self) -> Iterator[list[str]]:
         rows = self._rows = Rows(self._path, self._layout)
@@ -218,6 +221,14 @@ class CsvRecording(Recording):
         ]
         nearest = f"Did you mean {' or '.join(likely[:3])}?" if likely else suggest(wanted, names)
         return f"has no column {wanted}. {nearest} Name the time column {where}."
+
+
+def require_distinct(names: Iterable[str], places: Iterable[object]) -> None:
+    """Refuse two signals that are stored in one place."""
+    seen: dict[object, str] = {}
+    for name, place in zip(names, places, strict=True):
+        if (other := seen.setdefault(place, name)) != name:
+            raise InputError(f"{other} and {name} are the same numbers. Choose one of them.")
 
 
 def holds_number(cell: str) -> bool:

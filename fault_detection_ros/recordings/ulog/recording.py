@@ -85,13 +85,15 @@ class UlogRecording(Recording):
     def read_blocks(
         self, signals: Mapping[str, Signal], start: float | None = None, end: float | None = None
     ) -> tuple[list[Source], Iterator[ReadingBlock]]:
-        groups: dict[tuple[str, str], dict[str, Signal]] = defaultdict(dict)
+        groups: dict[tuple[str, str, float], dict[str, Signal]] = defaultdict(dict)
         for name, signal in signals.items():
             where = ", ".join(f"{key} is {x}" for key, x in sorted((signal.where or {}).items()))
-            groups[self._find_topic(name, signal), where][name] = signal
+            groups[self._find_topic(name, signal), where, signal.time_offset][name] = signal
         span, sources, streams = self._select(start, end), [], []
-        for (topic, where), group in groups.items():
-            source = Source(f"{topic} where {where}" if where else topic, tuple(group))
+        for (topic, where, offset), group in groups.items():
+            source = Source(
+                f"{topic} where {where}" if where else topic, tuple(group), False, offset
+            )
             stream = self._stream(topic, list(group.values()), span)
             for name, field in zip(group, stream.fields, strict=True):
                 if name not in self.lenient and not np.isfinite(field[stream.places]).any():
