@@ -258,6 +258,7 @@ def test_the_page_states_the_limits_of_the_code():
         "Signals": limits.SIGNALS,
         "States": limits.STATES,
         "Detectors": limits.DETECTORS,
+        "Levels of nesting in an `expression`": limits.EXPRESSION_DEPTH,
         "A verdict's `lag`": limits.LAG,
         "`rate`": at_most(MonitorKeys, "rate"),
         "`delay`": limits.DELAY,

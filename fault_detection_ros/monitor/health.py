@@ -70,7 +70,9 @@ class SignalHealth:
                 found += self._vitals[name].take(time, self._elapsed, value)
         return self._apply(found) if found else []
 
-    def take_all(self, times: Vector, readings: Mapping[str, tuple[Array, Vector]]) -> list[Event]:
+    def take_all(
+        self, times: Vector, readings: Mapping[str, tuple[Array | slice, Vector]]
+    ) -> list[Event]:
         """Do as `take` does at each time. A signal has its places among them, and its values."""
         if self.paused or not len(times):
             return []
@@ -85,17 +87,18 @@ class SignalHealth:
         found = []
         for vitals, places, values in given:
             own = times[places], elapsed[places], values
-            if len(places) and not vitals.take_all(*own):
-                rows = zip(places.tolist(), *(each.tolist() for each in own), strict=True)
+            if len(values) and not vitals.take_all(*own):
+                at = np.arange(len(times))[places].tolist()
+                rows = zip(at, *(each.tolist() for each in own), strict=True)
                 found += [(place, each) for place, *row in rows for each in vitals.take(*row)]
         return self._apply(finding for _, finding in sorted(found, key=lambda pair: pair[0]))
 
     def _take_singly(
-        self, times: Vector, readings: Mapping[str, tuple[Array, Vector]]
+        self, times: Vector, readings: Mapping[str, tuple[Array | slice, Vector]]
     ) -> list[Event]:
         together: list[list[tuple[str, float]]] = [[] for _ in times]
         for name, (places, values) in readings.items():
-            for place, value in zip(places.tolist(), values.tolist(), strict=True):
+            for place, value in zip(np.arange(len(times))[places], values.tolist(), strict=True):
                 together[place].append((name, value))
         return [
             e

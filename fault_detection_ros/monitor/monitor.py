@@ -85,11 +85,7 @@ class Monitor:
         changed = []
         for feed in self._feeds:
             changed += feed.step(time, row)
-        given = zip(self._file.signals, row, strict=True)
-        readings = [pair for pair in given if not math.isnan(pair[1])]
-        for name in self._file.unmodelled:
-            if not math.isnan(value := _number(name, values.get(name))):
-                readings.append((name, value))
+        readings = [(name, _number(name, x)) for name, x in values.items() if x is not None]
         return changed + self._runner.health.take(time, readings)
 
     def run(self, times: ArrayLike, values: Mapping[str, ArrayLike]) -> list[Event]:
@@ -110,10 +106,8 @@ class Monitor:
         rows = np.column_stack([columns[name] for name in self._file.signals])
         changed = [event for feed in self._feeds for event in feed.run(seconds, rows)]
         for start in range(0, len(seconds), _CHECKED_AT_ONCE):
-            part, readings = slice(start, start + _CHECKED_AT_ONCE), {}
-            for name, column in columns.items():
-                places = np.flatnonzero(~np.isnan(column[part]))
-                readings[name] = places, column[part][places]
+            part = slice(start, start + _CHECKED_AT_ONCE)
+            readings = {name: (slice(None), column[part]) for name, column in columns.items()}
             changed += self._runner.health.take_all(seconds[part], readings)
         return self._runner.latest(changed)
 

@@ -47,7 +47,7 @@ class Vitals:
     """
 
     def __init__(self, name: str, signal: Signal, role: Role, max_gap: float) -> None:
-        self.name, self._signal, self._role, self._max_gap = name, signal, role, max_gap
+        self.name, self._signal, self._role = name, signal, role
         words = " ".join(
             filter(None, map(_text, (name, signal.topic, signal.field, signal.column)))
         )
@@ -59,7 +59,8 @@ class Vitals:
         self._repeats = Repeats(allowed) if checked else None
         #: Whether anything can be found of it.
         self.watched = bool(checked or signal.range or not self.is_command)
-        self._least_patience = signal.timeout or max_gap
+        # A short `timeout` stops the models, but a few lost messages are not yet a fault.
+        self._least_patience = max(signal.timeout or 0.0, max_gap)
         self.forget()
 
     def forget(self) -> None:
@@ -108,7 +109,7 @@ class Vitals:
         if not (late := (gaps > self._least_patience).any()) or self._signal.timeout:
             return not late
         before = np.append(max(self._gaps, default=0.0), gaps[:-1])
-        return not (gaps > np.maximum(self._max_gap, 3 * before)).any()
+        return not (gaps > np.maximum(self._least_patience, 3 * before)).any()
 
     def take_all(self, times: Vector, elapsed: Vector, raw: Vector) -> bool:
         """Take readings that `stays` allowed if they surely show nothing, and say if they did."""
@@ -127,7 +128,8 @@ class Vitals:
         """Return the finding if it has now fallen silent."""
         if self._silent or self.is_command or not elapsed - self._elapsed > self._least_patience:
             return None
-        patience = self._signal.timeout or max(self._max_gap, 3 * max(self._gaps, default=0.0))
+        usual = 0.0 if self._signal.timeout else max(self._gaps, default=0.0)
+        patience = max(self._least_patience, 3 * usual)
         if not (elapsed - self._elapsed > patience and (self._signal.timeout or self._streamed())):
             return None
         self._silent = True

@@ -47,10 +47,14 @@ def test_a_healthy_run_is_checked_but_for_its_warm_up(tmp_path, capsys):
 @pytest.mark.parametrize("lost", [contract.OUTPUTS, contract.OUTPUTS + contract.INPUTS, ["y1"]])
 def test_a_run_that_mostly_lacks_its_sensors_does_not_pass(tmp_path, capsys, lost, rows):
     status, result, text = verdict(capsys, *table(tmp_path, lost, rows))
-    assert status == 2
+    # Sensors that stop while something else goes on are an event, and the rest no verdict.
+    stopped = rows.start is not None and contract.INPUTS[0] not in lost
+    assert (status, [e["kind"] for e in result["events"]]) == (
+        (1, ["silent"]) if stopped else (2, [])
+    )
     assert result["seconds"] == pytest.approx(40, abs=0.05)
     assert result["checked"] == pytest.approx(0.18, abs=0.05)
-    assert "no verdict" in text
+    assert ("no verdict" in text) != stopped
     assert "checked for only" in text
 
 
@@ -88,7 +92,7 @@ def test_a_bag_goes_on_after_its_sensors(tmp_path, capsys, frozen):
     late = [m for m in messages if m.k < 200 or (m.topic != "command") == frozen]
     bag = rover.write_bag(tmp_path / "run", late)
     status, result, _ = verdict(capsys, rover.write_monitor(tmp_path / "rover.yaml"), bag)
-    assert (status, result["seconds"]) == (2, pytest.approx(20, abs=0.05))
+    assert (status, result["seconds"]) == (2 if frozen else 1, pytest.approx(20, abs=0.05))
     assert result["checked"] == pytest.approx(0.2, abs=0.06)
 
 

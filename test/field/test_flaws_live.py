@@ -50,7 +50,7 @@ def test_a_flaw_is_shown_raises_no_alarm_and_hides_no_fault(name, watched):
     inputs = rover.graph.history("inputs")
     rover.forget()
     rover.play(messages)
-    rover.assert_only_the_fault_is_found(onset_time(messages))
+    rover.assert_only_the_fault_is_found(onset_time(messages), flaw.silences)
     for family in FAMILIES:
         assert "ok" in rover.states(family)
         assert "failed" not in rover.states(family)

@@ -11,7 +11,7 @@ def test_a_flaw_is_named_raises_no_alarm_and_hides_no_fault(name, replay, tmp_pa
     flaw = FLAWS[name]
     messages = flaw.messages(stamped=False)
     result = replay(write_monitor(tmp_path / "rover.yaml", stamped=False), messages)
-    assert_only_the_fault_is_found(result["alarms"], onset_time(messages))
+    assert_only_the_fault_is_found(result["alarms"], onset_time(messages), flaw.silences)
     assert len(result["warnings"]) == len(flaw.warnings), result["warnings"]
     for warning, start in zip(result["warnings"], flaw.warnings, strict=True):
         assert warning.startswith(start)

@@ -64,7 +64,9 @@ def found(request, tmp_path, capsys):
         watcher = load_monitor(path)
         if request.param != "step":
             return brief(map(event_json, watcher.run(times, values)))
-        rows = ({name: column[k] for name, column in values.items()} for k in range(len(times)))
+        rows = (
+            {n: x[k] for n, x in values.items() if not np.isnan(x[k])} for k in range(len(times))
+        )
         events = {
             e.id: e for time, row in zip(times, rows, strict=True) for e in watcher.step(time, row)
         }
@@ -87,6 +89,7 @@ def test_sensors_that_freeze_apart_are_two_events(found):
     assert found(times, values) == [("frozen", ["a"], 11, 15), ("frozen", ["b"], 13, None)]
 
 
+@pytest.mark.parametrize("found", ["replay", "step"], indirect=True)
 @pytest.mark.parametrize("names", [["b"], ["volts"], ["a", "b"]])
 def test_a_sensor_that_is_silent_while_others_go_on(found, names):
     times, values = parked()

@@ -175,7 +175,8 @@ def test_one_blind_model_is_enough_to_fail(replayed):
     times, values = drive()
     values["b"][200:] = np.nan
     result = replayed(content(), times, values, "--fail-on-fault")
-    assert (result["status"], result["checked"]) == (2, pytest.approx(0.2, abs=0.06))
+    assert (result["status"], result["checked"]) == (1, pytest.approx(0.2, abs=0.06))
+    assert [(event["kind"], event["suspects"]) for event in result["events"]] == [("silent", ["b"])]
     assert any(warning.startswith("model slow: ") for warning in result["warnings"])
 
 

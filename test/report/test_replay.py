@@ -79,7 +79,7 @@ def test_the_verdict_says_what_failed_and_when(run):
         ({"detector": passing(lambda time: time >= 15)}, "only 25% of the time"),
         ({"detector": passing(lambda time: time < 9)}, "only 50% of the time"),
         ({"times": np.r_[TIMES[:50], TIMES[150:]]}, "only 50% of the time"),
-        ({"a": np.where(TIMES < 9, 0, math.nan)}, "only 50% of the time"),
+        ({"a": np.where(TIMES < 10, math.nan, 0)}, "only 50% of the time"),
         ({"a": 3.0 * (TIMES > 19), "alarm": {"confirm": 5}}, "over its threshold at the end"),
     ],
 )

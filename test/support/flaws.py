@@ -24,6 +24,8 @@ class Flaw:
     warnings: tuple
     shown: str
     commands: Callable
+    #: The events of `inputs` that it raises.
+    silences: int
 
     def messages(self, **options):
         messages = drive(self.commands, **options)
@@ -31,9 +33,9 @@ class Flaw:
         return sorted(messages, key=lambda message: message.arrival)
 
 
-def flaw(*warnings, shown="", commands=weaving):
+def flaw(*warnings, shown="", commands=weaving, silences=0):
     def register(spoil):
-        FLAWS[spoil.__name__] = Flaw(spoil, warnings, shown, commands)
+        FLAWS[spoil.__name__] = Flaw(spoil, warnings, shown, commands, silences)
         return spoil
 
     return register
@@ -109,7 +111,7 @@ def a_slow_sensor(messages):
     lose(messages, ["imu"], {m.k for m in messages if m.k % 5 and m.k < ONSET + 15})
 
 
-@flaw("turn_rate was silent for 1.6 s", shown="no data from turn_rate on imu")
+@flaw("turn_rate was silent for 1.6 s", shown="no data from turn_rate on imu", silences=1)
 def a_sensor_drops_out(messages):
     lose(messages, ["imu"], range(60, 190))
 

@@ -74,6 +74,6 @@ class LiveRover:
     def _reached(self, fault_time):
         return any(0 <= seconds(e.header.stamp) - fault_time < 10 for e in self._events)
 
-    def assert_only_the_fault_is_found(self, fault_time):
+    def assert_only_the_fault_is_found(self, fault_time, silences=0):
         alarms = [(event.detector, seconds(event.time)) for event in self.alarms(fault_time)]
-        assert_only_the_fault_is_found(alarms, fault_time)
+        assert_only_the_fault_is_found(alarms, fault_time, silences)

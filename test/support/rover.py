@@ -130,8 +130,10 @@ def onset_time(messages, onset=ONSET):
     return next(m.stamp for m in messages if (m.topic, m.k) == ("joints", onset)) / SECOND
 
 
-def assert_only_the_fault_is_found(alarms, fault_time):
+def assert_only_the_fault_is_found(alarms, fault_time, silences=0):
     """`alarms` are pairs of a detector and a time. Each family must raise one, and soon."""
+    assert [detector for detector, _ in alarms].count("inputs") == silences, alarms
+    alarms = [alarm for alarm in alarms if alarm[0] != "inputs"]
     delays = sorted((detector, round((time - fault_time) * RATE)) for detector, time in alarms)
     assert [detector for detector, _ in delays] == FAMILIES, delays
     assert all(0 <= delay <= RATE / 2 for _, delay in delays), delays

@@ -67,7 +67,8 @@ def test_the_rate_counts_only_healthy_time_in_which_an_alarm_could_be_raised(sco
     assert (seconds.judged, seconds.in_alarm, seconds.blind) == pytest.approx(
         (11.5, 1, 4), abs=0.11
     )
-    assert total.false_alarms_per_hour == pytest.approx(3600 / 11.5, rel=0.01)
+    # The silence has no label, so its event is a second false alarm.
+    assert total.false_alarms_per_hour == pytest.approx(2 * 3600 / 11.5, rel=0.01)
 
 
 @pytest.mark.parametrize("silent", [(0, 8), (12, 20)])
