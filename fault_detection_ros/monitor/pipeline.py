@@ -115,7 +115,7 @@ class Pipeline:
             own = model.warnings()
             stopped = name in ended_early or self.aligners[name].awaiting_sensors
             if stopped and model.time is not None:
-                own.append(f"no sensor was present after {model.time:.3f} s")
+                own.append(f"no sensor was heard after {model.time:.3f} s")
             found += own if len(self.aligners) == 1 else (f"model {name}: {text}" for text in own)
         found += (text for each in self.runner.supervisors.values() for text in each.warnings())
         return list(dict.fromkeys(found))
