@@ -72,7 +72,7 @@ def measure(path: Path, random: np.random.Generator) -> Counter[str]:
     with open_recording(path, time_column=column) as recording:
         signals = dict(list(varying(recording).items())[:127])
         counts = Counter(recordings=1, signals=len(signals))
-        # A monitor needs a model, so the signal with the most readings gets one that allows anything.
+        # A monitor needs a model, so the fastest signal gets one that allows anything.
         first = max(signals, key=lambda name: len(signals[name][1]))
         period = float(np.median(np.diff(signals[first][1])))
         model = {

@@ -26,6 +26,8 @@ _COMMAND = re.compile(
 )
 # Seconds for which a signal must be back in its range.
 _CLEAR = 1.0
+# Loggers lose a second of one topic now and then, and do not end all topics together.
+_SHORTEST_SILENCE = 1.75
 _GAPS_KEPT = 16
 _FEWEST_GAPS = {"output": 3, "source": 3, "input": 8, "other": 8}
 
@@ -60,7 +62,7 @@ class Vitals:
         #: Whether anything can be found of it.
         self.watched = bool(checked or signal.range or not self.is_command)
         # A short `timeout` stops the models, but a few lost messages are not yet a fault.
-        self._least_patience = max(signal.timeout or 0.0, max_gap)
+        self._least_patience = max(signal.timeout or _SHORTEST_SILENCE, max_gap)
         self.forget()
 
     def forget(self) -> None:

@@ -95,7 +95,7 @@ def test_a_sensor_that_is_silent_while_others_go_on(found, names):
     times, values = parked()
     for name in names:
         values[name][501:750] = np.nan
-    assert found(times, values) == [("silent", names, 11, 15)]
+    assert found(times, values) == [("silent", names, 11.75, 15)]
 
 
 def test_a_reading_outside_its_range_after_scale(found):
