@@ -139,7 +139,9 @@ def _bystanders(monitor: MonitorFile, chosen: Mapping[str, Signal]) -> list[str]
     warnings = []
     for topic in dict.fromkeys(signal.topic for signal in chosen.values()):
         others = [
-            n for n, each in monitor.signals.items() if each.topic == topic and n not in chosen
+            name
+            for name, each in {**monitor.signals, **monitor.unmodelled}.items()
+            if each.topic == topic and name not in chosen
         ]
         if others:
             warnings.append(

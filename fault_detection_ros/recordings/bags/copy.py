@@ -7,14 +7,16 @@ import re
 import shutil
 import sqlite3
 import struct
+from bisect import insort
 from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import islice
 from pathlib import Path
 from statistics import median_low
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import yaml
 import zstandard
@@ -40,6 +42,11 @@ _DAMAGE = (McapError, ReaderError, sqlite3.Error, zstandard.ZstdError, struct.er
 _DAMAGE_IN_MCAP = (KeyError, RuntimeError, ValueError)
 _NEARBY = 2 * NANOSECONDS
 _NEGLIGIBLE_SKEW = NANOSECONDS // 10
+# The nearest message may be of another stream, or have the zero stamp of a simulator's start.
+_CANDIDATES = 32
+
+#: A topic, and what gives the stamp of one of its messages if that belongs to the stream.
+_Stream: TypeAlias = tuple[str, Callable[[Stored], int | None]]
 
 
 class Clock(NamedTuple):
@@ -106,9 +113,9 @@ class BagCopier(BagRecording):
         for job, clock in zip(jobs, clocks, strict=True):
             edited = job.edited
             if edited.start is not None:
-                edited.start = self._on_clock(edited.start, job.marks[0], clock)
+                edited.start = self._on_clock(edited.start, job.marks[0], job.signal, clock)
             if edited.end is not None:
-                edited.end = self._on_clock(edited.end, job.marks[1], clock)
+                edited.end = self._on_clock(edited.end, job.marks[1], job.signal, clock)
         return [job.edited for job in jobs]
 
     def _copy_files(self, target: Path, jobs: dict[str, list[_Job]]) -> None:
@@ -219,48 +226,63 @@ class BagCopier(BagRecording):
             elif path.is_file() and not (stored or written or path.name == "labels.csv"):
                 shutil.copyfile(path, target / path.name)
 
-    def _on_clock(self, arrival: int, mark: _Mark, clock: Clock | None) -> int:
-        """Return a message's time as the aligner would have it."""
+    def _on_clock(self, arrival: int, mark: _Mark, signal: Signal, clock: Clock | None) -> int:
+        """Return the time of a signal's message as the aligner would have it."""
         topics = {channel.topic for channel in self._channels}
-        stamp, places = mark.stamp, self._clock.around(mark.place)
+        offset, places = round(signal.time_offset * NANOSECONDS), self._clock.around(mark.place)
+        stamp, moved = mark.stamp, 0 if mark.stamp else offset
         if clock is None:
             if stamp:
-                return stamp
-            skew = median_low(self._skews(sorted(topics), arrival, places) or [0])
+                return stamp + offset
+            streams = [(topic, self._header_stamp) for topic in sorted(topics)]
+            skew = median_low(self._skews(streams, arrival, places) or [0])
             if abs(skew) > _NEGLIGIBLE_SKEW:
                 self.warn(
                     "the signal has no stamps, so its label goes by those of the other topics. "
                     "If your sensors have none either, give a complete file with --monitor."
                 )
-            return arrival + skew
+            return arrival + skew + moved
         with prefixed(f"{self.name} "):
             sensors = [
-                find_topic(sensor.topic, topics)
+                self._stream(find_topic(sensor.topic, topics), sensor)
                 for sensor in clock.sensors
                 if sensor.topic and sensor.stamp == "header"
             ]
         skews, limit = self._skews(sensors, arrival, places), clock.max_gap * NANOSECONDS
         if not skews:
-            return arrival
+            return arrival + moved
         placed = arrival + min(skews, key=lambda skew: abs(skew) > limit)
-        return stamp if stamp and abs(stamp - placed) <= limit else placed
+        return stamp + offset if stamp and abs(stamp + offset - placed) <= limit else placed + moved
 
-    def _skews(self, topics: Sequence[str], arrival: int, places: range) -> list[int]:
-        """Return stamp less arrival for each stamped topic, from its message nearest in time."""
-        skews: dict[str, int] = {}
+    def _header_stamp(self, stored: Stored) -> int | None:
+        return self._stamp(stored[0], stored[2])
+
+    def _stream(self, topic: str, sensor: Signal) -> _Stream:
+        """Return a sensor's stream, with its stamps as the monitor corrects them."""
+        reader, offset = TopicReader(topic, {0: [sensor]}), round(sensor.time_offset * NANOSECONDS)
+
+        def stamp(stored: Stored) -> int | None:
+            channel, time, data = stored
+            readings = reader(self._definitions.decoder(channel), time, data)
+            return next((each.stamp + offset for each in readings if each.stamp), None)
+
+        return topic, stamp
+
+    def _skews(self, streams: Sequence[_Stream], arrival: int, places: range) -> list[int]:
+        """Return stamp less arrival for each stamped stream, from its message nearest in time."""
+        skews: list[int] = []
         for span in (Span(arrival - _NEARBY, arrival + _NEARBY), Span()):
-            nearest: dict[str, Stored] = {}
-            for stored in self._messages(topics, [Piece(span, places)]):
-                best = nearest.setdefault(stored[0].topic, stored)
-                # At a simulator's start the nearest stamp is zero, which is taken for none.
-                if abs(stored[1] - arrival) < abs(best[1] - arrival) or not best[1]:
-                    nearest[stored[0].topic] = stored
-            for topic, (channel, time, data) in nearest.items():
-                if stamp := self._stamp(channel, data):
-                    skews[topic] = stamp - time
+            nearest: dict[str, list[Stored]] = {topic: [] for topic, _ in streams}
+            for stored in self._messages(list(nearest), [Piece(span, places)]):
+                kept = nearest[stored[0].topic]
+                insort(kept, stored, key=lambda each: abs(each[1] - arrival))
+                del kept[_CANDIDATES:]
+            for topic, stamp_of in streams:
+                found = (stamp - each[1] for each in nearest[topic] if (stamp := stamp_of(each)))
+                skews += islice(found, 1)
             if skews:
                 break
-        return [skews[topic] for topic in topics if topic in skews]
+        return skews
 
 
 def _stem(name: str) -> str:

@@ -33,7 +33,7 @@ class CsvCopier(CsvRecording):
         """Write the copy. Rows that replay would leave out are passed on untouched."""
         layout = self._layout
         columns, rows = self._stored_cells({each.name: each.signal for each in edits})
-        plan = []
+        plan, offsets = [], [round(each.signal.time_offset * NANOSECONDS) for each in edits]
         for column, (name, _, edit) in zip(columns, edits, strict=True):
             if column in (layout.time, layout.nanoseconds):
                 raise InputError(f"{self.name}: {name} is the time column. Choose a signal.")
@@ -55,7 +55,7 @@ class CsvCopier(CsvRecording):
                         if value is None or math.isnan(value):
                             continue
                         new = edit(seconds, value)
-                        edited.note(time, seconds, active=edit.active)
+                        edited.note(time + offsets[number], seconds, active=edit.active)
                         if new != value:
                             cells.append((column, new, mark))
                             edited.changed += 1
