@@ -23,6 +23,7 @@ from fault_detection_ros.commissioning.evaluate.scores import (
 )
 from fault_detection_ros.commissioning.flaws import summarise_flaws
 from fault_detection_ros.errors import count, printable
+from fault_detection_ros.monitor.events import INPUTS
 from fault_detection_ros.monitor.file import read_monitor_file
 from fault_detection_ros.papers.results import Cell, Number, Reproduction, Section
 from fault_detection_ros.papers.text import as_text
@@ -76,9 +77,10 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _tables(evaluation: Evaluation) -> Reproduction:
     scores = dict(evaluation.detectors)
-    if len(scores) > 1:
-        scores[_OVERALL] = evaluation.overall
     results, rules = evaluation.recordings, evaluation.rules
+    of_health = any(event["detector"] == INPUTS for each in results for event in each.events)
+    if len(scores) > 1 or of_health:
+        scores[_OVERALL] = evaluation.overall
     failed = sum(result.error is not None for result in results)
     title = f"{count(evaluation.overall.faults, 'fault')} in "
     title += count(len(results) - failed, "recording")
@@ -92,6 +94,7 @@ def _tables(evaluation: Evaluation) -> Reproduction:
         return Section(heading, ("detector", *columns.split(",")), rows, notes)
 
     window = f"An alarm counts from {rules.early:g} s before a fault to {rules.late:g} s after it."
+    notes = [window] + [f"{_OVERALL} includes the events of {INPUTS}."] * of_health
     hours = "The rate counts only the time judged: with verdicts coming, and no alarm up already."
     isolation = tuple((name, *_isolation_row(r)) for name in scores for r in scores[name].isolation)
     sections = [
@@ -100,7 +103,7 @@ def _tables(evaluation: Evaluation) -> Reproduction:
             ("recording", "faults", "detected", "false alarms", "first alarm", "remarks"),
             tuple(map(_recording_row, results)),
         ),
-        table("Faults", "detected,missed,mean delay s,median,longest", _fault_row, window),
+        table("Faults", "detected,missed,mean delay s,median,longest", _fault_row, *notes),
         table(
             "Healthy time", "false alarms,per hour,judged s,in alarm s,blind s", _false_row, hours
         ),

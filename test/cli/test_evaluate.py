@@ -146,3 +146,10 @@ def test_models_at_different_rates_each_score_as_they_would_alone(command, tmp_p
         assert together.pop("healthy_seconds") == seconds
         assert together == alone
         assert together["detections"] == 1
+
+
+def test_the_tables_count_the_events_of_signal_health(command, tmp_path, capsys):
+    (tmp_path / "m.yaml").write_text(MONITOR.replace("y: {}", "y: {range: [-10, 10]}"))
+    main(command)
+    faults = capsys.readouterr().out.split("\nFaults\n")[1].splitlines()[2:4]
+    assert [row.split()[:3] for row in faults] == [["bias", "0", "1"], ["(overall)", "1", "0"]]
