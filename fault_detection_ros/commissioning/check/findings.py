@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import itertools
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,6 +18,7 @@ from fault_detection_ros.commissioning.provenance import Aim, read_aims
 from fault_detection_ros.errors import InputError, count, exact, prefixed
 from fault_detection_ros.models.model import OperatingPoint
 from fault_detection_ros.monitor.file import MonitorFile, parse_monitor
+from fault_detection_ros.monitor.health import SignalHealth
 from fault_detection_ros.signals.derivation import with_operands
 from fault_detection_ros.yaml_file import read_yaml
 
@@ -195,8 +197,11 @@ def _summarise(file: MonitorFile, name: str, figures: Mapping[str, Sensitivity])
 def _unwatched(file: MonitorFile, declared: Collection[str]) -> Iterator[str]:
     models = file.models.values()
     checked = {n for m in models for n in with_operands(m.outputs + m.inputs, m.signals)}
+    alone = SignalHealth(file, itertools.count()).optional
     for name in declared:
-        if name not in file.all_signals:
+        if name in alone:
+            yield f"{name} is in no model, so it is checked only for its own health"
+        elif name not in file.all_signals:
             yield f"{name} is declared but not watched. Add it to the model, or remove it."
         elif name not in checked:
             followed = any(name in with_operands(each.schedule, each.signals) for each in models)

@@ -100,10 +100,12 @@ def test_the_false_alarm_rate_is_that_of_the_threshold(tmp_path):
 
 def test_blind_spots_are_warned_of(tmp_path):
     model = LAG | {"A": [[1]], "inputs": ["u", "idle"], "B": [[1, 0]]}
-    findings = check_monitor(write_monitor(tmp_path, model, signals={"spare": {}}), 1)
+    spare = {"volts": {}, "spare": {"expression": "2 * y"}}
+    findings = check_monitor(write_monitor(tmp_path, model, signals=spare), 1)
     seen = {name: signal.overall.seen for name, signal in findings.signals.items()}
     assert seen == {"y": "onset", "u": "lasting", "idle": "no"}
     assert warned(findings, "spare is declared but not watched")
+    assert warned(findings, "volts is in no model, so it is checked only for its own health")
     assert warned(findings, "idle reaches no output")
     assert warned(findings, "a fault on y is seen only as it begins")
     assert warned(findings, "d sees a bias on y only as it begins")
