@@ -170,8 +170,10 @@ def _as_text(result: Replay, file: MonitorFile) -> str:
     summary = f"{result.recording}: {verdict} in {count(result.samples, 'sample')}"
     lines = [f"{summary} ({', '.join(notes)})"]
     for event in result.events:
-        lasted = "not cleared" if event.end is None else f"for {event.end - event.time:.2f} s"
-        into = f" ({event.time - result.start:.2f} s in)" if result.start else ""
+        lasted = "not cleared"
+        if event.end is not None:
+            lasted = f"for {result.between(event.time, event.end):.2f} s"
+        into = f" ({result.between(result.start, event.time):.2f} s in)" if result.start else ""
         lines.append(
             f"  {event.time:.3f}{into}, {lasted}  "
             f"[{event.detector}] {describe_fault(event, file.signals)}"

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -15,7 +14,8 @@ from fault_detection_ros.monitor.pipeline import Pipeline
 from fault_detection_ros.monitor.results import Consumer, Results
 from fault_detection_ros.monitor.runner import Runner
 from fault_detection_ros.recordings.recording import Recording
-from fault_detection_ros.signals.signal import Signal
+from fault_detection_ros.signals.signal import NANOSECONDS, Signal
+from fault_detection_ros.signals.timeline import DISORDER, Timeline
 
 
 @dataclass(frozen=True)
@@ -37,11 +37,19 @@ class Replay:
     #: The shares of it in which a detector judged with every sensor arriving, and was inactive.
     checked: float
     inactive: float
+    timeline: Timeline = field(default_factory=Timeline, compare=False)
 
     @property
     def mostly_blind(self) -> bool:
         """Whether too little was checked for a lack of events to mean health."""
         return self.checked < 0.5
+
+    def between(self, start: float, end: float) -> float:
+        """Return the seconds from one time of the data to another, less any set of the clock."""
+        if len(self.timeline.stretches) < 2:
+            return end - start
+        ends = round(start * NANOSECONDS), round(end * NANOSECONDS)
+        return self.timeline.between(*ends, slack=DISORDER) / NANOSECONDS
 
     @property
     def coverage(self) -> str:
@@ -137,6 +145,7 @@ def replay(
         # A model that is inactive is excused by another that checks, but one that is blind is not.
         checked=min(max(checked), *(each.checked + each.inactive for each in times.values())),
         inactive=min(each.inactive for each in times.values()),
+        timeline=recording.timeline,
     )
 
 
@@ -146,12 +155,15 @@ def _present(
     """Return those of some signals that a recording holds, and warn of the others."""
     present, recording.lenient = {}, set(signals)
     for name, signal in signals.items():
-        with suppress(InputError):
+        absent = f"it holds no readings of {name}, which no model needs"
+        try:
             _, blocks = recording.read_blocks({name: signal}, start, end)
             if any(np.isfinite(block.values).any() for block in blocks):
                 present[name] = signal
-    if absent := ", ".join(name for name in signals if name not in present):
-        recording.warn(f"it holds no readings of {absent}, which no model needs")
+            else:
+                recording.warn(absent)
+        except InputError as error:
+            recording.warn(f"{absent}: {str(error).removeprefix(f'{recording.name}: ')}")
     return present
 
 

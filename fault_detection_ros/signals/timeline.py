@@ -94,17 +94,18 @@ class Timeline:
                 self._previous = int(times[end - 1])
                 self.now = self._previous + stretch.offset
 
-    def between(self, start: int, end: int) -> int:
+    def between(self, start: int, end: int, slack: int = 0) -> int:
         """Return the time that passed from one reading of the clock to a later one.
 
         Where a clock that was set back showed them more than once, that is the least possible.
+        They may lie `slack` outside the times added, as stamps do among arrivals.
         """
         spans: list[int] = []
         starts: deque[int] = deque(maxlen=2)
         for stretch in self.stretches:
-            if stretch.first <= start <= stretch.last:
+            if stretch.first - slack <= start <= stretch.last + slack:
                 starts.append(start + stretch.offset)
-            if stretch.first <= end <= stretch.last:
+            if stretch.first - slack <= end <= stretch.last + slack:
                 spans += (end + stretch.offset - each for each in starts)
         if not spans:
             return max(0, end - start)

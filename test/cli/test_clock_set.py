@@ -161,3 +161,12 @@ def test_a_table_of_one_series_after_another_goes_by_elapsed_time(tmp_path):
     assert main(["inject", str(path), "-o", str(tmp_path / "copy.csv"), *fault.split()]) == 0
     lines = (tmp_path / "copy.csv").read_text().splitlines()[1:]
     assert [int(line.split(",")[2]) for line in lines] == [min(k, 30) for k in range(50)] * 2
+
+
+@pytest.mark.parametrize("form", ["MCAP", "table.csv"])
+@pytest.mark.parametrize("step", [10**8, -3600])
+def test_an_event_is_timed_without_the_step(tmp_path, capsys, form, step):
+    path, monitor = record(tmp_path, form, {20: step}), tmp_path / "monitor.yaml"
+    monitor.write_text(MONITOR.replace("temperature}", "temperature, range: [0, 149.5]}"))
+    main(["replay", str(monitor), str(path)])
+    assert "(15.00 s in), not cleared  [inputs] a is out of range" in capsys.readouterr().out

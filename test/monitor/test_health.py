@@ -149,8 +149,9 @@ def test_a_signal_that_no_model_needs_may_be_absent(tmp_path, capsys, cells):
         table.write_text("\n".join([f"{header},volts", *(f"{row},{cells}" for row in rows)]))
     path = write_monitor(tmp_path / "m.yaml", monitor())
     assert main(["replay", str(path), str(table), "--json", "--fail-on-fault"]) == 0
-    warnings = json.loads(capsys.readouterr().out)["warnings"]
-    assert warnings == ["it holds no readings of volts, which no model needs"]
+    (warning,) = json.loads(capsys.readouterr().out)["warnings"]
+    assert warning.startswith("it holds no readings of volts, which no model needs")
+    assert ("has no column" in warning) == (cells is None)
 
 
 @settings(max_examples=5)
