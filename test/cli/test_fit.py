@@ -278,3 +278,14 @@ def test_a_detector_that_fails_to_give_its_smallest_faults_is_still_fitted_and_c
     for text in (said, report.read_text()):
         assert f"bias cannot give its smallest faults: {error}" in text
     assert main(["check", str(path), "--within", "0.2"]) == 0
+
+
+@pytest.mark.parametrize("labelled", [False, True])
+def test_a_frozen_sensor_is_not_learnt_without_a_word(fit, tmp_path, labelled):
+    times, values = machines.run(machines.motor, 1, seed=1)
+    sensor, start = list(values)[-1], 30 * machines.RATE
+    values[sensor][start : start + 5 * machines.RATE] = values[sensor][start]
+    labels = tmp_path / "labels.csv"
+    labels.write_text(f"recording,fault,start,end\nrun.csv,{sensor},30,35\n")
+    _, said = fit(machines.motor, (times, values), *["--labels", labels] * labelled)
+    assert (f"{sensor} is frozen from 30.000 s" in said) != labelled

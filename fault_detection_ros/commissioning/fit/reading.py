@@ -6,6 +6,8 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+
 from fault_detection_ros.commissioning.fit.draft import ModelDraft, complete_draft, read_draft
 from fault_detection_ros.commissioning.fit.rate import measure_rate
 from fault_detection_ros.commissioning.fit.timing import (
@@ -22,6 +24,7 @@ from fault_detection_ros.recordings.labels.labels import Label, LabelledRecordin
 from fault_detection_ros.recordings.opening import ReadOptions, open_recording
 from fault_detection_ros.recordings.recording import Recording
 from fault_detection_ros.signals.time_column import TimeColumn
+from fault_detection_ros.signals.vitals import FROZEN, Vitals
 
 
 def read_for_fit(
@@ -65,6 +68,27 @@ def read_for_fit(
         drafts[name] = draft.amended(amendments)
         if not amendments.keys().isdisjoint(draft.signals):
             records[name] = read(drafts[name])
-    flaws = ((r.name, text) for own in records.values() for r in own for text in r.warnings)
+    flaws = (
+        (record.name, text)
+        for name, own in records.items()
+        for record in own
+        for text in (*record.warnings, *_freezes(drafts[name], record))
+    )
     progress.warnings += summarise_flaws(dict.fromkeys(flaws))  # models share some
     return drafts, records, list(describe(amendments))
+
+
+def _freezes(draft: ModelDraft, record: Record) -> Iterator[str]:
+    """Warn of each sensor that is frozen outside the labelled faults."""
+    healthy = ~record.faulty()
+    for name in draft.sensors:
+        vitals = Vitals(name, draft.signals[name], "output", draft.timing.max_gap)
+        values = record.columns([name])[:, 0]
+        usable = healthy & np.isfinite(values)
+        rows = zip(record.times[usable].tolist(), values[usable].tolist(), strict=True)
+        findings = (each for time, value in rows for each in vitals.take(time, time, value))
+        if first := next((each for each in findings if each.kind == FROZEN), None):
+            yield (
+                f"{name} is frozen from {first.onset:.3f} s, and that is learnt as healthy. "
+                "Leave it out with --labels, --start or --end."
+            )
