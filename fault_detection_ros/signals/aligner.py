@@ -192,7 +192,8 @@ class Aligner:
     def _place(self, reading: Reading, clock: ArrivalClock) -> None:
         source, stamp, arrival, _ = reading
         sender, counts = self._senders[source], self.counts[source]
-        if stamp == 0 and not sender.stamped:
+        # A sensor's zero after a stamp may be a simulator's reset. A command's never decides that.
+        if stamp == 0 and not (sender.stamped and source in self._measuring):
             counts.zero_stamps += sender.time is not None
             stamp = None
         sender.stamped = bool(stamp)

@@ -48,3 +48,23 @@ def test_a_command_that_was_overtaken_is_put_back():
     overtaken = stream(1, [20, 50], delay=230 * MS)
     rows, counts = run(stream(1, [k for k in ALL if k not in (20, 50)]) + overtaken)
     assert (rows, counts.stale_stamps) == ([(k, k) for k in ALL], 0)
+
+
+@pytest.mark.parametrize("age", [7, 300])
+def test_old_stamps_among_true_ones_cost_only_the_first_command(age):
+    commands = stream(1, [k for k in ALL if k % 9 != 8], delay=MS)
+    rows, counts = run(commands + stream(1, range(8, 100, 9), delay=MS, stamp=-age * PERIOD))
+    assert rows[9:] == [(k, k) for k in range(9, 100)]
+    assert "has stale stamps" in counts.describe("/cmd_vel")[-1]
+
+
+def test_a_command_with_a_zero_stamp_among_stamped_ones_keeps_its_sample():
+    commands = stream(1, ALL, delay=MS)
+    rows, _ = run([r._replace(stamp=0) if k % 3 == 2 else r for k, r in enumerate(commands)])
+    assert rows == [(k, k) for k in ALL]
+
+
+@pytest.mark.parametrize("samples", [7, 300])
+def test_stamps_that_jump_back_and_stay_there_are_not_stale(samples):
+    _, counts = run(stream(1, range(50)) + stream(1, range(50, 100), stamp=-samples * PERIOD))
+    assert counts.stale_stamps == 0
