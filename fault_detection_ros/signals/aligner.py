@@ -29,6 +29,7 @@ class _Sender:
     def __init__(self) -> None:
         self.time: int | None = None
         self.stamped = False  # its last stamp was not zero
+        self.resends = False  # it sends a command again and again under its first stamp
         self.foreign = False
         self.strays = 0
         self.trusted_at_last_stray = 0
@@ -196,6 +197,8 @@ class Aligner:
         if stamp == 0 and not (sender.stamped and source in self._measuring):
             counts.zero_stamps += sender.time is not None
             stamp = None
+        if stamp and source in self._stale and self._resends(stamp, sender, clock):
+            sender.resends, stamp, reading = True, None, reading._replace(stamp=None)
         sender.stamped = bool(stamp)
         if self._by_arrival:
             if stamp and source in self._measuring:  # a stamped sensor has appeared
@@ -257,6 +260,11 @@ class Aligner:
             self._count_strays(self._remove_strays({reading.source}), 1)
         sender.time = time if sender.time is None else max(time, sender.time)
         self._grid.add(reading.source, time, reading.values)
+
+    def _resends(self, stamp: int, sender: _Sender, clock: ArrivalClock) -> bool:
+        """Whether a command has kept its last stamp while the sensors' have moved well on."""
+        moved_on = clock.stamp - stamp > REORDER_DEPTH * self._period
+        return sender.resends or (moved_on and not self._by_arrival and stamp == sender.time)
 
     def _fits(self, stamp: int, sender: _Sender, clock: ArrivalClock) -> bool:
         if abs(stamp - clock.stamp) > self._max_gap:

@@ -57,6 +57,8 @@ class BlockAligner(Aligner):
             return None
         if (block.stamped & (self._by_arrival | (block.stamps == 0))).any():
             return None
+        if np.array([each.resends for each in self._senders])[block.sources[block.stamped]].any():
+            return None
         stamps = block.arrivals if self._by_arrival else block.stamps
         trusted = block.stamped | self._by_arrival
         spacings = np.zeros_like(stamps)

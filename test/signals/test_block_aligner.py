@@ -130,3 +130,16 @@ def test_the_random_streams_take_both_ways():
 def test_ordinary_streams_are_aligned_as_arrays(sensor, command):
     sources = [Source("x", ("x",)), Source("u", ("u",))]
     assert compare(sources, merged(sensor, command), lambda: 100) > 0.9
+
+
+@pytest.mark.parametrize("size", [1, 7, 100])
+@pytest.mark.parametrize(
+    "ages", [range(12), [0, 0, 300], [0, 0, 9]], ids=["resent", "old", "recent"]
+)
+def test_stale_commands_give_the_same_rows_in_blocks(ages, size):
+    commands = stream(1, range(300), delay=MS)
+    for k, age in enumerate(ages, 48):
+        stamp = commands[k].stamp - age * 100 * MS
+        commands[k] = commands[k]._replace(stamp=stamp, values=[48])
+    sources = [Source("x", ("x",)), Source("u", ("u",))]
+    compare(sources, merged(stream(0, range(300)), commands), lambda: size)

@@ -68,3 +68,15 @@ def test_a_command_with_a_zero_stamp_among_stamped_ones_keeps_its_sample():
 def test_stamps_that_jump_back_and_stay_there_are_not_stale(samples):
     _, counts = run(stream(1, range(50)) + stream(1, range(50, 100), stamp=-samples * PERIOD))
     assert counts.stale_stamps == 0
+
+
+def test_a_command_that_is_resent_under_its_first_stamp_still_counts_as_sent():
+    commands = stream(1, ALL, delay=MS)
+    rows, counts = run(
+        [
+            r._replace(stamp=EPOCH + k // 25 * 25 * PERIOD, values=[k // 25])
+            for k, r in enumerate(commands)
+        ]
+    )
+    assert rows[7:] == [(k, k // 25) for k in range(7, 100)]
+    assert (counts.late, counts.foreign_stamps) == (0, 0)
