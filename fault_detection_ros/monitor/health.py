@@ -9,6 +9,7 @@ from collections.abc import Iterable, Iterator, Mapping
 import numpy as np
 
 from fault_detection_ros.arrays import Array, Vector
+from fault_detection_ros.errors import count
 from fault_detection_ros.monitor.events import INPUTS, Event
 from fault_detection_ros.monitor.file import MonitorFile
 from fault_detection_ros.signals.vitals import Finding, Role, Vitals
@@ -45,6 +46,11 @@ class SignalHealth:
     def active_events(self) -> list[Event]:
         """Return the events that have not cleared."""
         return [event for event, _ in self._active.values()]
+
+    def warnings(self) -> list[str]:
+        """Return a sentence for each unmodelled signal with readings that could not be checked."""
+        spoilt = ((name, self._vitals[name].unusable) for name in self.optional)
+        return [f"{name} held no number in {count(n, 'reading')}" for name, n in spoilt if n]
 
     def reset(self) -> list[Event]:
         """End every event, and forget the signals' past. Return the events ended."""

@@ -118,7 +118,7 @@ class Pipeline:
                 own.append(f"no sensor was heard after {model.time:.3f} s")
             found += own if len(self.aligners) == 1 else (f"model {name}: {text}" for text in own)
         found += (text for each in self.runner.supervisors.values() for text in each.warnings())
-        return list(dict.fromkeys(found))
+        return list(dict.fromkeys(found + self._health.warnings()))
 
     def _run(self, model: str, rows: list[Row]) -> None:
         if model in self._interrupted:

@@ -90,14 +90,16 @@ class Repeats:
         # A signal that mostly moves by one count can rest on one, unless noise spans several.
         if np.quantile(sizes, 0.25) <= 1.5 * sizes.min() + 1e-300:
             return len(set(values[-_RECENT:])) >= 4 and bool(turns[-3 * _RECENT :].mean() >= 0.55)
-        if turns[-_RECENT:].mean() >= 0.3:
+        if turns[-_RECENT:].mean() >= 0.3 or turns.mean() >= 0.45:
             return True
         # Motion hides the noise from the steps, but not from their higher differences. A counter
         # has that much noise too, but seldom turns back, and slows down before it rests.
         bends = np.diff(steps, 2)[-2 * _RECENT :]
         rough = _turns(bends).mean() >= 0.45 and np.median(np.abs(bends)) > 4 * sizes.min()
         abrupt = sizes[-3:].min() >= np.median(sizes) / 4
-        return bool(abrupt and turns.mean() >= (0.03 if rough else 0.15))
+        # What climbs to a new extreme and stays there has saturated, or is a sum that has ended.
+        within = self._low <= self.value <= self._high
+        return bool(abrupt and within and turns.mean() >= (0.03 if rough else 0.15))
 
     def _repeats_needed(self) -> float:
         """Return how many readings of the present value its past cannot explain."""

@@ -24,6 +24,10 @@ _COMMAND = re.compile(
     r"cmd|command|setpoint|target|desired|reference|goal|joy|teleop|(?<![a-z])(ref|sp|u\d*)\b",
     re.IGNORECASE,
 )
+# A model's input is a command too, unless one of these marks it as measured.
+_SENSOR = re.compile(
+    r"imu|gyro|accel|odom|encoder|wheel|joint_state|gps|speed|sensor|measured", re.IGNORECASE
+)
 # Seconds for which a signal must be back in its range.
 _CLEAR = 1.0
 # Loggers lose a second of one topic now and then, and do not end all topics together.
@@ -42,6 +46,15 @@ class Finding(NamedTuple):
     note: str = ""
 
 
+def is_command(name: str, signal: Signal, role: Role) -> bool:
+    """Whether a signal is taken for a command, and not for a measurement."""
+    keys = name, signal.topic, signal.field, signal.column
+    words = " ".join(key for key in keys if isinstance(key, str))
+    if signal.after_timeout is not None or signal.delay or _COMMAND.search(words):
+        return role != "output"
+    return role == "input" and not _SENSOR.search(words)
+
+
 class Vitals:
     """Takes a signal's raw readings.
 
@@ -50,11 +63,9 @@ class Vitals:
 
     def __init__(self, name: str, signal: Signal, role: Role, max_gap: float) -> None:
         self.name, self._signal, self._role = name, signal, role
-        words = " ".join(
-            filter(None, map(_text, (name, signal.topic, signal.field, signal.column)))
-        )
-        commanded = signal.after_timeout is not None or signal.delay or _COMMAND.search(words)
-        self.is_command = role != "output" and bool(commanded)
+        self.is_command = is_command(name, signal, role)
+        #: The readings that held no number.
+        self.unusable = 0
         self._low, self._high = signal.raw_range
         allowed = None if isinstance(signal.frozen, bool) else signal.frozen
         checked = allowed is not None or (signal.frozen and not self.is_command)
@@ -69,6 +80,8 @@ class Vitals:
         """Return to the state before the first reading."""
         self._gaps: deque[float] = deque(maxlen=_GAPS_KEPT)
         self._time = self._elapsed = math.nan
+        # The elapsed time since which it has come without a pause.
+        self._since = math.nan
         self._silent = False
         self._outside: float | None = None
         if self._repeats:
@@ -84,10 +97,14 @@ class Vitals:
     def take(self, time: float, elapsed: float, raw: float) -> list[Finding]:
         """Take a reading, which need not be a number, and return what it shows."""
         found = [Finding(self.name, SILENT, time)] if self._silent else []
-        if elapsed > self._elapsed:
-            self._gaps.append(elapsed - self._elapsed)
+        gap = elapsed - self._elapsed
+        if not (gap <= self._least_patience or gap <= 3 * max(self._gaps, default=0.0)):
+            self._since = elapsed
+        if gap > 0:
+            self._gaps.append(gap)
         self._time, self._elapsed, self._silent = time, elapsed, False
         if not math.isfinite(raw):
+            self.unusable += 1
             return found
         if (repeats := self._repeats) and repeats.take(time, raw):
             onset = repeats.since if repeats.frozen else None
@@ -115,7 +132,7 @@ class Vitals:
 
     def take_all(self, times: Vector, elapsed: Vector, raw: Vector) -> bool:
         """Take readings that `stays` allowed if they surely show nothing, and say if they did."""
-        if self._outside is not None or not np.isfinite(raw).all():
+        if self._outside is not None or math.isnan(self._since) or not np.isfinite(raw).all():
             return False
         if self._signal.range and not self._low <= raw.min() <= raw.max() <= self._high:
             return False
@@ -146,15 +163,12 @@ class Vitals:
         """Whether it has shown that it comes by itself, and not only when it changes."""
         if len(self._gaps) < _FEWEST_GAPS[self._role]:
             return False
+        if self._role in ("output", "source"):
+            return True
         if self._role == "input" and not (self._repeats and self._repeats.is_noisy()):
             return False
-        return self._role in ("output", "source") or max(self._gaps) <= 4 * statistics.median(
-            self._gaps
-        )
+        in_bursts = self._elapsed - self._since < 2 * self._least_patience
+        return not in_bursts and max(self._gaps) <= 4 * statistics.median(self._gaps)
 
     def _amount(self, raw: float) -> str:
         return f"{raw * self._signal.scale + self._signal.offset:.6g} {self._signal.unit}".rstrip()
-
-
-def _text(word: object) -> str:
-    return word if isinstance(word, str) else ""

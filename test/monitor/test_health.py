@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from fault_detection_ros import State, load_monitor
+from fault_detection_ros import Monitor, State, load_monitor
 from fault_detection_ros.cli.main import main
 from fault_detection_ros.monitor.events import event_json
 from fault_detection_ros.monitor.file import parse_monitor
@@ -119,6 +119,32 @@ def test_commands_may_stand_still_and_stop_and_everything_may_pause(found):
     values["u"][500:] = np.nan
     times[800:] += 30
     assert found(times, values) == []
+
+
+@pytest.mark.parametrize(("name", "kinds"), [("voltage", []), ("wheel", ["frozen"])])
+def test_an_input_is_a_command_unless_it_is_named_as_a_sensor(name, kinds):
+    model = {"type": "linear", "inputs": [name], "outputs": ["y"], "Q": [1], "R": [1]}
+    data = {"version": 1, "rate": 50, "signals": {name: {}, "y": {}}}
+    data |= {"model": model | {"A": [[0]], "B": [[0]], "C": [[0]]}}
+    file = parse_monitor(data | {"detectors": {"any": {"type": "kalman_window"}}}, "m.yaml")
+    values = dict(zip((name, "y"), np.random.default_rng(2).normal(size=(2, 500)), strict=True))
+    freeze(values, name, rows=slice(300, None))
+    assert [each.kind for each in Monitor(file).run(np.arange(500) / 50, values)] == kinds
+
+
+@pytest.mark.parametrize("found", ["replay", "step"], indirect=True)
+def test_a_signal_that_comes_in_bursts_is_not_silent_between_them(found):
+    times, values = parked()
+    values["volts"][times % 5 > 1] = np.nan
+    assert found(times, values) == []
+
+
+def test_an_unmodelled_signal_that_holds_no_number_is_warned_of(tmp_path, capsys):
+    times, values = parked()
+    values["volts"][600:] = np.inf
+    path = write_monitor(tmp_path / "m.yaml", monitor())
+    main(["replay", str(path), str(write_table(tmp_path / "a.csv", times, values)), "--json"])
+    assert "volts held no number in 400 readings" in json.loads(capsys.readouterr().out)["warnings"]
 
 
 def test_a_signal_that_comes_on_change_or_seldom_is_not_silent(found):
