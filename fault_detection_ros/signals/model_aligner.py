@@ -57,10 +57,16 @@ class ModelAligner(BlockAligner):
     def offset_flaws(self, *, alarmed: bool, lately: bool = False) -> list[str]:
         """Return a sentence for each `time_offset` that is lacking, or cannot take effect.
 
-        Stamps that lag may be true ones on a slow link, and matter only if the model has `alarmed`.
+        Stamps that lag may be true ones on a slow link. They matter only if the model has
+        `alarmed`, or if they make most readings too late to use.
         """
-        offsets = self.clock_offsets(lately=lately)
-        found = [each.describe() for each in offsets if each.certain or (alarmed and each.unusual)]
+        pairs = zip(self.sources, self.counts, strict=True)
+        lost = [source for source, counts in pairs if counts.late > counts.received / 2]
+        found = [
+            each.describe()
+            for each in self.clock_offsets(lately=lately)
+            if each.certain or each.source in lost or (alarmed and each.unusual)
+        ]
         max_delay = self._timing.max_delay
         foreign = [abs(counts.clock_offset) for counts in self.counts if counts.foreign_stamps]
         for index, (source, counts) in enumerate(zip(self.sources, self.counts, strict=True)):

@@ -74,3 +74,10 @@ def test_an_offset_that_has_ended_is_remembered():
     align(subject, merged(stream(0, range(500)), commands))
     assert [each.time_offset for each in subject.clock_offsets()] == [0.3]
     assert subject.clock_offsets(lately=True) == []
+
+
+def test_an_offset_that_makes_a_sensor_too_late_is_given_without_an_alarm():
+    sampling = Sampling(dict.fromkeys("yu", Signal()), ("y",), ("u",), (), {}, Timing.at_rate(10))
+    subject = ModelAligner(sampling, aligner().sources)
+    align(subject, merged(stream(0, ALL, stamp=-800 * MS), stream(1, ALL)))
+    assert subject.flaws()[-1].endswith("signals.y.time_offset: 0.8")
