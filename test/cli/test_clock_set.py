@@ -170,3 +170,10 @@ def test_an_event_is_timed_without_the_step(tmp_path, capsys, form, step):
     monitor.write_text(MONITOR.replace("temperature}", "temperature, range: [0, 149.5]}"))
     main(["replay", str(monitor), str(path)])
     assert "(15.00 s in), not cleared  [inputs] a is out of range" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("form", FORMS[:3])
+def test_a_bag_survives_a_clock_that_is_set_an_hour_forwards_with_its_stamps(tmp_path, form):
+    path = record(tmp_path, form, {20: 3600})
+    assert duration(path) == pytest.approx(19.9)
+    assert values(path, 5, 17) == list(range(50, 171))

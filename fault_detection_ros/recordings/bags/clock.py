@@ -17,10 +17,14 @@ from fault_detection_ros.recordings.bags.storage.storage import (
     Stored,
 )
 from fault_detection_ros.recordings.recording import Span
+from fault_detection_ros.signals.signal import NANOSECONDS
 from fault_detection_ros.signals.timeline import DISORDER, Timeline
 
 #: A place in a bag is this times the number of the file, plus the place within the file.
 FILE_PLACES = 2**48
+# A computer with no battery boots with the time at which it was shut down, often hours ago. That
+# is far more usual than a recorder that runs for so long with no message on any topic.
+_LONGEST_PAUSE = 1800 * NANOSECONDS
 
 
 class Piece(NamedTuple):
@@ -41,7 +45,7 @@ class BagClock:
     ) -> None:
         """`stamp` gives a message's header stamp, if it has one."""
         self._storages, self._stamp = storages, stamp
-        self.timeline = Timeline(self._stamps_run_on)
+        self.timeline = Timeline(self._was_set)
         for number, storage in enumerate(storages):
             for places, times in storage.arrivals():
                 self.timeline.extend(times, places + number * FILE_PLACES)
@@ -49,7 +53,7 @@ class BagClock:
         self._by_place = self.timeline.went_back and self._topics_go_back()
         if self.timeline.went_back and not self._by_place:
             times = np.sort(np.concatenate([t for each in storages for _, t in each.arrivals()]))
-            self.timeline = Timeline(self._stamps_run_on)
+            self.timeline = Timeline(self._was_set)
             self.timeline.extend(times, np.zeros_like(times))
         stretches = self.timeline.stretches
         self._origin = stretches[0].first + stretches[0].offset if stretches else 0
@@ -100,6 +104,9 @@ class BagClock:
                 latest[topic] = time
                 counts[topic] += 1
         return 2 * sum(counts[topic] for topic in back) >= counts.total()
+
+    def _was_set(self, before: int, after: int) -> bool:
+        return after - before > _LONGEST_PAUSE or self._stamps_run_on(before, after)
 
     def _stamps_run_on(self, before: int, after: int) -> bool:
         """Say whether header stamps show that no time passed between two arrivals.
