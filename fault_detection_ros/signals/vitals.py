@@ -21,7 +21,8 @@ Role: TypeAlias = Literal["output", "source", "input", "other"]
 
 # Commands may stop, and may stand still. These words in a name, topic, field or column mark one.
 _COMMAND = re.compile(
-    r"cmd|command|setpoint|target|desired|reference|goal|joy|teleop|(?<![a-z])(ref|sp|u\d*)\b",
+    r"cmd|command|setpoint|target|desired|reference|goal|joy|teleop|throttle|pwm|duty"
+    r"|(?<![a-z])(ref|sp|u\d*|ctrl)\b|(?<!\S)drive\.",  # the last is of an AckermannDriveStamped
     re.IGNORECASE,
 )
 # A model's input is a command too, unless one of these marks it as measured.
