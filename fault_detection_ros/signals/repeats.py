@@ -14,6 +14,8 @@ SHORTEST = 1.0
 # How unlikely the repeats must be, by the share of its recent readings that were repeats.
 _CHANCE = 1e-9
 _RUNS_KEPT, _RECENT = 128, 12
+# Where a converter's count saturates.
+_FULL_SCALES = [2**bits - less for bits in range(10, 33) for less in (0, 1)]
 
 
 class Repeats:
@@ -114,7 +116,8 @@ class Repeats:
     def _is_limit(self, values: Vector) -> Array:
         """Mark zero, where a wheel rests, and a round extreme, where a sensor saturates."""
         is_round = [math.isclose(x, float(f"{x:.3g}"), rel_tol=2e-7) for x in values.tolist()]
-        return (values == 0) | (((values <= self._low) | (values >= self._high)) & is_round)
+        may_saturate = np.isin(np.abs(values), _FULL_SCALES) | np.array(is_round, bool)
+        return (values == 0) | (((values <= self._low) | (values >= self._high)) & may_saturate)
 
 
 def _turns(steps: Vector) -> Array:

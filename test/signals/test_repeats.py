@@ -106,3 +106,8 @@ def test_blocks_find_what_single_readings_do(seed):
                 TIMES[k] for k in rows if repeats.take(TIMES[k], values[k]) and repeats.frozen
             ]
     assert times == found(values)
+
+
+@pytest.mark.parametrize("limit", [1023, 4095, 32767, -32768])
+def test_a_converter_at_full_scale_is_not_frozen(limit):
+    assert found(held(np.round(limit * (0.9 + 0.01 * NOISE)), limit)) == []
