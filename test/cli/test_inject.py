@@ -366,3 +366,14 @@ def test_one_refusal_among_several_signals_leaves_nothing(bag, tmp_path, capsys,
     assert inject(bag, tmp_path / "copy", f"{options} --at 1") == 2
     assert message in capsys.readouterr().err
     assert contents(tmp_path) == before
+
+
+@pytest.mark.parametrize(
+    ("bits", "size", "expected"),
+    [(16, 16375, [32766, 32767, -32768, -32767]), (8, -9, [254, 255, 0, 1])],
+)
+def test_a_counter_rolls_over_instead_of_saturating(bag, tmp_path, bits, size, expected):
+    (tmp_path / "arm.yaml").write_text(MONITOR.replace("offset: 100", f"bits: {bits}"))
+    options = f"--signal angle --kind bias --size={size} --at 1 --monitor"
+    assert inject(bag, tmp_path / "copy", options, tmp_path / "arm.yaml") == 0
+    assert [m.ticks for m in read_bag(tmp_path / "copy", "/arm")[0][16:]] == expected

@@ -32,6 +32,10 @@ class Injection:
     def __init__(self, fault: Fault, signal: Signal, random: np.random.Generator) -> None:
         self._injector = Injector(fault, random)
         self._scale, self._offset = signal.scale, signal.offset
+        # A float cannot hold the counts at which a wider counter rolls over.
+        self._modulus = 2.0**signal.bits if signal.bits and signal.bits <= 53 else 0.0
+        self._count: float | None = None
+        self._least = 0.0
 
     @property
     def active(self) -> bool:
@@ -39,13 +43,24 @@ class Injection:
         return self._injector.began is not None and self._injector.ended is None
 
     def __call__(self, seconds: float, raw: float) -> float:
-        value = self._scale * raw + self._offset
+        value = self._scale * self._unrolled(raw) + self._offset
         faulty = self._injector.apply(seconds, value)
         if faulty == value:  # converting back might round
             return raw
         if math.isinf(result := (faulty - self._offset) / self._scale):
             raise InputError("the fault makes the signal overflow. Choose a smaller --size.")
-        return result
+        return (result - self._least) % self._modulus + self._least if self._modulus else result
+
+    def _unrolled(self, raw: float) -> float:
+        """Return a counter's reading as the monitor sees it, and note if the counter is signed."""
+        if not self._modulus:
+            return raw
+        if raw < 0:
+            self._least = -self._modulus / 2
+        if self._count is not None:
+            raw += self._modulus * round((self._count - raw) / self._modulus)
+        self._count = raw
+        return raw
 
 
 def copy_with_fault(

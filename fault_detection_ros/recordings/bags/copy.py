@@ -160,6 +160,9 @@ class BagCopier(BagRecording):
             elif new != value and result is not None:
                 steps = parse_field(job.signal.field or "")
                 patched, clipped = patch_message(decode, result, steps, new)
+                if clipped and (bits := job.signal.bits) and new > 0:  # a signed one rolls over
+                    rolled, still = patch_message(decode, result, steps, new - 2**bits)
+                    patched, clipped = (patched, True) if still else (rolled, False)
                 job.edited.changed += patched != result
                 job.edited.clipped += clipped
                 result = patched
