@@ -274,7 +274,13 @@ def _tools_time_index(names: Sequence[str]) -> int | None:
     """Find the time of a table that has no column `time`: Foxglove's, or ArduPilot's `TimeUS`."""
     if _is_long(names) and (index := _time_index(names, RECEIVE_TIME)) is not None:
         return index
-    return next((i for i, name in enumerate(names) if split_joined_unit(name)[0] == "time"), None)
+    for wanted in ("time", "timestamp"):
+        for index, name in enumerate(names):
+            stem, unit = split_joined_unit(name)
+            stem, unit = (stem, unit) if unit else split_unit(name)
+            if stem == wanted and unit:
+                return index
+    return None
 
 
 def _is_long(names: Sequence[str]) -> bool:

@@ -153,6 +153,8 @@ ECHO = "7,0,base,1.5\n7,50000000,base,2.5\n"
         ("timestamp,speed\n7000000,1.5\n7050000,2.5\n", None, ["timestamp", "us"]),
         ("time(ticks),speed\n7000,1.5\n7050,2.5\n", None, [None, "ms"]),
         ("TimeUS,speed\n7000000,1.5\n7050000,2.5\n", None, []),
+        ("timestamp_us,speed\n7000000,1.5\n7050000,2.5\n", None, []),
+        ("#timestamp [ns],speed\n7000000000,1.5\n7050000000,2.5\n", None, []),
         ("stampMs,speed\n7000,1.5\n7050,2.5\n", None, ["stampMs"]),
         ("TimeUS,Time,speed\n1,7,1.5\n2,7.05,2.5\n", None, []),
         ("time,topic,value,speed\n7,a,1,1.5\n7.05,b,1,2.5\n", None, []),
