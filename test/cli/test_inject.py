@@ -377,3 +377,13 @@ def test_a_counter_rolls_over_instead_of_saturating(bag, tmp_path, bits, size, e
     options = f"--signal angle --kind bias --size={size} --at 1 --monitor"
     assert inject(bag, tmp_path / "copy", options, tmp_path / "arm.yaml") == 0
     assert [m.ticks for m in read_bag(tmp_path / "copy", "/arm")[0][16:]] == expected
+
+
+def test_a_dropout_warns_only_of_signals_in_the_same_messages(bag, tmp_path, capsys):
+    more = """where: {header.frame_id: a}}
+  same: {topic: /arm, field: volts}
+  apart: {topic: /arm, field: volts, where: {header.frame_id: b}}"""
+    (tmp_path / "arm.yaml").write_text(MONITOR.replace("offset: 100}", more))
+    options = "--signal angle --kind dropout --at 1 --monitor"
+    assert inject(bag, tmp_path / "copy", options, tmp_path / "arm.yaml") == 0
+    assert "/arm also has same\n" in capsys.readouterr().err

@@ -156,13 +156,21 @@ def _bystanders(monitor: MonitorFile, chosen: Mapping[str, Signal]) -> list[str]
         others = [
             name
             for name, each in {**monitor.signals, **monitor.unmodelled}.items()
-            if each.topic == topic and name not in chosen
+            if each.topic == topic
+            and name not in chosen
+            and any(_may_share_messages(each, one) for one in chosen.values())
         ]
         if others:
             warnings.append(
                 f"a dropout removes whole messages, and {topic} also has {', '.join(others)}"
             )
     return warnings
+
+
+def _may_share_messages(first: Signal, second: Signal) -> bool:
+    other = second.where or {}
+    agree = all(other.get(path, value) == value for path, value in (first.where or {}).items())
+    return first.topic == second.topic and agree
 
 
 def fault_label(source: Path, fault: Fault, edited: Edited) -> Label:
