@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 
 from fault_detection_ros.arrays import Vector
-from fault_detection_ros.monitor.events import INPUTS
+from fault_detection_ros.diagnosis.events import INPUTS
 from fault_detection_ros.monitor.file import parse_monitor
 from fault_detection_ros.monitor.runner import Runner
 from fault_detection_ros.recordings.opening import open_recording

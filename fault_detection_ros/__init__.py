@@ -8,10 +8,11 @@ import pkgutil
 
 from fault_detection_ros.arrays import Covariance, Matrix, Vector
 from fault_detection_ros.detectors.detector import Detector, Diagnosis, Verdict
+from fault_detection_ros.diagnosis.events import Event
+from fault_detection_ros.diagnosis.incident import Incident
 from fault_detection_ros.errors import InputError
 from fault_detection_ros.models.linear import LinearModel, StateSpace
 from fault_detection_ros.models.model import Model, Noise
-from fault_detection_ros.monitor.events import Event
 from fault_detection_ros.monitor.monitor import Monitor, load_monitor
 from fault_detection_ros.monitor.status import State, Status
 from fault_detection_ros.plants.plant import Plant, Topic
@@ -29,6 +30,7 @@ __all__ = [
     "Detector",
     "Diagnosis",
     "Event",
+    "Incident",
     "InputError",
     "LinearModel",
     "Matrix",

@@ -22,8 +22,8 @@ from fault_detection_ros.commissioning.evaluate.scores import (
     Score,
 )
 from fault_detection_ros.commissioning.flaws import summarise_flaws
+from fault_detection_ros.diagnosis.events import INPUTS
 from fault_detection_ros.errors import count, printable
-from fault_detection_ros.monitor.events import INPUTS
 from fault_detection_ros.monitor.file import read_monitor_file
 from fault_detection_ros.papers.results import Cell, Number, Reproduction, Section
 from fault_detection_ros.papers.text import as_text

@@ -16,8 +16,8 @@ from fault_detection_ros.cli.common import (
     read_options,
     warn,
 )
+from fault_detection_ros.diagnosis.events import describe_fault, event_json
 from fault_detection_ros.errors import InputError, count
-from fault_detection_ros.monitor.events import describe_fault, event_json
 from fault_detection_ros.monitor.file import MonitorFile, read_monitor_file
 from fault_detection_ros.monitor.runner import Runner
 from fault_detection_ros.recordings.bags.writer import BagWriter

@@ -11,8 +11,8 @@ import numpy as np
 
 from fault_detection_ros.arrays import Array
 from fault_detection_ros.detectors.detector import Verdict
+from fault_detection_ros.diagnosis.events import Event
 from fault_detection_ros.errors import InputError, count, suggest
-from fault_detection_ros.monitor.events import Event
 from fault_detection_ros.monitor.file import MonitorFile
 from fault_detection_ros.monitor.results import Evidence, Results
 from fault_detection_ros.monitor.runner import Runner

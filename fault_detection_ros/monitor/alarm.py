@@ -12,7 +12,7 @@ import numpy as np
 
 from fault_detection_ros.arrays import Array, Vector
 from fault_detection_ros.detectors.detector import Diagnosis, Verdict
-from fault_detection_ros.monitor.events import Event
+from fault_detection_ros.diagnosis.events import Event
 from fault_detection_ros.settings import setting
 
 

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from fault_detection_ros.monitor.events import INPUTS, describe_fault
+from fault_detection_ros.diagnosis.events import INPUTS, describe_fault
 from fault_detection_ros.monitor.runner import Runner, Silent
 from fault_detection_ros.monitor.status import State, Status
 from fault_detection_ros.monitor.supervisor import Supervisor

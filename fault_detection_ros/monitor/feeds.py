@@ -8,9 +8,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from fault_detection_ros.arrays import Matrix, Vector
+from fault_detection_ros.diagnosis.events import Event
 from fault_detection_ros.errors import InputError
 from fault_detection_ros.filters.settled import iterate
-from fault_detection_ros.monitor.events import Event
 from fault_detection_ros.monitor.model_runner import ModelRunner
 from fault_detection_ros.monitor.pipeline import Pipeline
 from fault_detection_ros.monitor.results import Results

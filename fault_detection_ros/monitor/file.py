@@ -13,7 +13,10 @@ from numpy.linalg import LinAlgError
 
 from fault_detection_ros import limits
 from fault_detection_ros.detectors.detector import Detector
+from fault_detection_ros.diagnosis.machine import Machine
 from fault_detection_ros.errors import InputError, prefixed, suggest
+from fault_detection_ros.faults.declared import DeclaredFault, check_declared
+from fault_detection_ros.models.entry import ModelEntry
 from fault_detection_ros.models.model import Model
 from fault_detection_ros.monitor.alarm import AlarmSettings
 from fault_detection_ros.monitor.keys import (
@@ -33,17 +36,9 @@ from fault_detection_ros.plugins import (
     take_keys,
 )
 from fault_detection_ros.settings import read_mapping, read_settings
-from fault_detection_ros.signals.sampling import Sampling
 from fault_detection_ros.signals.signal import Signal
 from fault_detection_ros.signals.time_column import TimeColumn
 from fault_detection_ros.yaml_file import read_yaml
-
-
-@dataclass(frozen=True)
-class ModelEntry(Sampling):
-    """One model of a monitor file, and how it takes its signals."""
-
-    model: Model
 
 
 @dataclass(frozen=True)
@@ -73,6 +68,13 @@ class MonitorFile:
     detectors: Mapping[str, DetectorEntry]
     time_column: TimeColumn
     unmodelled: Mapping[str, Signal]
+    faults: Mapping[str, DeclaredFault]
+
+    @property
+    def machine(self) -> Machine:
+        """What can go wrong, and which detectors each fault reaches."""
+        detectors = {name: entry.model for name, entry in self.detectors.items()}
+        return Machine({**self.signals, **self.unmodelled}, self.models, detectors, self.faults)
 
     @property
     def all_signals(self) -> dict[str, Signal]:
@@ -163,7 +165,10 @@ def parse_monitor(data: object, origin: str) -> MonitorFile:
         unused = ((n, each) for n, each in keys.signals.items() if n not in signals)
         unmodelled = {n: each for n, each in unused if each.expression is None}
         name = keys.name or Path(origin).stem
-        file = MonitorFile(origin, name, signals, models, detectors, keys.table_time, unmodelled)
+        faults = keys.faults or {}
+        check_declared(faults, [*signals, *unmodelled], [*models, *detectors])
+        parts = signals, models, detectors, keys.table_time, unmodelled, faults
+        file = MonitorFile(origin, name, *parts)
         for model in models:
             if not file.detectors_of(model):
                 raise InputError(

@@ -9,8 +9,8 @@ from collections.abc import Iterable, Iterator, Mapping
 import numpy as np
 
 from fault_detection_ros.arrays import Array, Vector
+from fault_detection_ros.diagnosis.events import INPUTS, Event
 from fault_detection_ros.errors import count
-from fault_detection_ros.monitor.events import INPUTS, Event
 from fault_detection_ros.monitor.file import MonitorFile
 from fault_detection_ros.signals.vitals import Finding, Role, Vitals
 

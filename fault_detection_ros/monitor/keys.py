@@ -9,10 +9,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from fault_detection_ros import limits
+from fault_detection_ros.diagnosis.events import INPUTS
 from fault_detection_ros.errors import InputError, suggest
+from fault_detection_ros.faults.declared import DeclaredFault
 from fault_detection_ros.models.model import Model
 from fault_detection_ros.monitor.alarm import AlarmSettings
-from fault_detection_ros.monitor.events import INPUTS
 from fault_detection_ros.plugins import load_plugin, take_keys
 from fault_detection_ros.settings import read_mapping, read_settings, setting
 from fault_detection_ros.signals.condition import Condition
@@ -48,6 +49,9 @@ class MonitorKeys:
     detectors: dict[str, Any] = setting(
         "By name: a `type` and its keys, its `model` if there are several, and optionally "
         "`manoeuvres` and an `alarm` of its own."
+    )
+    faults: dict[str, DeclaredFault] | None = setting(
+        "Physical causes by name, which incidents can blame as they do signals.", None
     )
     alarm: AlarmSettings = setting("When alarms are raised and cleared.", AlarmSettings())
     timing: TimingSettings = setting("How long to wait for data.", TimingSettings())
@@ -169,6 +173,14 @@ def read_keys(data: object) -> MonitorKeys:
                 f"signals has the name {name!r}, which would not survive in a list of suspects. "
                 "Choose one without commas, and use column for the name in a CSV file."
             )
+    check_size(len(keys.faults or {}), limits.SIGNALS, "faults has {} entries")
+    for name in keys.faults or {}:
+        if not name or not name.isprintable() or "," in name:
+            raise InputError(
+                f"faults has the name {name!r}. Choose a printable one without commas."
+            )
+        if name in keys.signals and keys.signals[name].expression:
+            raise InputError(f"faults.{name} is a derived signal, whose sources take the blame.")
     derivation_order(keys.signals)
     return keys
 

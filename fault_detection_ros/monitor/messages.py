@@ -6,8 +6,8 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from fault_detection_ros.diagnosis.events import Event, describe_fault
 from fault_detection_ros.monitor.backdating import Backdating
-from fault_detection_ros.monitor.events import Event, describe_fault
 from fault_detection_ros.monitor.results import Results
 from fault_detection_ros.monitor.runner import Runner
 from fault_detection_ros.signals.signal import NANOSECONDS, Signal

@@ -8,8 +8,8 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from fault_detection_ros.arrays import Array, Matrix, Vector
+from fault_detection_ros.diagnosis.events import Event, describe_fault
 from fault_detection_ros.monitor.alarm import held_remark
-from fault_detection_ros.monitor.events import Event, describe_fault
 from fault_detection_ros.monitor.file import MonitorFile
 from fault_detection_ros.monitor.results import LEADING, Layout, Results
 from fault_detection_ros.monitor.status import State, Status

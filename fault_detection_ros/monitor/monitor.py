@@ -13,8 +13,8 @@ from numpy.typing import ArrayLike
 
 from fault_detection_ros.arrays import Array
 from fault_detection_ros.detectors.detector import Detector, Verdict
+from fault_detection_ros.diagnosis.events import Event
 from fault_detection_ros.errors import InputError, suggest
-from fault_detection_ros.monitor.events import Event
 from fault_detection_ros.monitor.feeds import AlignedFeed, DirectFeed
 from fault_detection_ros.monitor.file import MonitorFile, read_monitor_file
 from fault_detection_ros.monitor.runner import Runner

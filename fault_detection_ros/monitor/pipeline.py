@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from fault_detection_ros.monitor.events import Event
+from fault_detection_ros.diagnosis.events import Event
 from fault_detection_ros.monitor.results import Consumer
 from fault_detection_ros.monitor.runner import Runner
 from fault_detection_ros.signals.blocks import ReadingBlock

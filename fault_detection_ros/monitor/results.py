@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from fault_detection_ros.arrays import Array, Matrix, Vector
-from fault_detection_ros.monitor.events import Event
+from fault_detection_ros.diagnosis.events import Event
 from fault_detection_ros.monitor.status import State
 
 #: How a table holds each state.

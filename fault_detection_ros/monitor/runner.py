@@ -6,7 +6,7 @@ import heapq
 from collections.abc import Iterable, Mapping, Sequence
 from operator import attrgetter
 
-from fault_detection_ros.monitor.events import INPUTS, Event, describe_fault
+from fault_detection_ros.diagnosis.events import INPUTS, Event, describe_fault
 from fault_detection_ros.monitor.file import MonitorFile
 from fault_detection_ros.monitor.health import SignalHealth
 from fault_detection_ros.monitor.model_runner import ModelRunner, Shared

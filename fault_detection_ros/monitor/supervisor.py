@@ -10,11 +10,11 @@ import numpy as np
 from fault_detection_ros import limits
 from fault_detection_ros.arrays import Matrix
 from fault_detection_ros.detectors.detector import Diagnosis, Verdict
+from fault_detection_ros.diagnosis.events import Event
 from fault_detection_ros.errors import count, describe_error
 from fault_detection_ros.monitor.alarm import Alarm
 from fault_detection_ros.monitor.blame import Blame
 from fault_detection_ros.monitor.consistency import ConsistencyCheck
-from fault_detection_ros.monitor.events import Event
 from fault_detection_ros.monitor.file import MonitorFile
 from fault_detection_ros.monitor.results import STATE_CODES, VERDICT, Evidence
 from fault_detection_ros.monitor.status import State

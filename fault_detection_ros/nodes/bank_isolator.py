@@ -14,9 +14,9 @@ from fault_detection_ros.bank.files import choose_bank, filter_nodes, isolator_f
 from fault_detection_ros.bank.joiner import Joined, Joiner
 from fault_detection_ros.bank.reports import CHECKS_TYPE, read_reports
 from fault_detection_ros.detectors.zonotope_bank.parts import JoinedBank
+from fault_detection_ros.diagnosis.events import Event
 from fault_detection_ros.errors import InputError
 from fault_detection_ros.monitor.diagnostics import Diagnostic, Level
-from fault_detection_ros.monitor.events import Event
 from fault_detection_ros.monitor.results import Consumer
 from fault_detection_ros.monitor.runner import Runner, Silent
 from fault_detection_ros.nodes.bank_filter import CHECKS_QOS

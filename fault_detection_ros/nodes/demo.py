@@ -14,8 +14,8 @@ from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from std_msgs.msg import String
 
+from fault_detection_ros.diagnosis.events import INPUTS
 from fault_detection_ros.errors import InputError, count
-from fault_detection_ros.monitor.events import INPUTS
 from fault_detection_ros.nodes.plant import NO_FAULT
 from fault_detection_ros.nodes.running import ProcessNode, run_node
 

@@ -8,9 +8,9 @@ from typing import Protocol
 
 from rclpy.node import Node
 
+from fault_detection_ros.diagnosis.events import Event
 from fault_detection_ros.errors import prefixed
 from fault_detection_ros.monitor.diagnostics import Diagnostic, Level
-from fault_detection_ros.monitor.events import Event
 from fault_detection_ros.monitor.pipeline import Pipeline
 from fault_detection_ros.monitor.results import Consumer
 from fault_detection_ros.monitor.runner import Runner, Silent

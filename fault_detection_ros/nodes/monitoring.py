@@ -8,9 +8,9 @@ from typing import Any
 
 from std_srvs.srv import SetBool, Trigger
 
+from fault_detection_ros.diagnosis.events import Event
 from fault_detection_ros.errors import InputError, count
 from fault_detection_ros.monitor.diagnostics import Diagnostic, detector_diagnostics
-from fault_detection_ros.monitor.events import Event
 from fault_detection_ros.monitor.file import MonitorFile, read_monitor_file
 from fault_detection_ros.monitor.results import Results
 from fault_detection_ros.monitor.runner import Runner

@@ -11,8 +11,8 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
+from fault_detection_ros.diagnosis.events import Event
 from fault_detection_ros.monitor.diagnostics import Diagnostic, Level
-from fault_detection_ros.monitor.events import Event
 from fault_detection_ros.monitor.messages import (
     EVENT_TYPE,
     RESIDUALS_TYPE,

@@ -8,8 +8,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from fault_detection_ros.diagnosis.events import Event
 from fault_detection_ros.errors import InputError, percent
-from fault_detection_ros.monitor.events import Event
 from fault_detection_ros.monitor.pipeline import Pipeline
 from fault_detection_ros.monitor.results import Consumer, Results
 from fault_detection_ros.monitor.runner import Runner

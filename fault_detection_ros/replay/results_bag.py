@@ -5,8 +5,8 @@ from __future__ import annotations
 from functools import partial
 from typing import Any
 
+from fault_detection_ros.diagnosis.events import Event
 from fault_detection_ros.monitor.diagnostics import Level, detector_diagnostics, inputs_diagnostic
-from fault_detection_ros.monitor.events import Event
 from fault_detection_ros.monitor.messages import (
     EVENT_TYPE,
     RESIDUALS_TYPE,

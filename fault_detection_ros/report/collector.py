@@ -14,7 +14,7 @@ from fault_detection_ros import limits
 from fault_detection_ros.arrays import Array, Matrix, Vector
 from fault_detection_ros.detectors.detector import Detector
 from fault_detection_ros.detectors.display import Curve, Display
-from fault_detection_ros.monitor.events import Event
+from fault_detection_ros.diagnosis.events import Event
 from fault_detection_ros.monitor.results import Evidence, Results
 from fault_detection_ros.monitor.runner import Runner
 from fault_detection_ros.monitor.status import State

@@ -13,8 +13,8 @@ from fault_detection_ros.commissioning.evaluate.scores import (
     RecordingResult,
     RecordingScore,
 )
+from fault_detection_ros.diagnosis.events import INPUTS
 from fault_detection_ros.errors import count
-from fault_detection_ros.monitor.events import INPUTS
 from fault_detection_ros.papers import results
 from fault_detection_ros.report.parts import (
     Lane,

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 
+from fault_detection_ros.diagnosis.events import INPUTS, describe_fault
 from fault_detection_ros.errors import count, percent
-from fault_detection_ros.monitor.events import INPUTS, describe_fault
 from fault_detection_ros.monitor.status import State
 from fault_detection_ros.report.collector import Collector
 from fault_detection_ros.report.evidence import TIME, evidence_plots, role, spans_of, steady_signals

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from fault_detection_ros.diagnosis.events import describe_fault
 from fault_detection_ros.errors import count, percent
-from fault_detection_ros.monitor.events import describe_fault
 from fault_detection_ros.monitor.status import State
 from fault_detection_ros.replay.replay import Replay
 from fault_detection_ros.report.collector import Collector

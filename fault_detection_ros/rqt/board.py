@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from fault_detection_ros.monitor.events import INPUTS
+from fault_detection_ros.diagnosis.events import INPUTS
 from fault_detection_ros.rqt.panels import Evidence
 
 #: A node's full name, and the name of one of its detectors.

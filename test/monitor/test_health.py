@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from fault_detection_ros import Monitor, State, load_monitor
 from fault_detection_ros.cli.main import main
-from fault_detection_ros.monitor.events import event_json
+from fault_detection_ros.diagnosis.events import event_json
 from fault_detection_ros.monitor.file import parse_monitor
 from fault_detection_ros.monitor.runner import Runner
 from fault_detection_ros.recordings.opening import open_recording

@@ -10,8 +10,8 @@ import pytest
 
 from fault_detection_ros import InputError, State, load_monitor, setting
 from fault_detection_ros.cli.main import main
+from fault_detection_ros.diagnosis.events import event_json
 from fault_detection_ros.monitor.diagnostics import Level
-from fault_detection_ros.monitor.events import event_json
 from fault_detection_ros.monitor.file import parse_monitor, read_monitor_file
 from fault_detection_ros.monitor.pipeline import Pipeline
 from fault_detection_ros.monitor.results import Results

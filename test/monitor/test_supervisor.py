@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from fault_detection_ros import Diagnosis, InputError, State, Status, Verdict
+from fault_detection_ros.diagnosis.events import event_json
 from fault_detection_ros.monitor.diagnostics import Level, detector_diagnostics
-from fault_detection_ros.monitor.events import event_json
 from fault_detection_ros.monitor.runner import Runner
 from support.scripted_monitor import Limit, feed, scripted_file, scripted_monitor, stepping
 

@@ -19,8 +19,8 @@ from fault_detection_ros.commissioning.evaluate.scores import (
     RecordingScore,
 )
 from fault_detection_ros.commissioning.progress import Progress
+from fault_detection_ros.diagnosis.events import INPUTS, Event, event_json
 from fault_detection_ros.errors import InputError
-from fault_detection_ros.monitor.events import INPUTS, Event, event_json
 from fault_detection_ros.monitor.file import MonitorFile
 from fault_detection_ros.monitor.runner import Runner
 from fault_detection_ros.recordings.labels.labels import LabelledRecording

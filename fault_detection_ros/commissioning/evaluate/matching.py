@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from fault_detection_ros.monitor.events import Event
+from fault_detection_ros.diagnosis.events import Event
 from fault_detection_ros.recordings.labels.labels import Label
 
 #: A label's time went through text, and a date in seconds is exact only to 0.24 microseconds.

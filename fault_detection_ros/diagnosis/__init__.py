@@ -1,0 +1,1 @@
+"""From the detectors' events to incidents: one answer for the whole machine."""
