@@ -17,6 +17,7 @@ from fault_detection_ros.cli.common import (
     warn,
 )
 from fault_detection_ros.diagnosis.events import describe_fault, event_json
+from fault_detection_ros.diagnosis.incident import incident_json
 from fault_detection_ros.errors import InputError, count
 from fault_detection_ros.monitor.file import MonitorFile, read_monitor_file
 from fault_detection_ros.monitor.runner import Runner
@@ -155,6 +156,7 @@ def _as_json(result: Replay) -> str:
             "inactive": round(result.inactive, 6),
             "warnings": list(result.warnings),
             "events": [event_json(event) for event in result.events],
+            "incidents": [incident_json(each) for each in result.incidents],
         }
     )
 

@@ -159,7 +159,7 @@ def judge(
     on_progress: Callable[[float], None] = lambda _: None,
 ) -> Judgement:
     """Run one of a monitor's detectors over a record, which must hold the monitor's signals."""
-    runner = Runner(file.only([detector]))
+    runner = Runner(file.only([detector]), incidents=False)
     model, parts = runner.model_of(detector), []
     values = record.columns(model.entry.signals)
     for start in range(0, len(record), _ROWS_AT_ONCE):
@@ -174,7 +174,7 @@ def judge(
 
 def own_verdicts(file: MonitorFile, detector: str, record: Record) -> Iterator[Verdict]:
     """Yield a detector's verdicts as it made them, with all that its family keeps in them."""
-    model = Runner(file.only([detector])).model_of(detector)
+    model = Runner(file.only([detector]), incidents=False).model_of(detector)
     values = record.columns(model.entry.signals).tolist()
     for row in zip(record.times.tolist(), values, record.afresh.tolist(), strict=True):
         model.step(*row)

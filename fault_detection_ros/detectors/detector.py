@@ -97,6 +97,9 @@ class Detector(ABC):
     #: The diagnosis of a raised alarm is then read from every verdict.
     latches = False
 
+    #: Internal: the signals of which its diagnoses are proofs, unless a sensor is at fault.
+    proves: tuple[str, ...] = ()
+
     _share = 0.0
 
     def __init__(self, model: Model, settings: Any) -> None:

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import bisect
+import math
 from collections import deque
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from fault_detection_ros.arrays import Matrix, Vector
 from fault_detection_ros.signals.sample import Sample, SampleBlock
 
 #: The samples that a diagnosis can look back on.
 KEPT = 512
+_RETURNED = 128
 
 
 class Moment(NamedTuple):
@@ -23,7 +26,7 @@ class Moment(NamedTuple):
     time: float
     sample: Sample | None
     checking: Sequence[float] | Vector
-    values: Sequence[float] | Vector | None
+    values: Sequence[float] | Vector
 
 
 class Moments(NamedTuple):
@@ -31,60 +34,79 @@ class Moments(NamedTuple):
 
     block: SampleBlock
     checking: Matrix
-    values: Matrix | None
+    values: Matrix
 
 
 class History:
     """While all is well, it costs one append for each sample or block."""
 
-    def __init__(self) -> None:
+    def __init__(self, period: float) -> None:
+        self.period = period
         #: Plain tuples stand for each `Moment`, as they take a third of the time to make.
-        self.entries: deque[tuple[object, ...]] = deque()
-        self._blocks = 0
+        self.entries: deque[tuple[Any, ...]] = deque()
+        # After a sample, the next is sure not to come for this long.
+        self._lead = 0.75 * period
+        self._has_blocks = False
 
-    def add_block(self, moments: Moments) -> None:
-        """Keep many samples."""
-        self.entries.append(moments)
-        self._blocks += 1
+    @property
+    def time(self) -> float:
+        """That of the latest sample."""
+        last = self.entries[-1] if self.entries else (-math.inf,)
+        return float(last.block.times[-1] if isinstance(last, Moments) else last[0])
+
+    @property
+    def reached(self) -> float:
+        """The time before which the model has no more to say."""
+        return self.time + self._lead
 
     def trim(self, time: float) -> None:
         """Now and then, forget all that is more than `KEPT` samples before a time."""
-        if len(self.entries) < 2 * KEPT and self._blocks < 4:
+        if len(self.entries) < 2 * KEPT and not self._has_blocks:
             return
-        kept = needed = self._blocks = 0
+        kept = needed = 0
         for entry in reversed(self.entries):
             needed += 1
-            if isinstance(entry, Moments):
-                kept += int((entry.block.times <= time).sum())
-            else:
-                kept += Moment._make(entry).time <= time
+            many = isinstance(entry, Moments)
+            kept += entry[0].times.searchsorted(time) if many else entry[0] < time
             if kept >= KEPT:
                 break
         while len(self.entries) > needed:
             self.entries.popleft()
+        self._has_blocks = False
 
-    def until(self, time: float, period: float) -> list[Moment]:
-        """Return the samples that are sure to have come once the model has `reached` a time."""
+    def add_block(self, moments: Moments) -> None:
+        """Keep many samples."""
+        self.entries.append(moments)
+        self._has_blocks = True
+
+    def until(self, time: float, since: float = -math.inf) -> list[Moment]:
+        """Return the latest samples that have surely come, once the model has passed a time."""
         found: list[Moment] = []
-        for moment in self._backwards(time + period):
-            if reached(moment.time, period) > time:
+        for moment in self._backwards(time + self.period / 2):
+            if moment.time <= since or len(found) >= _RETURNED:
+                break
+            if moment.time + self._lead > time:
                 found.clear()
             found.append(moment)
-            if len(found) == KEPT and reached(moment.time, period) <= time:
-                break
         return found[::-1]
+
+    def next_after(self, time: float) -> float:
+        """Return the time of the sample with which the model passed a time, or infinity."""
+        found = math.inf
+        for entry in reversed(self.entries):
+            times = entry.block.times if isinstance(entry, Moments) else entry[:1]
+            if (place := bisect.bisect(times, time - self._lead)) < len(times):
+                found = float(times[place])
+            if place:
+                break
+        return found
 
     def _backwards(self, time: float) -> Iterator[Moment]:
         for entry in reversed(self.entries):
             if isinstance(entry, Moments):
                 block, checking, values = entry
                 for row in reversed(range(block.times.searchsorted(time))):
-                    sample, own = block.sample(row), None if values is None else values[row]
-                    yield Moment(sample.time, sample, checking[row], own)
-            elif (moment := Moment._make(entry)).time < time:
-                yield moment
-
-
-def reached(time: float, period: float) -> float:
-    """Return the time before which a model has no more to say, after a sample at `time`."""
-    return time + 0.75 * period
+                    sample = block.sample(row)
+                    yield Moment(sample.time, sample, checking[row], values[row])
+            elif entry[0] < time:
+                yield Moment._make(entry)

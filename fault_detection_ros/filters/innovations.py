@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from fault_detection_ros.arrays import Vector
 from fault_detection_ros.filters.cubature import CubatureFilter
 from fault_detection_ros.filters.kalman import Innovation, KalmanFilter
 from fault_detection_ros.models.linear import LinearModel
@@ -16,6 +17,11 @@ class NonlinearFilter:
 
     def __init__(self, model: Model, outlier_distance: float) -> None:
         self._filter = CubatureFilter(model, outlier_distance)
+
+    @property
+    def state(self) -> Vector:
+        """The latest estimate."""
+        return self._filter.state
 
     def reset(self) -> None:
         """Forget the state."""

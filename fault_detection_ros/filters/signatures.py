@@ -10,13 +10,16 @@ where e is zero at the onset. Each fault is one column of e, s, E and F.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from fault_detection_ros.arrays import Array, Matrix, Vector
 from fault_detection_ros.filters.kalman import Correction
-from fault_detection_ros.models.model import StateSpace
+from fault_detection_ros.models.model import Model, StateSpace
+from fault_detection_ros.signals.sample import Sample
 
 # Under this share of a bias's first effect, what stays in the innovation is rounding error.
 _ABSORBED = 1e-10
@@ -40,10 +43,49 @@ def actuator_faults(system: StateSpace) -> Directions:
     return Directions(system.B, system.D)
 
 
+def reading_errors(model: Model, system: StateSpace, state: Vector, sample: Sample) -> Directions:
+    """Return the directions of an error in each output, input and scheduling signal as read.
+
+    The machine follows the true input, so an input that reads high acts as a low actuator.
+    """
+    columns = [] if system.B.shape[1] == len(model.inputs) else list(range(len(model.inputs)))
+    B, D = (system.B[:, :0], system.D[:, :0]) if columns else (system.B, system.D)
+    given = np.append(sample.inputs, sample.schedule)
+
+    def f_and_h(values: Vector) -> Vector:
+        inputs, schedule = np.split(values, [len(model.inputs)])
+        at, states = replace(sample, inputs=inputs, schedule=schedule), state[None]
+        return np.append(model.advance(states, at, at), model.measure(states, at))
+
+    if columns := columns + list(range(len(model.inputs), len(given))):
+        # Wide steps, since a model may round its schedule in order to reuse matrices.
+        steps, centre = 0.05 * np.abs(given) + 0.01, f_and_h(given)
+        moves = np.diag(steps)
+        slopes = np.array([(f_and_h(given + moves[i]) - centre) / steps[i] for i in columns]).T
+        B, D = np.hstack([B, slopes[: len(B)]]), np.hstack([D, slopes[len(B) :]])
+    E, F = sensor_faults(system)
+    return Directions(np.concatenate((E, -B), axis=1), np.concatenate((F, -D), axis=1))
+
+
 def propagate(errors: Matrix, system: StateSpace, gain: Matrix, F: Matrix) -> tuple[Matrix, Matrix]:
     """Return s(k) and e(k+1) - E for one step of any filter, whose gain and model may vary."""
     signatures = system.C.dot(errors) + F
     return signatures, system.A.dot(errors - gain.dot(signatures))
+
+
+def impulse_responses(corrections: Sequence[Correction], faults: Sequence[Directions]) -> Array:
+    """Return s by sample, with a column for each fault at each sample, when it lasts only that."""
+    (states, width), outputs = faults[0].E.shape, len(faults[0].F)
+    errors = np.zeros((states, width * len(faults)))
+    signatures = np.zeros((len(faults), outputs, width * len(faults)))
+    for k, (correction, (E, F)) in enumerate(zip(corrections, faults, strict=True)):
+        now, begun = slice(k * width, (k + 1) * width), slice((k + 1) * width)
+        signatures[k, :, now] = F
+        signatures[k, :, begun], errors[:, begun] = propagate(
+            errors[:, begun], correction.system, correction.gain, signatures[k, :, begun]
+        )
+        errors[:, now] += E
+    return signatures
 
 
 def error_dynamics(correction: Correction, faults: Directions) -> tuple[Matrix, Matrix]:

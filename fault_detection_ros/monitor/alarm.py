@@ -76,7 +76,7 @@ class Alarm:
         self._blame = blame
         self._detector = detector
         self._ids = ids
-        self._confirm, self._clear = settings.rule(period)
+        self.confirm, self._clear = settings.rule(period)
         self.latches = settings.latch
         self.event: Event | None = None
         self.ever_raised = False
@@ -100,7 +100,7 @@ class Alarm:
         if self._contradicted is None:
             self._contradicted = index
         held = index - self._contradicted
-        if alarming and held >= self._confirm:
+        if alarming and held >= self.confirm:
             self._contradicted = None
             self.event = Event(next(self._ids), self._detector, time)
             self.ever_raised = True

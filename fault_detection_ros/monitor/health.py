@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 
 import numpy as np
 
@@ -19,10 +19,18 @@ _TOGETHER = 0.5
 
 
 class SignalHealth:
-    """Checks every signal of a file as it is read, whether or not a model uses it."""
+    """Checks every signal of a file as it is read, whether or not a model uses it.
 
-    def __init__(self, file: MonitorFile, ids: Iterator[int]) -> None:
-        self._ids = ids
+    `note` gets each change of an event, after its time.
+    """
+
+    def __init__(
+        self,
+        file: MonitorFile,
+        ids: Iterator[int],
+        note: Callable[[float, Event], None] = lambda *_: None,
+    ) -> None:
+        self._ids, self._note = ids, note
         models = file.models.values()
         self.sensors = {name for each in models for name in each.sensors}
         roles: dict[str, Role] = {name: "input" for each in models for name in each.commands}
@@ -125,6 +133,7 @@ class SignalHealth:
                     ailing.discard(signal)
                     if not ailing:
                         changed[event.id] = self._end(event, time)
+                        self._note(time, changed[event.id])
                 continue
             near = (pair for pair in alike if abs((pair[0].onset or 0.0) - onset) <= _TOGETHER)
             if pair := next(near, None):
@@ -138,6 +147,7 @@ class SignalHealth:
                 ailing = set()
             self._active[event.id] = event, ailing | {signal}
             changed[event.id] = event
+            self._note(time, event)
         return list(changed.values())
 
     def _end(self, event: Event, time: float) -> Event:

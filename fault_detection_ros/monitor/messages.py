@@ -1,4 +1,4 @@
-"""Events and residuals as the fields of the typed messages, in nested dicts that need no ROS."""
+"""The fields of the typed messages, in nested dicts that need no ROS."""
 
 from __future__ import annotations
 
@@ -7,12 +7,15 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from fault_detection_ros.diagnosis.events import Event, describe_fault
+from fault_detection_ros.diagnosis.incident import Incident
+from fault_detection_ros.diagnosis.machine import SignatureMatrix
 from fault_detection_ros.monitor.backdating import Backdating
 from fault_detection_ros.monitor.results import Results
 from fault_detection_ros.monitor.runner import Runner
 from fault_detection_ros.signals.signal import NANOSECONDS, Signal
 
 EVENT_TYPE = "fault_detection_ros/msg/FaultEvent"
+INCIDENT_TYPE = "fault_detection_ros/msg/Incident"
 RESIDUALS_TYPE = "fault_detection_ros/msg/Residuals"
 
 _MESSAGES_PER_SECOND = 20
@@ -43,6 +46,27 @@ def event_fields(event: Event, time: float, signals: Mapping[str, Signal]) -> di
         "size": [float(event.size.get(name, math.nan)) for name in event.suspects],
         "size_std": [float(event.size_std.get(name, math.nan)) for name in event.suspects],
         "summary": describe_fault(event, signals),
+    }
+
+
+def incident_fields(incident: Incident, time: float, matrix: SignatureMatrix) -> dict[str, Any]:
+    """Return an incident as its message. `time` is that of the sample which led to it."""
+    return {
+        "header": {"stamp": stamp_fields(time)},
+        "id": incident.id,
+        "active": incident.end is None,
+        "time": stamp_fields(incident.time),
+        "end": stamp_fields(incident.end or 0.0),
+        "suspects": list(incident.suspects),
+        "kind": incident.kind,
+        "size": [float(incident.size.get(name, math.nan)) for name in incident.suspects],
+        "severity": incident.severity,
+        "detectors": list(incident.detectors),
+        "quiet": list(incident.quiet),
+        "summary": incident.summary,
+        "signature_faults": list(matrix.faults),
+        "signature_detectors": list(matrix.detectors),
+        "signatures": [cell for row in matrix.cells for cell in row],
     }
 
 

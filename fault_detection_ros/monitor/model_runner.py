@@ -8,10 +8,12 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from fault_detection_ros.arrays import Array, Matrix, Vector
+from fault_detection_ros.diagnosis.diagnoser import Diagnoser
 from fault_detection_ros.diagnosis.events import Event, describe_fault
+from fault_detection_ros.diagnosis.history import History, Moments
 from fault_detection_ros.monitor.alarm import held_remark
 from fault_detection_ros.monitor.file import MonitorFile
-from fault_detection_ros.monitor.results import LEADING, Layout, Results
+from fault_detection_ros.monitor.results import CHECKING, LEADING, Layout, Results
 from fault_detection_ros.monitor.status import State, Status
 from fault_detection_ros.monitor.supervisor import Supervisor
 from fault_detection_ros.signals.blocks import long_runs
@@ -20,11 +22,12 @@ from fault_detection_ros.signals.sampler import Sampler
 
 
 class Shared:
-    """What the models of a monitor count together: events, and jumps back in time."""
+    """What the models of a monitor share: the counts of events and rewinds, and the diagnosis."""
 
     def __init__(self) -> None:
         self.ids = itertools.count(1)
         self.rewinds = 0
+        self.diagnoser: Diagnoser | None = None
 
 
 class ModelRunner:
@@ -47,6 +50,9 @@ class ModelRunner:
         self.time: float | None = None
         self.paused = False
         self._held_in_alarm: dict[str, None] = {}
+        #: Where its samples are kept for the diagnosis, if there is one.
+        self.history: History | None = None
+        self._derives = len(entry.measured) < len(entry.signals)
 
     def run(self, times: Vector, values: Matrix, afresh: Array) -> Results:
         """Take many rows. Those in which nothing calls for a decision are taken as arrays."""
@@ -99,6 +105,7 @@ class ModelRunner:
                 each.restart()
             elif event := each.step(sample):
                 changed.append(event)
+                self._note(each, time, event)
             if not flawed:
                 each.checked += each.checking
             elif self._lacks_every_sensor(sampler.silent):
@@ -106,6 +113,10 @@ class ModelRunner:
             if each.alarm.event and (held := sampler.held()):
                 each.alarm.note_held(held)
                 self._held_in_alarm |= dict.fromkeys(held)
+        if self.history is not None:
+            checking = [each.checking for each in self.supervisors]
+            values = sampler.values() if self._derives else ()
+            self.history.entries.append((time, None if idle else sample, checking, values))
         return changed
 
     def status(self, each: Supervisor, silent: Sequence[str]) -> Status:
@@ -180,9 +191,19 @@ class ModelRunner:
                     next_rows[index] += 1
                     if event := each.step(sample):
                         changes.append((row, event))
+                        self._note(each, sample.time, event)
                     each.checked += each.checking
                     parts[index][row] = each.row(self._state(each, ()))
+        if self.history is not None:
+            checking = table[:, [each.start + CHECKING for each in self.layout.detectors.values()]]
+            kept = np.column_stack(values) if self._derives else table[:, :0]
+            self.history.add_block(Moments(block, checking, kept))
         return changes
+
+    def _note(self, each: Supervisor, time: float, event: Event) -> None:
+        if diagnoser := self._shared.diagnoser:
+            lag = each.verdict.lag if each.verdict else 0
+            diagnoser.note(time, event, (each.alarm.confirm + lag) * self.entry.timing.period)
 
     def _restart(self, time: float) -> list[Event]:
         """Start afresh. An alarm outlasts a gap, but a jump back in time only if latched."""
@@ -194,5 +215,10 @@ class ModelRunner:
         self._rewinds = self._shared.rewinds = max(self._rewinds + rewound, self._shared.rewinds)
         if self.time is None or not rewound:
             return []
-        ended = [each.end_alarm(self.time) for each in self.supervisors if not each.alarm.latches]
-        return [event for event in ended if event]
+        alarms = (each.end_alarm(self.time) for each in self.supervisors if not each.alarm.latches)
+        ended = [event for event in alarms if event]
+        if diagnoser := self._shared.diagnoser:
+            for event in ended:
+                diagnoser.note(self.time, event)
+            diagnoser.rewind()
+        return ended

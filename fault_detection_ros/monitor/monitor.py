@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 from pathlib import Path
 from types import MappingProxyType
 
@@ -14,13 +15,15 @@ from numpy.typing import ArrayLike
 from fault_detection_ros.arrays import Array
 from fault_detection_ros.detectors.detector import Detector, Verdict
 from fault_detection_ros.diagnosis.events import Event
+from fault_detection_ros.diagnosis.incident import Incident
 from fault_detection_ros.errors import InputError, suggest
 from fault_detection_ros.monitor.feeds import AlignedFeed, DirectFeed
 from fault_detection_ros.monitor.file import MonitorFile, read_monitor_file
 from fault_detection_ros.monitor.runner import Runner
 from fault_detection_ros.monitor.status import Status
 
-_CHECKED_AT_ONCE = 16_384
+_AT_ONCE = 16_384
+_INCIDENTS_KEPT = 1000
 
 
 class Monitor:
@@ -41,6 +44,8 @@ class Monitor:
             self._feeds = [AlignedFeed(runner)]
         else:
             self._feeds = [DirectFeed(model, self.signals) for model in runner.models.values()]
+        self._incidents: dict[int, Incident] = {}
+        runner.diagnoser.listeners.append(self._keep)
 
     @property
     def name(self) -> str:
@@ -72,6 +77,12 @@ class Monitor:
         """The alarms that have not cleared, with their latest sizes."""
         return self._runner.active_events()
 
+    @property
+    def incidents(self) -> list[Incident]:
+        """The latest state of each incident so far, oldest first, and of the last 1000 at most."""
+        active = {each.id: each for each in self._runner.diagnoser.active()}
+        return [each for _, each in sorted((self._incidents | active).items())]
+
     def step(self, time: float, values: Mapping[str, float | None]) -> list[Event]:
         """Take one sample. Return the events that were raised, cleared or got other suspects."""
         for name in values:
@@ -86,7 +97,9 @@ class Monitor:
         for feed in self._feeds:
             changed += feed.step(time, row)
         readings = [(name, _number(name, x)) for name, x in values.items() if x is not None]
-        return changed + self._runner.health.take(time, readings)
+        changed += self._runner.health.take(time, readings)
+        self._runner.diagnose()
+        return changed
 
     def run(self, times: ArrayLike, values: Mapping[str, ArrayLike]) -> list[Event]:
         """Take many samples, as one array per signal. Return the latest state of each event."""
@@ -104,16 +117,25 @@ class Monitor:
                     "Both must be flat and equally long."
                 )
         rows = np.column_stack([columns[name] for name in self._file.signals])
-        changed = [event for feed in self._feeds for event in feed.run(seconds, rows)]
-        for start in range(0, len(seconds), _CHECKED_AT_ONCE):
-            part = slice(start, start + _CHECKED_AT_ONCE)
+        changed: list[Event] = []
+        rewinds = np.flatnonzero(np.diff(seconds) < 0) + 1
+        for start, stop in pairwise(sorted({*range(0, len(rows), _AT_ONCE), *rewinds, len(rows)})):
+            part = slice(start, stop)
+            for feed in self._feeds:
+                changed += feed.run(seconds[part], rows[part])
             readings = {name: (slice(None), column[part]) for name, column in columns.items()}
             changed += self._runner.health.take_all(seconds[part], readings)
+            self._runner.diagnose(block=True)
         return self._runner.latest(changed)
 
     def reset(self) -> list[Event]:
-        """End every alarm, latched or not, and restart the detectors. Return the events ended."""
+        """End every alarm and incident, and restart the detectors. Return the events ended."""
         return self._runner.reset()
+
+    def _keep(self, _: float, incident: Incident) -> None:
+        self._incidents[incident.id] = incident
+        if len(self._incidents) > _INCIDENTS_KEPT:
+            del self._incidents[next(iter(self._incidents))]
 
 
 def load_monitor(path: str | os.PathLike[str]) -> Monitor:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -21,7 +22,7 @@ class Pipeline:
     """Checks each reading, aligns it for each model, and runs the models on their rows.
 
     `consumer` gets the models' results, and `on_health` the events of `inputs` that changed.
-    Without `on_health`, the health of the signals is not checked here.
+    Without `on_health`, the caller checks the signals' health and moves the diagnosis on.
     """
 
     def __init__(
@@ -48,6 +49,8 @@ class Pipeline:
         for name, aligner in self.aligners.items():
             if rows := aligner.push(reading):
                 self._run(name, rows)
+        if self._on_health:
+            self.runner.diagnose()
 
     def push_block(self, block: ReadingBlock) -> None:
         """Do as `push` does for each reading, but give each model's results in one block."""
@@ -59,11 +62,21 @@ class Pipeline:
         if self._on_health and (changed := self._health.take_all(self._clock.times(block), named)):
             self._on_health(changed)
         aligned = [(name, each.push_block(block)) for name, each in self.aligners.items()]
-        for name, (times, values, afresh) in sorted(aligned, key=lambda item: item[1].times[:1]):
-            if times:
-                seconds = np.array([time / NANOSECONDS for time in times])  # NumPy rounds twice
-                rows = self._preprocessors[name].run(seconds, values, afresh)
-                self._consumer(self.runner.models[name].run(seconds, rows, afresh))
+        parts = []
+        for name, (times, values, afresh) in aligned:
+            seconds = np.array([time / NANOSECONDS for time in times])  # NumPy rounds twice
+            # Where time jumps back, every model ends one pass before any begins the next.
+            last = self.runner.models[name].time
+            back = np.flatnonzero(np.diff(seconds, prepend=-np.inf if last is None else last) < 0)
+            for turn, (start, stop) in enumerate(pairwise([0, *back.tolist(), len(times)])):
+                if start < stop:
+                    rows = seconds[start:stop], values[start:stop], afresh[start:stop]
+                    parts.append((turn, times[start], name, rows))
+        for *_, name, (seconds, values, afresh) in sorted(parts, key=lambda part: part[:2]):
+            complete = self._preprocessors[name].run(seconds, values, afresh)
+            self._consumer(self.runner.models[name].run(seconds, complete, afresh))
+        if self._on_health:
+            self.runner.diagnose(block=True)
 
     def split(self, index: int, present: Source, rest: Source, earlier: Sequence[Reading]) -> None:
         """Replace a source that has had no reading by `present`, and add `rest` as the last.
@@ -101,6 +114,7 @@ class Pipeline:
         for name in models or self.aligners:
             if rows := self.aligners[name].flush():
                 self._run(name, rows)
+        self.runner.diagnoser.flush()
 
     def warnings(self, ended_early: Sequence[str] = ()) -> list[str]:
         """Return a sentence for everything so far that makes "no events" less than "healthy".

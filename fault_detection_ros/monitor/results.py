@@ -17,8 +17,8 @@ from fault_detection_ros.monitor.status import State
 STATE_CODES = {state: float(code) for code, state in enumerate(State)}
 #: The columns before those of the signals.
 LEADING = 4
-#: A detector's columns from this one on hold its verdict.
-VERDICT = 5
+#: A detector's column of `Evidence.checking`, and the first of those that hold its verdict.
+CHECKING, VERDICT = 3, 5
 
 
 @dataclass(frozen=True)

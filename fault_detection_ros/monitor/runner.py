@@ -6,6 +6,7 @@ import heapq
 from collections.abc import Iterable, Mapping, Sequence
 from operator import attrgetter
 
+from fault_detection_ros.diagnosis.diagnoser import Diagnoser
 from fault_detection_ros.diagnosis.events import INPUTS, Event, describe_fault
 from fault_detection_ros.monitor.file import MonitorFile
 from fault_detection_ros.monitor.health import SignalHealth
@@ -17,15 +18,30 @@ Silent = Mapping[str, Sequence[str]]
 
 
 class Runner:
-    """A monitor file at work. Each of its `models` takes rows at its own rate."""
+    """A monitor file at work. Each of its `models` takes rows at its own rate.
 
-    def __init__(self, file: MonitorFile) -> None:
+    Whoever feeds them calls `diagnose` afterwards, to turn the events into incidents. A runner
+    that is made without `incidents` has no diagnosis, and is spared its cost.
+    """
+
+    def __init__(self, file: MonitorFile, *, incidents: bool = True) -> None:
         self.file = file
         shared = Shared()
         self.models = {name: ModelRunner(name, file, shared) for name in file.models}
-        self.health = SignalHealth(file, shared.ids)
         running = {each.name: each for model in self.models.values() for each in model.supervisors}
         self.supervisors = {name: running[name] for name in file.detectors}
+        proofs = {name: s.detector.proves for name, s in running.items() if s.detector.proves}
+        self.diagnoser = Diagnoser(file.machine, proofs)
+        note = self.diagnoser.note if incidents else lambda *_: None
+        self.health = SignalHealth(file, shared.ids, note)
+        if incidents:
+            shared.diagnoser = self.diagnoser
+            for name, model in self.models.items():
+                model.history = self.diagnoser.histories[name]
+
+    def diagnose(self, *, block: bool = False) -> None:
+        """Bring the incidents up to date, after a reading or a block of them."""
+        self.diagnoser.advance(self.health.time, block=block)
 
     @property
     def samples(self) -> int:
@@ -37,14 +53,16 @@ class Runner:
         return self.models[self.file.detectors[detector].model]
 
     def reset(self) -> list[Event]:
-        """End every alarm, latched or not, and restart the detectors. Return the events ended."""
+        """End every alarm and incident, and restart the detectors. Return the events ended."""
         ended = []
         for name, each in self.supervisors.items():
             ended.append(each.end_alarm(self.model_of(name).time or 0.0))
             each.restart()
         for model in self.models.values():
             model.sampler.forget_rates()
-        return [event for event in ended if event] + self.health.reset()
+        events = [event for event in ended if event] + self.health.reset()
+        self.diagnoser.reset()
+        return events
 
     def pause(self, paused: bool) -> None:
         """Stop or resume judging. Commands are still followed, and an alarm stays as it is."""

@@ -31,7 +31,7 @@ class FilterNode(MonitorNode):
         bank = self.fixed_parameter("detector", "", "The bank, if the monitor has several.")
         blind = self.fixed_parameter("hypothesis", "", "Its faulty inputs, joined by +.")
         bank = choose_bank(file, bank)
-        runner = Runner(filter_file(file, bank, blind))
+        runner = Runner(filter_file(file, bank, blind), incidents=False)
         self._filter = cast(LoneFilter, runner.supervisors[bank].detector)
         self._checks = self.create_publisher(message_class(CHECKS_TYPE), "~/checks", CHECKS_QOS)
         self._waiting: list[Results] = []

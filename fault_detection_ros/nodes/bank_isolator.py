@@ -31,6 +31,7 @@ class FilterInputs:
 
     def __init__(self, node: Node, runner: Runner, filters: list[str], consumer: Consumer) -> None:
         self._node, self._filters, self._consumer = node, filters, consumer
+        self._runner = runner
         (self._model,) = runner.models.values()
         self._bank = cast(JoinedBank, self._model.supervisors[0].detector)
         self._joiner = Joiner(len(filters), self._model.entry.timing)
@@ -99,6 +100,7 @@ class FilterInputs:
         for report, checks, afresh in samples:
             self._bank.checks = checks
             self._consumer(self._model.run_rows([(report.time, report.values, afresh)]))
+            self._runner.diagnose()
 
 
 class IsolatorNode(AlarmNode):

@@ -9,6 +9,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from fault_detection_ros.diagnosis.events import Event
+from fault_detection_ros.diagnosis.incident import Incident
 from fault_detection_ros.errors import InputError, percent
 from fault_detection_ros.monitor.pipeline import Pipeline
 from fault_detection_ros.monitor.results import Consumer, Results
@@ -30,6 +31,7 @@ class Replay:
     judged: tuple[str, ...]
     warnings: Sequence[str]
     events: Sequence[Event]
+    incidents: Sequence[Incident]
     #: The length of the part read, whether or not it gave samples.
     seconds: float
     #: The seconds of it before the first sample and after the last.
@@ -107,6 +109,8 @@ def replay(
         for listener in on_health:
             listener(changed)
 
+    incidents: dict[int, Incident] = {}
+    runner.diagnoser.listeners.append(lambda _, each: incidents.update({each.id: each}))
     optional = _present(recording, runner.health.optional, start, end)
     sources, blocks = recording.read_blocks({**runner.file.signals, **optional}, start, end)
     pipeline = Pipeline(runner, sources, consume, note_health)
@@ -119,6 +123,8 @@ def replay(
                 pipeline.push(reading)
         hand_on()
     pipeline.flush()
+    runner.diagnoser.finish()
+    incidents.update((each.id, each) for each in runner.diagnoser.active())
     hand_on()
     if not starts:
         part = "" if start is None and end is None else " in the part chosen by --start and --end"
@@ -140,6 +146,7 @@ def replay(
         judged=tuple(name for name, each in runner.supervisors.items() if each.verdicts),
         warnings=warnings,
         events=runner.latest(events.values()),
+        incidents=[incidents[key] for key in sorted(incidents)],
         seconds=max(each.seconds for each in times.values()),
         unsampled=(before, after),
         # A model that is inactive is excused by another that checks, but one that is blind is not.

@@ -124,7 +124,7 @@ def _outputs(model: ModelRunner, results: Results) -> tuple[Matrix, Matrix]:
 
 
 def _plots(file: MonitorFile, name: str, record: Record, points: int) -> Iterator[Plot]:
-    runner = Runner(file.only(file.detectors_of(name)))
+    runner = Runner(file.only(file.detectors_of(name)), incidents=False)
     model = runner.models[name]
     results = model.run(record.times, record.columns(model.entry.signals), record.afresh)
     events = runner.latest(event for _, event in results.changes)

@@ -30,7 +30,7 @@ class ZonotopeBank(Detector):
     def __init__(self, model: Model, settings: ZonotopeBankSettings) -> None:
         super().__init__(model, settings)
         self.design = design = BankDesign(model, settings)
-        self._share = design.share
+        self._share, self.proves = design.share, tuple(design.actuators)
         trials = [design.try_out(hypothesis) for hypothesis in design.hypotheses]
         self._bounds = [bounds for bounds, _ in trials]
         if not all(recovers for _, recovers in trials):

@@ -1,0 +1,264 @@
+"""Deciding which alarms belong together, when a second fault has come, and when one has ended."""
+
+from __future__ import annotations
+
+import dataclasses
+import itertools
+import math
+from collections.abc import Callable, Collection, Mapping
+
+from fault_detection_ros.diagnosis.case import GRACE, Case
+from fault_detection_ros.diagnosis.events import INPUTS, Event
+from fault_detection_ros.diagnosis.incident import Incident
+from fault_detection_ros.diagnosis.inquiry import BEFORE, Inquiry
+from fault_detection_ros.diagnosis.machine import Machine
+from fault_detection_ros.diagnosis.observer import Observer
+from fault_detection_ros.diagnosis.window import Window, chance
+from fault_detection_ros.signals.vitals import FROZEN, OUT_OF_RANGE, SILENT
+
+# Alarms within this many seconds have one cause, and within the second if a declared fault says so.
+_TOGETHER, _DECLARED = 1.0, 5.0
+# An incident outlasts its alarms by up to this many seconds, while its fault may be there still.
+_HELD = 10.0
+# The seconds from one review to the next: at first, and later unless the model is fast or slow.
+_SOONEST, _USUAL = 0.1, 1.0
+# A size is reported again once it has moved by this share.
+_REVISED = 0.05
+
+
+class Cases:
+    """The open incidents. Its methods are called in the order of the data's time.
+
+    `proofs` has the signals covered by each detector whose alarms are proofs. `report` gets each
+    incident that is raised, revised or ended, with the time.
+    """
+
+    def __init__(
+        self,
+        machine: Machine,
+        observer: Observer,
+        proofs: Mapping[str, Collection[str]],
+        report: Callable[[float, Incident], None],
+    ) -> None:
+        self._machine, self._observer, self._proofs = machine, observer, proofs
+        self._report, self._numbers = report, itertools.count(1)
+        self.open: list[Case] = []
+        self._reported: dict[Case, Incident] = {}
+        # By case, the share of its fault that the models failed to explain in its first window,
+        # and how many windows in a row have shown a further fault.
+        self._misfits: dict[Case, float] = {}
+        self._doubts: dict[Case, int] = {}
+
+    def on_event(self, time: float, event: Event, delay: float) -> None:
+        """Take an event that was raised, revised or ended. Its alarm took `delay` to confirm."""
+        if event.detector == INPUTS:
+            self._on_health(time, event)
+            return
+        name = event.detector
+        cases = [c for c in self.open if name in c.events and c.events[name].id == event.id]
+        raised = not cases and event.end is None
+        if raised:
+            model = self._machine.detectors[name]
+            cases = [self._case_for(time, name) or self._raise(time, model, time - delay)]
+        for case in cases:
+            joins = name not in case.events
+            case.events[name] = event
+            # That no suspect is left, long after one was, is the work of a further fault.
+            fitting = raised or event.suspects or not case.inquiry.settled
+            if name in self._proofs and case is cases[0] and event.end is None and fitting:
+                case.prove(event, self._proofs[name])
+            if raised:
+                case.stays = max(case.stays, time + GRACE)
+            if raised or not case.active:
+                case.due = min(
+                    case.due, max(time, case.reviewed + _SOONEST, (not raised) * case.stays)
+                )
+            if case.reviewed > -math.inf and (joins or name in self._proofs):
+                self._publish(time, case)
+
+    def review(self, case: Case) -> bool:
+        """Weigh what has come since its last review. Return whether anything had."""
+        time, inquiry, models = case.due, case.inquiry, case.models
+        others = [each for each in self.open if each is not case]
+        known = [name for each in others for name in each.explains]
+        causes = () if case.health else self._machine.causes_of(case.events)
+        tests = (name for cause in causes for test in self._machine.causes[cause] for name in test)
+        watched = sorted({self._machine.detectors[name] for name in tests})
+        windows = inquiry.windows(time, models, [] if inquiry.settled else watched)
+        windows = {model: each.without(known) for model, each in windows.items()}
+        if case.reviewed < case.incident.time + 2 * GRACE:
+            case.quiet = self._observer.checking(min(case.incident.time, time), time)
+        further = self._further_fault(case, windows, others)
+        if further or case.health or self._doubts.get(case):
+            inquiry.skip(time)
+        else:
+            inquiry.take(time, windows, models)
+        self._publish(time, case)
+        self._schedule(case, time)
+        if further:
+            self._split(time, case, further)
+        self._end_if_over(time, case)
+        return bool(windows)
+
+    def end(self, case: Case, time: float, end: float) -> None:
+        """End an incident."""
+        case.incident = dataclasses.replace(case.incident, end=max(end, case.incident.time))
+        self.open.remove(case)
+        for table in (self._reported, self._misfits, self._doubts):
+            table.pop(case, None)
+        busy = {model for each in self.open for model in each.models}
+        for model in {*case.models} - busy:
+            self._observer.healthy_since[model] = end
+        self._report(time, case.incident)
+
+    def _raise(self, time: float, model: str, began: float) -> Case:
+        period = self._machine.models[model].timing.period
+        inquiry = Inquiry(
+            self._machine, self._observer, max(began, time - 3 * BEFORE * period), period
+        )
+        self.open.append(case := Case(next(self._numbers), time, self._machine, inquiry))
+        return case
+
+    def _case_for(self, time: float, detector: str) -> Case | None:
+        """Return the latest incident that can explain a new alarm."""
+        machine = self._machine
+        model = machine.detectors[detector]
+        for case in reversed(self.open):
+            age, reach = (
+                abs(time - case.incident.time),
+                machine.paths[model].keys() & {*case.signals},
+            )
+            if case.health:
+                # A sensor that gives nothing cannot mislead a model, unlike an input that is held.
+                missing = machine.models[model].sensors if case.health.kind == SILENT else ()
+                if reach - {*missing}:
+                    return case
+                continue
+            causes = machine.causes_of([*case.events, detector])
+            named = causes and (age <= _DECLARED or {*causes} & {*case.incident.suspects})
+            if reach or named or model in case.models or age <= _TOGETHER:
+                return case
+        return None
+
+    def _on_health(self, time: float, event: Event) -> None:
+        case = next((c for c in self.open if c.health and c.health.id == event.id), None)
+        models = [model for name in event.suspects for model in self._machine.models_of(name)]
+        if case is None:
+            if event.end is not None:
+                return
+            explained = [each for each in self.open if self._explained_by(each, event, models)]
+            case = (
+                explained[0]
+                if explained
+                else self._raise(time, [*models, *self._machine.models][0], time)
+            )
+            for other in explained[1:]:
+                case.events |= other.events
+                self.end(other, time, time)
+            case.quiet = self._observer.checking(time - GRACE, time)
+            case.inquiry.skip(time)
+        case.health = event
+        self._publish(time, case)
+        if event.end is None:
+            self._schedule(case, time)
+        elif models and event.kind != SILENT:  # a filter takes a moment to recover
+            case.due = case.stays = min(time, self._observer.newest) + GRACE
+        else:
+            self._end_if_over(time, case)
+
+    def _explained_by(self, case: Case, event: Event, models: Collection[str]) -> bool:
+        """Whether the alarms of an incident were the first sign of a signal's ill health."""
+        if case.health or not {*case.models} <= {*models}:
+            return False
+        since = case.incident.time >= (event.onset or event.time) - GRACE
+        suspected = bool({*case.signals} & {*event.suspects})
+        return (since and (suspected or event.kind == FROZEN)) or (
+            suspected and event.kind == OUT_OF_RANGE
+        )
+
+    def _further_fault(
+        self, case: Case, windows: Mapping[str, Window], others: Collection[Case]
+    ) -> list[str]:
+        """Return the alarming models that show more than the known faults can explain."""
+        leaders = case.explains if case.health else case.inquiry.leader_with(windows)
+        # Where an incident blames no signal, there is no telling what its fault would not do.
+        unknown = {model for each in others if not each.signals for model in each.models}
+        alarming = {self._machine.detectors.get(each.detector) for each in case.active} - unknown
+        pairs = {
+            m: (w, w.without(leaders)) for m, w in windows.items() if leaders and m in alarming
+        }
+        if not (case.inquiry.settled or case.health):
+            left = (r.energy - r.degrees - chance(r.degrees) for _, r in pairs.values())
+            energy = sum(each.energy for each, _ in pairs.values())
+            self._misfits[case] = sum(max(0.0, x) for x in left) / (energy or 1.0)
+            return []
+        misfit = self._misfits.get(case, 0.0)
+        exact = self._observer.exact(case.models) and misfit < 0.01
+        level, share = (1.25, 4 * misfit + 1e-4) if exact else (4.0, 4 * misfit + 0.1)
+        found = [
+            model
+            for model, (whole, rest) in pairs.items()
+            if rest.energy > level * (rest.degrees + chance(rest.degrees)) + share * whole.energy
+        ]
+        # The errors of a rough model come and go with the manoeuvres, so it must say so twice.
+        doubts = self._doubts[case] = self._doubts.get(case, 0) + 1 if found else 0
+        return found if exact or doubts > 1 else []
+
+    def _split(self, time: float, case: Case, models: list[str]) -> None:
+        """Raise an incident for a further fault, on the alarms that are up already."""
+        further = self._raise(time, models[0], time)
+        self._doubts[case] = 0
+        for event in case.active:
+            if self._machine.detectors.get(event.detector) in models:
+                further.events[event.detector] = event
+
+    def _schedule(self, case: Case, time: float) -> None:
+        periods = [self._machine.models[name].timing.period for name in case.models]
+        period, inquiry = min(periods, default=math.inf), case.inquiry
+        usual = max(min(_USUAL, BEFORE * period), 24 * period, _USUAL / 2)
+        wait = min(usual, max(_SOONEST, 4 * period, abs(time - case.incident.time)))
+        due = (
+            time + wait
+            if inquiry.settled
+            else min(time + wait, max(inquiry.settles, time + _SOONEST))
+        )
+        marks = case.incident.time + GRACE, case.stays
+        case.due, case.reviewed = min([due, *(mark for mark in marks if mark > time)]), time
+
+    def _end_if_over(self, time: float, case: Case) -> None:
+        if not case.active:
+            if time >= case.stays and (case.over or time - case.cleared >= _HELD):
+                self.end(case, time, case.cleared)
+            return
+        # Its alarms may stay up for another fault alone.
+        others = [each for each in self.open if each is not case and each.reviewed > -math.inf]
+        shared = {event.id for each in others if not each.over for event in each.active}
+        frozen = {name for each in others if each.health and not each.over for name in each.signals}
+        if case.signals and not case.health and case.signals[0] in frozen:
+            for each in others:
+                if each.health and case.signals[0] in each.signals:
+                    each.events |= case.events
+                    each.due = min(each.due, time + _USUAL)
+            self.end(case, time, time)
+        elif case.signals and case.over and all(each.id in shared for each in case.active):
+            self.end(case, time, time)
+
+    def _publish(self, time: float, case: Case) -> None:
+        case.conclude(time)
+        for model in case.models if case.reviewed > -math.inf else ():
+            self._observer.healthy_since[model] = math.inf
+        now, before = case.incident, self._reported.get(case)
+        if (
+            before is None
+            or _gist(now) != _gist(before)
+            or not all(
+                math.isclose(size, before.size.get(name, math.inf), rel_tol=_REVISED)
+                for name, size in now.size.items()
+            )
+        ):
+            self._reported[case] = now
+            self._report(time, now)
+
+
+def _gist(incident: Incident) -> object:
+    return incident.suspects, incident.kind, incident.detectors, incident.quiet

@@ -1,0 +1,125 @@
+"""The inquiry into one incident's cause, window by window."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from fault_detection_ros.diagnosis.evidence import Evidence
+from fault_detection_ros.diagnosis.isolation import Isolation, isolate
+from fault_detection_ros.diagnosis.machine import Machine
+from fault_detection_ros.diagnosis.observer import Observer
+from fault_detection_ros.diagnosis.window import Window, chance
+
+#: The samples of the first window before a detector exceeded its threshold, and after.
+BEFORE, AFTER = 64, 48
+# Seconds for which every candidate is kept, since a slower model may yet alarm.
+_UNDECIDED = 2.0
+
+
+class Finding(NamedTuple):
+    """The kind of a fault on one signal, its size if that is known, and whether it has ended."""
+
+    kind: str
+    size: float | None
+    over: bool
+
+
+class Inquiry:
+    """The first window is fitted anew as it grows. Each later one is added to the evidence.
+
+    `began` is when the first detector exceeded its threshold, and `period` that of its model.
+    """
+
+    def __init__(self, machine: Machine, observer: Observer, began: float, period: float) -> None:
+        self._machine, self._observer, self._period = machine, observer, period
+        self._began = began
+        #: The end of the first window, and of the evidence that has been added for good.
+        self.settles, self._after = began + AFTER * period, began - BEFORE * period
+        ages = np.concatenate([BEFORE * 1.35 ** np.arange(14, 0, -1), np.arange(BEFORE, -3, -1)])
+        sensors = [name for name in machine.signals if name not in machine.actuators]
+        self._may_freeze = [name for name in sensors if machine.signals[name].frozen is not False]
+        self._kept = Evidence.none(began - ages * period, list(machine.signals), sensors)
+        self._evidence = self._kept
+        self._calibrated: set[str] = set()
+        self.isolation = Isolation([], False, False)
+        #: The models whose innovations have been more than noise.
+        self.disturbed: set[str] = set()
+
+    @property
+    def settled(self) -> bool:
+        """Whether the first window is complete."""
+        return self._after >= self.settles
+
+    def windows(
+        self, time: float, alarming: Collection[str], others: Collection[str]
+    ) -> dict[str, Window]:
+        """Return the next window of each model that alarms or could clear a candidate."""
+        machine, observer = self._machine, self._observer
+        self._kept = self._kept.only(machine.signals_in(alarming))
+        reached = (model for name in self._kept.candidates for model in machine.models_of(name))
+        windows = {}
+        for model in dict.fromkeys([*alarming, *others, *reached]):
+            if model not in self._calibrated:
+                self._calibrated.add(model)
+                observer.calibrate(model, self._began - BEFORE * self._period)
+            until = time if self.settled else min(time, self.settles)
+            if window := observer.window(model, self._after, until, alarming):
+                windows[model] = window
+        return windows
+
+    def leader_with(self, windows: Mapping[str, Window]) -> list[str]:
+        """Return the suspect that explains most of some new windows, if there is any."""
+        if len(suspects := self.isolation.suspects) < 2:
+            return suspects
+        left = {n: sum(_excess(w.without([n])) for w in windows.values()) for n in suspects}
+        return [min(suspects, key=left.__getitem__)]
+
+    def take(self, time: float, windows: Mapping[str, Window], alarming: Collection[str]) -> None:
+        """Weigh the evidence with these windows, which reach up to a time."""
+        self.disturbed |= {model for model, each in windows.items() if each.disturbed}
+        # A quiet model that no candidate reaches would add only its noise.
+        names = self._kept.candidates.keys()
+        bearing = [
+            each
+            for model, each in windows.items()
+            if model in alarming or names & self._machine.paths[model].keys()
+        ]
+        self._evidence = self._kept.extended(bearing, self._may_freeze)
+        exact, before = self._observer.exact(alarming), self.isolation.suspects
+        isolation = isolate(self._evidence, len(alarming), before, exact=exact)
+        decided = self.settled and time - self._began > _UNDECIDED
+        if decided and before and not isolation.suspects:
+            self._evidence = self._kept  # what does not fit is a later matter
+        else:
+            self.isolation = isolation
+        if time >= self.settles:
+            self.skip(time if self.settled else self.settles)
+            self._kept = self._evidence.only(self.isolation.suspects if decided else names)
+
+    def skip(self, time: float) -> None:
+        """Begin the next window after a time."""
+        self._after, self.settles = time, min(self.settles, time)
+
+    def finding(self, signal: str) -> Finding:
+        """Return what is wrong with a signal, if it is the faulty one."""
+        if signal not in self._evidence.candidates:
+            return Finding("fault", None, True)
+        candidate = self._evidence.candidates[signal]
+        kind, fit = candidate.kind(self._evidence.time, self._period)
+        size: float | None = fit.size
+        if kind in ("fault", "frozen"):
+            size = None
+        elif signal in self._machine.actuators:  # which does what the command lacks
+            size = {"gain": 1 - fit.size, "noise": fit.size}.get(kind, -fit.size)
+        elif kind == "gain":
+            size = 1 / (1 - fit.size) if fit.size != 1 else None
+        known = size is not None and math.isfinite(size)
+        return Finding(kind, size if known else None, candidate.over(kind))
+
+
+def _excess(window: Window) -> float:
+    return max(0.0, window.energy - window.degrees - chance(window.degrees))
