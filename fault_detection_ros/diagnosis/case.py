@@ -9,6 +9,7 @@ from collections.abc import Collection, Mapping, Sequence
 from fault_detection_ros.diagnosis.events import INPUTS, Event, describe_fault
 from fault_detection_ros.diagnosis.incident import Incident
 from fault_detection_ros.diagnosis.inquiry import Inquiry
+from fault_detection_ros.diagnosis.leftover import Leftover
 from fault_detection_ros.diagnosis.machine import Machine
 from fault_detection_ros.diagnosis.summary import summarise, with_advice
 from fault_detection_ros.faults.declared import ERROR, WARNING
@@ -25,6 +26,7 @@ class Case:
         self._machine, self.inquiry = machine, inquiry
         self.incident = Incident(number, time)
         self.health: Event | None = None
+        self.leftover = Leftover()
         #: By detector, its latest alarm.
         self.events: dict[str, Event] = {}
         self.quiet: Sequence[str] = ()
@@ -106,12 +108,15 @@ class Case:
             return named
         suspects = [name for name in suspects if name not in self._refuted]
         # A proof rests on the sensors being sound. Only an exact fit can show that one is not.
-        if not (exact and suspects and self._machine.actuators.isdisjoint(suspects)):
-            rivals = suspects if exact or not {*suspects} & {*self._proved} else []
-            kept = [name for name in suspects if name in rivals or name in self._proved]
-            suspects = list(dict.fromkeys([*kept, *self._proved])) if self._proved else suspects
+        unsound = exact and suspects and self._machine.actuators.isdisjoint(suspects)
+        if self._proved and not unsound:
+            agreed = [name for name in suspects if name in self._proved]
+            suspects = list(
+                dict.fromkeys([*(agreed if agreed and not exact else suspects), *self._proved])
+            )
         findings = {name: self.inquiry.finding(name) for name in suspects}
-        if len(kinds := {each.kind for each in findings.values()}) != 1:
+        kinds = {each.kind for each in findings.values()} - {"fault"}
+        if len(kinds) != 1 or findings[suspects[0]].kind == "fault":
             return suspects, "fault", {}
         sizes = {name: each.size for name, each in findings.items() if each.size is not None}
         return suspects, kinds.pop(), sizes

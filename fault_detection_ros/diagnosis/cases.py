@@ -13,7 +13,7 @@ from fault_detection_ros.diagnosis.incident import Incident
 from fault_detection_ros.diagnosis.inquiry import BEFORE, Inquiry
 from fault_detection_ros.diagnosis.machine import Machine
 from fault_detection_ros.diagnosis.observer import Observer
-from fault_detection_ros.diagnosis.window import Window, chance
+from fault_detection_ros.diagnosis.window import Window
 from fault_detection_ros.signals.vitals import FROZEN, OUT_OF_RANGE, SILENT
 
 # Alarms within this many seconds have one cause, and within the second if a declared fault says so.
@@ -44,10 +44,6 @@ class Cases:
         self._report, self._numbers = report, itertools.count(1)
         self.open: list[Case] = []
         self._reported: dict[Case, Incident] = {}
-        # By case, the share of its fault that the models failed to explain in its first window,
-        # and how many windows in a row have shown a further fault.
-        self._misfits: dict[Case, float] = {}
-        self._doubts: dict[Case, int] = {}
 
     def on_event(self, time: float, event: Event, delay: float) -> None:
         """Take an event that was raised, revised or ended. Its alarm took `delay` to confirm."""
@@ -84,12 +80,13 @@ class Cases:
         causes = () if case.health else self._machine.causes_of(case.events)
         tests = (name for cause in causes for test in self._machine.causes[cause] for name in test)
         watched = sorted({self._machine.detectors[name] for name in tests})
+        inquiry.calibrated |= self._troubled(others)  # their last calibration is the better one
         windows = inquiry.windows(time, models, [] if inquiry.settled else watched)
-        windows = {model: each.without(known) for model, each in windows.items()}
+        windows = {model: each.without_steady(known) for model, each in windows.items()}
         if case.reviewed < case.incident.time + 2 * GRACE:
             case.quiet = self._observer.checking(min(case.incident.time, time), time)
         further = self._further_fault(case, windows, others)
-        if further or case.health or self._doubts.get(case):
+        if further or case.health or case.leftover.shown:
             inquiry.skip(time)
         else:
             inquiry.take(time, windows, models)
@@ -104,11 +101,10 @@ class Cases:
         """End an incident."""
         case.incident = dataclasses.replace(case.incident, end=max(end, case.incident.time))
         self.open.remove(case)
-        for table in (self._reported, self._misfits, self._doubts):
-            table.pop(case, None)
-        busy = {model for each in self.open for model in each.models}
-        for model in {*case.models} - busy:
-            self._observer.healthy_since[model] = end
+        self._reported.pop(case, None)
+        # A fault has usually stopped some time before its alarms do.
+        for model in self._troubled([case]) - self._troubled(self.open):
+            self._observer.ended[model] = end - GRACE
         self._report(time, case.incident)
 
     def _raise(self, time: float, model: str, began: float) -> Case:
@@ -118,6 +114,13 @@ class Cases:
         )
         self.open.append(case := Case(next(self._numbers), time, self._machine, inquiry))
         return case
+
+    def _troubled(self, cases: Collection[Case]) -> set[str]:
+        """Return the models that some incidents' faults may disturb."""
+        reached = (self._machine.models_of(name) for each in cases for name in each.explains)
+        return {
+            model for models in (*reached, *(each.models for each in cases)) for model in models
+        }
 
     def _case_for(self, time: float, detector: str) -> Case | None:
         """Return the latest incident that can explain a new alarm."""
@@ -184,30 +187,15 @@ class Cases:
         # Where an incident blames no signal, there is no telling what its fault would not do.
         unknown = {model for each in others if not each.signals for model in each.models}
         alarming = {self._machine.detectors.get(each.detector) for each in case.active} - unknown
-        pairs = {
-            m: (w, w.without(leaders)) for m, w in windows.items() if leaders and m in alarming
-        }
-        if not (case.inquiry.settled or case.health):
-            left = (r.energy - r.degrees - chance(r.degrees) for _, r in pairs.values())
-            energy = sum(each.energy for each, _ in pairs.values())
-            self._misfits[case] = sum(max(0.0, x) for x in left) / (energy or 1.0)
-            return []
-        misfit = self._misfits.get(case, 0.0)
-        exact = self._observer.exact(case.models) and misfit < 0.01
-        level, share = (1.25, 4 * misfit + 1e-4) if exact else (4.0, 4 * misfit + 0.1)
-        found = [
-            model
-            for model, (whole, rest) in pairs.items()
-            if rest.energy > level * (rest.degrees + chance(rest.degrees)) + share * whole.energy
-        ]
-        # The errors of a rough model come and go with the manoeuvres, so it must say so twice.
-        doubts = self._doubts[case] = self._doubts.get(case, 0) + 1 if found else 0
-        return found if exact or doubts > 1 else []
+        own = {model: each for model, each in windows.items() if leaders and model in alarming}
+        if case.inquiry.settled:
+            return case.leftover.test(own, leaders, exact=self._observer.exact(case.models))
+        case.leftover.learn(own.values(), leaders)
+        return []
 
     def _split(self, time: float, case: Case, models: list[str]) -> None:
         """Raise an incident for a further fault, on the alarms that are up already."""
         further = self._raise(time, models[0], time)
-        self._doubts[case] = 0
         for event in case.active:
             if self._machine.detectors.get(event.detector) in models:
                 further.events[event.detector] = event
@@ -240,13 +228,16 @@ class Cases:
                     each.events |= case.events
                     each.due = min(each.due, time + _USUAL)
             self.end(case, time, time)
-        elif case.signals and case.over and all(each.id in shared for each in case.active):
+        elif (
+            case.signals
+            and case.inquiry.settled
+            and case.over
+            and {e.id for e in case.active} <= shared
+        ):
             self.end(case, time, time)
 
     def _publish(self, time: float, case: Case) -> None:
         case.conclude(time)
-        for model in case.models if case.reviewed > -math.inf else ():
-            self._observer.healthy_since[model] = math.inf
         now, before = case.incident, self._reported.get(case)
         if (
             before is None

@@ -64,34 +64,37 @@ class Candidate:
         """The most that a fault of it takes off the sum of squares."""
         return max(each.explained for each in self.fits.values()) + (self.opaque or 0.0)
 
-    def kind(self, time: float, period: float) -> tuple[str, Fit]:
-        """Return the simplest kind that fits, given the time of the latest sample."""
-        fits = self.fits
-        bias, noise, free = fits["bias"], self.noise, max(self.noise.score, self.smooth.score)
+    def kind(self, evidence: Evidence, period: float) -> tuple[str, Fit]:
+        """Return the simplest kind that fits."""
         if self.frozen:
             return "frozen", Fit()
-        rivals = {"drift": fits["drift"].score, "gain": fits["gain"].score}
-        if fits["gain"].size < 0:
-            rivals["gain"] = min(fits["gain"].ceiling, max(free, fits["gain"].score))
-        if rivals["gain"] <= noise.score:  # at rest, more gain is more noise
-            del rivals["gain"]
+        fits, free = self.fits, max(self.noise.score, self.smooth.score)
+        bias, gain = fits["bias"], fits["gain"]
+        at_best = {name: each.score for name, each in fits.items()}
+        at_best["gain"] = gain.ceiling if gain.size < 0 else gain.score
+        # At rest, more gain is more noise. And "all of the reading is error" fits any fault, so
+        # the true signal must show in it.
+        true_signal = (1 / gain.size - 1) ** 2 * gain.explained if gain.size > 0.5 else math.inf
+        plain = true_signal > (evidence.energy - gain.explained) / 4
+        rivals = ["drift", "gain"] if plain and at_best["gain"] > self.noise.score else ["drift"]
+        kind = max(rivals, key=lambda name: fits[name].score)
         brief = bias.end - bias.onset < (_SPIKE - 0.5) * period
-        kind = max(rivals, key=rivals.__getitem__)
-        if rivals[kind] < bias.score + DECISIVE / 2 + (0.1 if brief else 0.003) * bias.score:
+        if fits[kind].score < bias.score + DECISIVE / 2 + (0.1 if brief else 0.003) * bias.score:
             kind = "bias"
-        if max(rivals.get(kind, 0.0), fits[kind].score) < max(_FITS * free, 1e-9):
-            kind = "noise" if noise.score > max(self.smooth.score, 0) else "fault"
+        if not at_best[kind] > _FITS * free:
+            kind = "noise" if self.noise.score > self.smooth.score else "fault"
         elif kind == "bias" and brief:
-            kind = "spike" if time - bias.end > 1.5 * period else "fault"
+            kind = "spike" if evidence.time - bias.end > 1.5 * period else "fault"
         return kind, Fit() if kind == "fault" else fits.get(kind, bias)
 
     def over(self, kind: str) -> bool:
         """Whether the latest window shows that a fault of this kind has ended."""
         shape = next((each for each in self.shapes if each.kind == kind), None)
-        if shape and kind == "gain" and shape.expected < 2 * DECISIVE:
-            return False  # the signal is too near zero to tell
-        lapsed = shape and shape.lapsed > max(DECISIVE, 0.1 * shape.best.explained)
-        return kind == "spike" or bool(lapsed) or not self.shows
+        if shape is None:
+            return kind == "spike" or not self.shows
+        if shape.expected < 2 * DECISIVE:  # a gain shows again once its signal leaves zero
+            return kind != "gain"
+        return shape.found < 0 or shape.lapsed > max(DECISIVE, 0.1 * shape.best.explained)
 
 
 @dataclass(frozen=True)
@@ -153,7 +156,7 @@ class Evidence:
         if hidden := [(each, each.without([name])) for each in windows if name in each.opaque]:
             explained = sum(w.energy - w.degrees - rest.energy + rest.degrees for w, rest in hidden)
             opaque = (candidate.opaque or 0.0) + explained
-            candidate = replace(candidate, opaque=opaque, shows=any(w.disturbed for w, _ in hidden))
+            candidate = replace(candidate, opaque=opaque, shows=any(w.excess for w, _ in hidden))
         seen = [
             Projection(each.z @ G, G.T @ G, each.times, each.values[name], each.period)
             for each in windows

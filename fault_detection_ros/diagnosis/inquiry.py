@@ -12,7 +12,7 @@ from fault_detection_ros.diagnosis.evidence import Evidence
 from fault_detection_ros.diagnosis.isolation import Isolation, isolate
 from fault_detection_ros.diagnosis.machine import Machine
 from fault_detection_ros.diagnosis.observer import Observer
-from fault_detection_ros.diagnosis.window import Window, chance
+from fault_detection_ros.diagnosis.window import Window
 
 #: The samples of the first window before a detector exceeded its threshold, and after.
 BEFORE, AFTER = 64, 48
@@ -44,7 +44,8 @@ class Inquiry:
         self._may_freeze = [name for name in sensors if machine.signals[name].frozen is not False]
         self._kept = Evidence.none(began - ages * period, list(machine.signals), sensors)
         self._evidence = self._kept
-        self._calibrated: set[str] = set()
+        #: The models whose dispersion need not be measured again.
+        self.calibrated: set[str] = set()
         self.isolation = Isolation([], False, False)
         #: The models whose innovations have been more than noise.
         self.disturbed: set[str] = set()
@@ -60,11 +61,13 @@ class Inquiry:
         """Return the next window of each model that alarms or could clear a candidate."""
         machine, observer = self._machine, self._observer
         self._kept = self._kept.only(machine.signals_in(alarming))
+        suspects = [name for name in self.isolation.suspects if name in self._kept.candidates]
+        self.isolation = self.isolation._replace(suspects=suspects)
         reached = (model for name in self._kept.candidates for model in machine.models_of(name))
         windows = {}
         for model in dict.fromkeys([*alarming, *others, *reached]):
-            if model not in self._calibrated:
-                self._calibrated.add(model)
+            if model not in self.calibrated:
+                self.calibrated.add(model)
                 observer.calibrate(model, self._began - BEFORE * self._period)
             until = time if self.settled else min(time, self.settles)
             if window := observer.window(model, self._after, until, alarming):
@@ -75,12 +78,12 @@ class Inquiry:
         """Return the suspect that explains most of some new windows, if there is any."""
         if len(suspects := self.isolation.suspects) < 2:
             return suspects
-        left = {n: sum(_excess(w.without([n])) for w in windows.values()) for n in suspects}
+        left = {n: sum(w.without([n]).excess for w in windows.values()) for n in suspects}
         return [min(suspects, key=left.__getitem__)]
 
     def take(self, time: float, windows: Mapping[str, Window], alarming: Collection[str]) -> None:
         """Weigh the evidence with these windows, which reach up to a time."""
-        self.disturbed |= {model for model, each in windows.items() if each.disturbed}
+        self.disturbed |= {model for model, each in windows.items() if each.excess}
         # A quiet model that no candidate reaches would add only its noise.
         names = self._kept.candidates.keys()
         bearing = [
@@ -109,7 +112,7 @@ class Inquiry:
         if signal not in self._evidence.candidates:
             return Finding("fault", None, True)
         candidate = self._evidence.candidates[signal]
-        kind, fit = candidate.kind(self._evidence.time, self._period)
+        kind, fit = candidate.kind(self._evidence, self._period)
         size: float | None = fit.size
         if kind in ("fault", "frozen"):
             size = None
@@ -119,7 +122,3 @@ class Inquiry:
             size = 1 / (1 - fit.size) if fit.size != 1 else None
         known = size is not None and math.isfinite(size)
         return Finding(kind, size if known else None, candidate.over(kind))
-
-
-def _excess(window: Window) -> float:
-    return max(0.0, window.energy - window.degrees - chance(window.degrees))

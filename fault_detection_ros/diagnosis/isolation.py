@@ -14,6 +14,8 @@ from fault_detection_ros.diagnosis.window import chance
 _UNEXPLAINED = {True: 0.05, False: 0.35}
 # The best of all hypotheses seldom reaches this score on healthy data.
 _SEEN = 20.0
+# The share by which a model's noise may exceed what its calibration showed.
+_SLACK = 0.25
 
 
 class Isolation(NamedTuple):
@@ -37,7 +39,7 @@ def isolate(evidence: Evidence, models: int, before: Collection[str], *, exact: 
     best = max((each.score for each in candidates.values()), default=0.0)
     explained = max((each.explained for each in candidates.values()), default=0.0)
     seen = best > _SEEN or disturbance > noise
-    misfit = max(0.0, disturbance - explained - noise - 1e-9 * evidence.energy)
+    misfit = max(0.0, disturbance - explained - noise - _SLACK * evidence.degrees)
     if misfit > _UNEXPLAINED[exact] * disturbance > 0:
         return Isolation([], seen, False)
     margin = DECISIVE * models + 0.5 * evidence.windows + 2 * misfit + 1e-6 * best

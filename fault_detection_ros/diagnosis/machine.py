@@ -39,12 +39,14 @@ class Machine:
         models: The models that are running.
         detectors: By detector, the name of its model.
         declared: The `faults` section.
+        rough: The models that are known to err in manoeuvres.
     """
 
     signals: Mapping[str, Signal]
     models: Mapping[str, ModelEntry]
     detectors: Mapping[str, str]
     declared: Mapping[str, DeclaredFault]
+    rough: Collection[str]
 
     @cached_property
     def paths(self) -> dict[str, dict[str, dict[int, float]]]:

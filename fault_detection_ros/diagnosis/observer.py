@@ -7,10 +7,8 @@ from collections.abc import Collection, Iterable
 
 from fault_detection_ros.diagnosis.history import History, Moment
 from fault_detection_ros.diagnosis.machine import Machine
-from fault_detection_ros.diagnosis.window import Window, build_window
+from fault_detection_ros.diagnosis.window import Calibration, Window, build_window
 
-# A model whose dispersion is below this is taken to be exact.
-_EXACT = 2.0
 _FEWEST_HEALTHY = 32
 
 
@@ -22,9 +20,9 @@ class Observer:
         self.histories = {
             name: History(each.timing.period) for name, each in machine.models.items()
         }
-        self._dispersions = dict.fromkeys(machine.models, 1.0)
-        #: By model, the time since which no incident has involved it. Infinite during one.
-        self.healthy_since = dict.fromkeys(machine.models, -math.inf)
+        self._calibrations = dict.fromkeys(machine.models, Calibration())
+        #: By model, a time before which its samples belong to incidents that have ended.
+        self.ended = dict.fromkeys(machine.models, -math.inf)
 
     @property
     def newest(self) -> float:
@@ -35,27 +33,26 @@ class Observer:
         """Drop all samples, as time jumps back."""
         for model, history in self.histories.items():
             history.entries.clear()
-            if self.healthy_since[model] < math.inf:
-                self.healthy_since[model] = -math.inf
+            self.ended[model] = -math.inf
 
     def exact(self, models: Iterable[str]) -> bool:
-        """Whether the models' innovations were as small and as white as they claim."""
-        return all(self._dispersions[name] < _EXACT for name in models)
+        """Whether the models' innovations were white, and are expected to stay so."""
+        return all(self._calibrations[n].exact and n not in self._machine.rough for n in models)
 
     def calibrate(self, model: str, time: float) -> None:
-        """Measure a model's dispersion on the healthy samples before a time, if it has enough."""
-        since, entry = self.healthy_since[model], self._machine.models[model]
-        moments = [each for each in self.histories[model].until(time) if each.time > since]
-        window = build_window(entry, {}, moments, -math.inf, alarming=True)
+        """Measure a model on the healthy samples before a time, if it has enough."""
+        moments = self.histories[model].until(time, since=self.ended[model])
+        window = build_window(self._machine.models[model], {}, moments, -math.inf, alarming=True)
         if window and window.rows[-1] - window.rows[0] >= _FEWEST_HEALTHY:
-            self._dispersions[model] = window.dispersion()
+            self._calibrations[model] = window.calibration()
 
     def window(
         self, model: str, after: float, until: float, alarming: Collection[str]
     ) -> Window | None:
         """Return a model's evidence between two times."""
         entry, paths = self._machine.models[model], self._machine.paths[model]
-        moments, dispersion = self.histories[model].until(until), self._dispersions[model]
+        moments = self.histories[model].until(until, since=self.ended[model])
+        dispersion = self._calibrations[model].dispersion
         return build_window(
             entry, paths, moments, after, alarming=model in alarming, dispersion=dispersion
         )

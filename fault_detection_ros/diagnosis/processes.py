@@ -29,7 +29,8 @@ def fit_noise(seen: Sequence[Projection], start: float, end: float) -> Fit:
     periods = dict.fromkeys(each.period for each in seen)
     groups = [[each for each in seen if each.period == period] for period in periods]
     fit, errors = _fit([_joined(group, start, end) for group in groups])
-    white = errors[1:] @ errors[:-1] < _WHITE * (errors @ errors)
+    # Smooth errors whose sizes disagree between two rates would pass for independent noise.
+    white = len(groups) == 1 or errors[1:] @ errors[:-1] < _WHITE * (errors @ errors)
     return fit if white else Fit()
 
 

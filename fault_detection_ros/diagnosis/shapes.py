@@ -56,8 +56,9 @@ class Shape:
         readings: Whether the signal is a sensor, whose noise is in p when p is its value.
         sums: c, d and the number of samples, by onset.
         best: So the healthy samples after a fault do not dilute it.
-        lapsed: Whether the samples after the best end speak against the fault.
+        lapsed: By how much the samples after the best end speak against the fault.
         expected: What the fault would have added to the latest window, had it lasted.
+        found: What it takes off the sum of squares of that window.
     """
 
     kind: Literal["bias", "drift", "gain"]
@@ -66,6 +67,7 @@ class Shape:
     best: Fit = field(default_factory=Fit)
     lapsed: float = 0.0
     expected: float = 0.0
+    found: float = 0.0
 
     def extended(self, seen: Sequence[Projection], onsets: Vector, ends: Vector) -> Shape:
         """Return it with one more window of each model."""
@@ -87,12 +89,14 @@ class Shape:
         )
         best = fit if fit.score >= self.best.score else self.best
         row = int(np.searchsorted(onsets, best.onset).clip(max=len(onsets) - 1))
+        expected = best.size**2 * float(added[1, row, -1])
         return replace(
             self,
             sums=sums[:, :, -1:],
             best=best,
             lapsed=best.explained - float(score[:, -1].max()),
-            expected=best.size**2 * float(added[1, row, -1]),
+            expected=expected,
+            found=2 * best.size * float(added[0, row, -1]) - expected,
         )
 
     def _sums(self, seen: Projection, onsets: Vector, ends: Vector) -> Array:

@@ -7,6 +7,8 @@ from collections.abc import Sequence
 from fault_detection_ros.diagnosis.incident import Incident
 from fault_detection_ros.diagnosis.machine import Machine
 
+_MOST_NAMED = 4
+
 
 def summarise(incident: Incident, machine: Machine) -> str:
     """Say what is wrong, as in "left reads 30% too low"."""
@@ -16,13 +18,14 @@ def summarise(incident: Incident, machine: Machine) -> str:
     signals = [name for name in suspects if name in machine.signals]
     if len(suspects) == 1:
         return _one_signal(incident, machine) if signals else suspects[0]
-    sized = [
-        f"{name} ({_amount(incident, name, machine)})" if name in incident.size else name
-        for name in signals
-    ]
-    noun = "a fault of" if kind in ("fault", "frozen") else f"{kind} on"
     options = [name for name in suspects if name not in signals]
-    options += [f"{noun} {_listed(sized, 'or')}"] if signals else []
+    if len(signals) > _MOST_NAMED:
+        options.append(f"a fault of one of {len(signals)} signals")
+    else:
+        sized = [f"{n} ({_amount(incident, n, machine)})" for n in signals if n in incident.size]
+        others = [name for name in signals if name not in incident.size]
+        options += [f"{kind} on {_listed(sized, 'or')}"] if sized else []
+        options += [f"a fault of {_listed(others, 'or')}"] if others else []
     return f"{', or '.join(options)}; the evidence does not tell which"
 
 
@@ -38,7 +41,7 @@ def with_advice(summary: str, suspects: Sequence[str], machine: Machine) -> str:
 def _one_signal(incident: Incident, machine: Machine) -> str:
     (name,), kind = incident.suspects, incident.kind
     if name not in incident.size:
-        return f"{name} is frozen" if kind == "frozen" else f"{name} is at fault"
+        return f"{name} is frozen" if kind == "frozen" else f"{name} does not behave as it should"
     size, amount = incident.size[name], _amount(incident, name, machine)
     if kind == "drift":
         return f"{name} drifts by {amount}"

@@ -11,6 +11,7 @@ from __future__ import annotations
 import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,6 +31,21 @@ _RUN_IN = 12
 _OUTLIER = 25.0
 # Healthy innovations are summed over this many samples, to see errors that last.
 _BATCH = 16
+# Whatever their colour, innovations of this variance cannot sway a test.
+_NEGLIGIBLE = 0.02
+
+
+class Calibration(NamedTuple):
+    """How a model's healthy innovations compare with the white noise that it claims.
+
+    Attributes:
+        dispersion: The factor by which they overstate evidence: their variance, or that of their
+            sums over some samples, which shows lasting errors.
+        exact: Whether they are white.
+    """
+
+    dispersion: float = 1.0
+    exact: bool = True
 
 
 @dataclass(frozen=True)
@@ -63,14 +79,33 @@ class Window:
         return float(self.z @ self.z)
 
     @property
-    def disturbed(self) -> bool:
-        """Whether noise does not explain it."""
-        return self.energy > self.degrees + chance(self.degrees)
+    def excess(self) -> float:
+        """The part of that which noise cannot explain."""
+        return max(0.0, self.energy - self.degrees - chance(self.degrees))
 
     def without(self, signals: Collection[str]) -> Window:
         """Return what no fault of these signals could have caused, whatever its shape."""
         known = {**self.responses, **self.opaque}
-        if not (columns := [known[name] for name in signals if name in known]):
+        return self._without([known[name] for name in signals if name in known])
+
+    def without_steady(self, signals: Collection[str]) -> Window:
+        """Do as `without` does, but leave more if a bias, drift or gain on each explains it all."""
+        if self.opaque.keys().isdisjoint(signals):
+            shapes = np.ones(len(self.times)), self.times - self.times[0]
+            rest = self._without(
+                [
+                    self.responses[name] @ shape[:, None]
+                    for name in signals
+                    if name in self.responses
+                    for shape in (*shapes, np.nan_to_num(self.values[name]))
+                ]
+            )
+            if not rest.excess:
+                return rest
+        return self.without(signals)
+
+    def _without(self, columns: Sequence[Matrix]) -> Window:
+        if not columns:
             return self
         G = np.hstack([each / (np.abs(each).max() or 1.0) for each in columns])
         strengths, directions = np.linalg.eigh(G.T @ G)
@@ -90,20 +125,19 @@ class Window:
             opaque={name: rest(each) for name, each in self.opaque.items()},
         )
 
-    def dispersion(self) -> float:
-        """Return by what factor healthy data overstates the evidence, as the model is not exact.
-
-        That is the variance of z, or of its sums over some samples, which shows lasting errors.
-        Both are halved, so that chance seldom lifts a right model above 1.
-        """
+    def calibration(self) -> Calibration:
+        """Return what this window shows of the model, if the machine was healthy."""
         places = np.arange(len(self.rows)) - np.searchsorted(self.rows, self.rows)
-        factor = 1.0
-        for place in range(places.max() + 1):
-            z = self.z[places == place]
+        dispersion, exact = 1.0, True
+        for z in (self.z[places == place] for place in range(places.max() + 1)):
             batches = z[len(z) % _BATCH :].reshape(-1, _BATCH).sum(axis=1) ** 2 / _BATCH
-            if len(batches) > 1:
-                factor = max(factor, float(z @ z) / len(z) / 1.25, float(batches.mean()) / 2.5)
-        return factor
+            if len(batches) < 2 or (variance := float(z @ z) / len(z)) < _NEGLIGIBLE:
+                continue
+            # Chance seldom lifts a right model over these limits.
+            error, lasting = len(z) ** -0.5, float(batches.mean())
+            dispersion = max(dispersion, variance * (variance > 1 + 3 * error), lasting / 2.5)
+            exact &= abs(z[1:] @ z[:-1]) < 4 * error * (z @ z) and lasting < 4 * variance
+        return Calibration(dispersion, bool(exact))
 
 
 def chance(degrees: float) -> float:

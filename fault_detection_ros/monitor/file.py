@@ -74,7 +74,9 @@ class MonitorFile:
     def machine(self) -> Machine:
         """What can go wrong, and which detectors each fault reaches."""
         detectors = {name: entry.model for name, entry in self.detectors.items()}
-        return Machine({**self.signals, **self.unmodelled}, self.models, detectors, self.faults)
+        signals = {**self.signals, **self.unmodelled}
+        rough = {entry.model for entry in self.detectors.values() if entry.manoeuvres}
+        return Machine(signals, self.models, detectors, self.faults, rough)
 
     @property
     def all_signals(self) -> dict[str, Signal]:
@@ -166,7 +168,7 @@ def parse_monitor(data: object, origin: str) -> MonitorFile:
         unmodelled = {n: each for n, each in unused if each.expression is None}
         name = keys.name or Path(origin).stem
         faults = keys.faults or {}
-        check_declared(faults, [*signals, *unmodelled], [*models, *detectors])
+        check_declared(faults, [*signals, *unmodelled], {*models, *detectors})
         parts = signals, models, detectors, keys.table_time, unmodelled, faults
         file = MonitorFile(origin, name, *parts)
         for model in models:

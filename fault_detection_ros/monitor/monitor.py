@@ -119,7 +119,8 @@ class Monitor:
         rows = np.column_stack([columns[name] for name in self._file.signals])
         changed: list[Event] = []
         rewinds = np.flatnonzero(np.diff(seconds) < 0) + 1
-        for start, stop in pairwise(sorted({*range(0, len(rows), _AT_ONCE), *rewinds, len(rows)})):
+        cuts = {*range(0, len(rows), _AT_ONCE), *rewinds, *(rewinds + 1), len(rows)}
+        for start, stop in pairwise(sorted(cuts)):
             part = slice(start, stop)
             for feed in self._feeds:
                 changed += feed.run(seconds[part], rows[part])

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from itertools import pairwise
 
 import numpy as np
 
@@ -40,41 +39,36 @@ class Pipeline:
         self.aligners = {name: ModelAligner(entry, sources) for name, entry in models}
         self._preprocessors = {name: Preprocessor(entry) for name, entry in models}
         self._interrupted: set[str] = set()
+        self._latest, self._rewound = -np.inf, False
 
     def push(self, reading: Reading) -> None:
         """Take a reading, in order of arrival."""
-        named = zip(self.sources[reading.source].signals, reading.values, strict=False)
-        if self._on_health and (changed := self._health.take(self._clock.time(reading), named)):
-            self._on_health(changed)
-        for name, aligner in self.aligners.items():
-            if rows := aligner.push(reading):
-                self._run(name, rows)
-        if self._on_health:
-            self.runner.diagnose()
+        self._push(reading, self._clock.time(reading) if self._on_health else 0.0)
 
     def push_block(self, block: ReadingBlock) -> None:
-        """Do as `push` does for each reading, but give each model's results in one block."""
+        """Do as `push` does for each reading, but mostly give each model's results in one block."""
+        times = self._clock.times(block)
+        # Where time jumps back, it no longer orders the models' events, so they go in step.
+        rewinds = bool((np.diff(times, prepend=self._latest) < -self._health.max_gap).any())
+        in_step, self._rewound = rewinds or self._rewound, rewinds
+        self._latest = times[-1] if len(times) else self._latest
+        if in_step:
+            for reading, time in zip(block, times.tolist(), strict=True):
+                self._push(reading, time)
+            return
         named = {
             name: (places, block.values[places, column])
             for source, places in block.by_source()
             for column, name in enumerate(self.sources[source].signals)
         }
-        if self._on_health and (changed := self._health.take_all(self._clock.times(block), named)):
+        if self._on_health and (changed := self._health.take_all(times, named)):
             self._on_health(changed)
         aligned = [(name, each.push_block(block)) for name, each in self.aligners.items()]
-        parts = []
-        for name, (times, values, afresh) in aligned:
-            seconds = np.array([time / NANOSECONDS for time in times])  # NumPy rounds twice
-            # Where time jumps back, every model ends one pass before any begins the next.
-            last = self.runner.models[name].time
-            back = np.flatnonzero(np.diff(seconds, prepend=-np.inf if last is None else last) < 0)
-            for turn, (start, stop) in enumerate(pairwise([0, *back.tolist(), len(times)])):
-                if start < stop:
-                    rows = seconds[start:stop], values[start:stop], afresh[start:stop]
-                    parts.append((turn, times[start], name, rows))
-        for *_, name, (seconds, values, afresh) in sorted(parts, key=lambda part: part[:2]):
-            complete = self._preprocessors[name].run(seconds, values, afresh)
-            self._consumer(self.runner.models[name].run(seconds, complete, afresh))
+        for name, (stamps, values, afresh) in sorted(aligned, key=lambda item: item[1].times[:1]):
+            if stamps:
+                seconds = np.array([time / NANOSECONDS for time in stamps])  # NumPy rounds twice
+                rows = self._preprocessors[name].run(seconds, values, afresh)
+                self._consumer(self.runner.models[name].run(seconds, rows, afresh))
         if self._on_health:
             self.runner.diagnose(block=True)
 
@@ -133,6 +127,16 @@ class Pipeline:
             found += own if len(self.aligners) == 1 else (f"model {name}: {text}" for text in own)
         found += (text for each in self.runner.supervisors.values() for text in each.warnings())
         return list(dict.fromkeys(found + self._health.warnings()))
+
+    def _push(self, reading: Reading, time: float) -> None:
+        named = zip(self.sources[reading.source].signals, reading.values, strict=False)
+        if self._on_health and (changed := self._health.take(time, named)):
+            self._on_health(changed)
+        for name, aligner in self.aligners.items():
+            if rows := aligner.push(reading):
+                self._run(name, rows)
+        if self._on_health:
+            self.runner.diagnose()
 
     def _run(self, model: str, rows: list[Row]) -> None:
         if model in self._interrupted:

@@ -1,0 +1,212 @@
+"""Print how often incidents name the right signal and kind, beside the detectors' own word.
+
+Takes about half an hour on two cores. The first argument is the runs for each row, and the second
+the first seed. The diagnosis was designed on seeds from 10,000, and these start at 0.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import sys
+from collections import Counter
+from collections.abc import Callable, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "test"))
+
+from measuring import Row, cpu_seconds, print_table
+
+from fault_detection_ros import Event, Incident, InputError, Monitor, load_monitor
+from fault_detection_ros.faults.fault import Fault
+from fault_detection_ros.monitor.file import parse_monitor
+from fault_detection_ros.monitor.pipeline import Pipeline
+from fault_detection_ros.monitor.runner import Runner
+from fault_detection_ros.plants.scenario import read_scenario
+from fault_detection_ros.plants.simulation import Simulation
+from fault_detection_ros.signals.blocks import in_blocks
+from fault_detection_ros.signals.signal import NANOSECONDS, Reading, Source
+from support.random_machines import FAMILIES, INPUTS, KINDS, OUTPUTS, RATE, Machine, fault
+
+SHAPES = "bias", "drift", "gain", "noise", "pulse"
+ONSET, LASTS, WITHIN = 6.0, 6.0, 2.0
+BANKED = [*FAMILIES[:3], "zonotope_bank"]
+
+
+def machine_for(seed: int, families: Sequence[str]) -> Machine:
+    """Return the first machine from a seed that all the families accept."""
+    for attempt in range(100):
+        try:
+            (machine := Machine.random(100 * seed + attempt)).monitor(families)
+        except InputError:
+            continue
+        return machine
+    raise RuntimeError("no machine suits these families")
+
+
+def smallest(machine: Machine, families: Sequence[str], signal: str, kind: str) -> float:
+    """Return, within 12%, the smallest fault that some detector finds within `WITHIN` seconds."""
+    low, high = 1e-3, 10.0
+    while high > 1.25 * low:
+        size = (low * high) ** 0.5
+        data = machine.run(2.5 + WITHIN, fault(signal, kind, size, 2.5))
+        runner = Runner(parse_monitor(machine.content(families), "machine.yaml"), incidents=False)
+        (model,), (times, values) = runner.models.values(), data
+        rows = np.column_stack([values[name] for name in model.entry.signals]).tolist()
+        steps = zip(times.tolist(), rows, strict=True)
+        found = any(model.step(time, row) and time >= 2.5 for time, row in steps)
+        low, high = (low, size) if found else (size, high)
+    return float((low * high) ** 0.5)
+
+
+def drawn(
+    machine: Machine, families: Sequence[str], signal: str, kind: str, start: float, seed: int
+) -> Fault:
+    """Return a fault of 5 to 20 times its smallest visible size, of either sign."""
+    rng = np.random.default_rng([seed, round(start)])
+    sign = 1 if kind == "noise" else rng.choice([-1, 1])
+    size = (
+        5 * 4 ** rng.random() * smallest(machine, families, signal, kind) if kind in SHAPES else 0
+    )
+    return fault(signal, kind, sign * size, start + rng.integers(RATE) / RATE)
+
+
+def watch(monitor: Monitor, times: Any, values: Any) -> tuple[list[Event], list[Incident]]:
+    """Run a monitor sample by sample, as a NaN in an array would be no silence."""
+    events = {}
+    for k, time in enumerate(times):
+        row = {name: column[k] for name, column in values.items() if not np.isnan(column[k])}
+        events |= {each.id: each for each in monitor.step(time, row)}
+    events |= {each.id: each for each in monitor.active_events}
+    return list(events.values()), monitor.incidents
+
+
+def grade(put_in: Fault, events: Sequence[Event], incidents: Sequence[Incident]) -> Counter[str]:
+    """Count what one run did. The plain baseline is the first event's last word."""
+    alone, kind = (put_in.signal,), KINDS.get(put_in.kind, put_in.kind)
+    marks = {
+        "runs": True,
+        "right": [each.suspects for each in incidents] == [alone],
+        "kind": [each.kind for each in incidents] == [kind],
+        "wrong": any(len(each.suspects) == 1 and each.suspects != alone for each in incidents),
+        "plain right": bool(events) and events[0].suspects == alone,
+        "plain wrong": bool(events)
+        and len(events[0].suspects) == 1
+        and events[0].suspects != alone,
+    }
+    return Counter({key: int(mark) for key, mark in marks.items()})
+
+
+def one_fault(kind: str, families: Sequence[str], seed: int) -> Counter[str]:
+    """Put one fault into a random machine. A reading of 50 is out of range."""
+    machine, rng = machine_for(seed, families), np.random.default_rng(seed)
+    kind = str(rng.choice(SHAPES)) if kind == "any" else kind
+    signal = str(rng.choice(OUTPUTS + INPUTS if kind in SHAPES else OUTPUTS))
+    keys = {}
+    if kind == "out of range":
+        put_in, keys = Fault(signal, "bias", 100, ONSET), {signal: {"range": [-50, 50]}}
+    else:
+        put_in = drawn(machine, families, signal, kind, ONSET, seed)
+    data = machine.run(ONSET + LASTS, put_in, scaled_noise=seed % 2 == 0 or kind != "gain")
+    events, incidents = watch(machine.monitor(families, **keys), *data)
+    counts = grade(put_in, events, incidents)
+    if kind == "out of range":
+        counts["kind"] = [each.kind for each in incidents] == [kind]
+    return counts
+
+
+def two_faults(first_ends: bool, seed: int) -> Counter[str]:
+    """Put in a second fault, on another signal, while the first lasts or as it ends."""
+    machine, rng = machine_for(seed, FAMILIES), np.random.default_rng(seed)
+    signals = rng.choice(OUTPUTS + INPUTS, 2, replace=False).tolist()
+    first = drawn(machine, FAMILIES, signals[0], str(rng.choice(SHAPES[:4])), ONSET, seed)
+    second = drawn(machine, FAMILIES, signals[1], str(rng.choice(SHAPES)), 2 * ONSET, seed)
+    first = dataclasses.replace(first, end=second.start if first_ends else None)
+    _, incidents = watch(machine.monitor(), *machine.run(2 * ONSET + LASTS, first, second))
+    named = [each.suspects for each in incidents]
+    kinds = [KINDS.get(each.kind, each.kind) for each in (first, second)]
+    return Counter(
+        runs=1,
+        right=named == [(name,) for name in signals],
+        kind=[each.kind for each in incidents] == kinds,
+        wrong=any(len(each) == 1 and each[0] not in signals for each in named),
+    )
+
+
+def gyro_gain(seed: int) -> Counter[str]:
+    """Give the simulated vehicle's gyro a gain of 3."""
+    put_in = Fault("yaw_rate", "gain", 3, 8)
+    scenario = dataclasses.replace(read_scenario("vehicle"), seed=seed, faults=(put_in,))
+    simulation, monitor = Simulation(scenario), load_monitor(str(scenario.monitor))
+    rows = [simulation.step() for _ in range(simulation.length)]
+    values = {name: np.array([row[name] for row in rows]) for name in monitor.signals}
+    return grade(put_in, *watch(monitor, np.arange(len(rows)) / simulation.plant.rate, values))
+
+
+def healthy_cost(families: Sequence[str], *, blocks: bool) -> Row:
+    """Time the pipeline on healthy data, with the diagnosis and without."""
+    machine = machine_for(0, families)
+    file, (times, values) = (
+        parse_monitor(machine.content(families), "m"),
+        machine.run(20 + 580 * blocks),
+    )
+    sources, stamps = (
+        [Source("all", tuple(file.signals))],
+        (times * NANOSECONDS).round().astype(int),
+    )
+    rows = np.column_stack([values[name] for name in file.signals]).tolist()
+    readings = [Reading(0, t, t, row) for t, row in zip((stamps + 1).tolist(), rows, strict=True)]
+    parts = list(in_blocks(readings, sources))
+
+    def run(incidents: bool) -> None:
+        runner = Runner(file, incidents=incidents)
+        if not incidents:
+            vars(runner)["diagnose"] = lambda **_: None
+        pipeline = Pipeline(runner, sources, lambda _: None, lambda _: None)
+        push: Callable[[Any], None] = pipeline.push_block if blocks else pipeline.push
+        for part in parts if blocks else readings:
+            push(part)
+
+    costs = [1e6 * x / len(times) for x in cpu_seconds(lambda: run(True), lambda: run(False), 21)]
+    work = f"{' + '.join(families) if len(families) == 1 else 'Four families'}"
+    return Row(
+        f"{work}, {'in blocks' if blocks else 'singly'}",
+        "no diagnosis",
+        costs[0],
+        costs[1],
+        "us",
+        1.1,
+    )
+
+
+def main() -> None:
+    """Print the tables."""
+    runs, first = [*map(int, sys.argv[1:]), 0][:2] if sys.argv[1:] else (100, 0)
+    kinds = (*SHAPES, "stuck", "dropout", "out of range")
+    rows = {KINDS.get(kind, kind): partial(one_fault, kind, FAMILIES) for kind in kinds}
+    rows["The first five, with a zonotope bank"] = partial(one_fault, "any", BANKED)
+    rows["A second fault while the first lasts"] = partial(two_faults, False)
+    rows["A second fault as the first ends"] = partial(two_faults, True)
+    rows["The vehicle's gyro, with a gain of 3"] = gyro_gain
+    print("| Fault | Runs | Right | Kind | Wrong | Ever wrong | Plain: right | Plain: wrong |")
+    print("|---|---|---|---|---|---|---|---|")
+    with ProcessPoolExecutor(2) as pool:
+        for name, run in rows.items():
+            counts = Counter[str]()
+            for each in pool.map(run, range(first, first + runs)):
+                counts.update(each)
+            keys = "runs", "right", "kind", "wrong", "plain right", "plain wrong"
+            print(
+                f"| {name} | {' | '.join(str(counts.get(key, '')) for key in keys)} |", flush=True
+            )
+    print()
+    costs = (FAMILIES, False), (FAMILIES[:1], False), (FAMILIES[:1], True)
+    print_table(healthy_cost(families, blocks=blocks) for families, blocks in costs)
+
+
+if __name__ == "__main__":
+    main()
