@@ -57,6 +57,13 @@ def count(number: int | str, noun: str) -> str:
     return f"{number} {noun}{'' if str(number) == '1' else 's'}"
 
 
+def first_few(names: Iterable[str], most: int = 3) -> str:
+    """Return "a, b", or "a, b, c and 17 more"."""
+    listed = list(names)
+    rest = len(listed) - most
+    return ", ".join(listed[:most]) + f" and {rest} more" * (rest > 0)
+
+
 def percent(share: float) -> str:
     """Word a share, rounded down so that only all of it is 100%."""
     return f"{math.floor(share * 1000 + 1e-6) / 10:g}%"

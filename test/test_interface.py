@@ -7,8 +7,13 @@ import importlib
 import inspect
 from pathlib import Path
 
+from mcap.reader import make_reader
+from mcap_ros2.decoder import DecoderFactory
+
 import fault_detection_ros
-from fault_detection_ros.cli.main import COMMANDS
+from fault_detection_ros.cli.main import COMMANDS, main
+from fault_detection_ros.diagnosis.incident import Incident, incident_json
+from fault_detection_ros.faults.declared import DeclaredFault
 
 
 def parameters(function):
@@ -52,8 +57,27 @@ def command_lines():
                 yield f"fault-detection {command} {word}"
 
 
-def test_the_python_names_and_the_flags_are_those_promised():
+def incident_lines():
+    yield from (f"replay --json incidents.{key}" for key in incident_json(Incident(1, 0.0)))
+    yield from (f"monitor file faults.NAME.{key.name}" for key in dataclasses.fields(DeclaredFault))
+
+
+def graph_lines(folder):
+    """The topics and the first status, as the output bag has them during an incident."""
+    stored = Path(__file__).parent / "formats" / "v1"
+    inputs = [str(stored / name) for name in ("faults.yaml", "run.csv")]
+    assert main(["replay", *inputs, "--output-bag", str(folder)]) == 0
+    with next(folder.glob("*.mcap")).open("rb") as file:
+        reader = make_reader(file, decoder_factories=[DecoderFactory()])
+        for schema, channel, _, message in reader.iter_decoded_messages():
+            yield f"topic {channel.topic} {schema.name}"
+            if channel.topic == "/diagnostics":
+                status = message.status[0]
+                yield from (f"status {status.name}: {p.key.split()[0]}" for p in status.values)
+
+
+def test_the_names_flags_topics_and_keys_are_those_promised(tmp_path):
     promised = set(Path(__file__).with_name("interface.txt").read_text().splitlines())
-    present = {*python_lines(), *command_lines()}
+    present = {*python_lines(), *command_lines(), *incident_lines(), *graph_lines(tmp_path / "bag")}
     assert not promised - present, "these were promised, and programs may use them"
     assert not present - promised, "make these private, or promise them in interface.txt"

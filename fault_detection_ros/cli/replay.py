@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import json
+import math
 import sys
 from contextlib import ExitStack
 from itertools import combinations
@@ -16,9 +17,9 @@ from fault_detection_ros.cli.common import (
     read_options,
     warn,
 )
-from fault_detection_ros.diagnosis.events import describe_fault, event_json
-from fault_detection_ros.diagnosis.incident import incident_json
-from fault_detection_ros.errors import InputError, count
+from fault_detection_ros.diagnosis.events import INPUTS, Event, describe_fault, event_json
+from fault_detection_ros.diagnosis.incident import Incident, incident_json
+from fault_detection_ros.errors import InputError, count, first_few
 from fault_detection_ros.monitor.file import MonitorFile, read_monitor_file
 from fault_detection_ros.monitor.runner import Runner
 from fault_detection_ros.recordings.bags.writer import BagWriter
@@ -31,6 +32,9 @@ from fault_detection_ros.report.collector import Collector
 from fault_detection_ros.report.page import check_writable, write_page
 from fault_detection_ros.report.replay import replay_page
 from fault_detection_ros.report.verdict import Run
+
+# The events listed under one incident, at most.
+_EVIDENCE_SHOWN = 6
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -48,7 +52,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--output-bag",
         type=Path,
         metavar="DIR",
-        help="write diagnostics, residuals and events as a new mcap bag",
+        help="write diagnostics, incidents, events and residuals as a new mcap bag",
     )
     parser.add_argument(
         "--fail-on-fault",
@@ -163,7 +167,8 @@ def _as_json(result: Replay) -> str:
 
 def _as_text(result: Replay, file: MonitorFile) -> str:
     if result.events:
-        verdict = count(len(result.events), "event")
+        found = count(len(result.incidents), "incident"), count(len(result.events), "event")
+        verdict = " from ".join(found)
     else:
         verdict = "no verdict" if result.mostly_blind else "no fault seen"
     notes = [result.coverage] + ["read only in part"] * (not result.complete)
@@ -171,13 +176,53 @@ def _as_text(result: Replay, file: MonitorFile) -> str:
         notes.append(count(len(result.warnings), "warning"))
     summary = f"{result.recording}: {verdict} in {count(result.samples, 'sample')}"
     lines = [f"{summary} ({', '.join(notes)})"]
-    for event in result.events:
-        lasted = "not cleared"
-        if event.end is not None:
-            lasted = f"for {result.between(event.time, event.end):.2f} s"
-        into = f" ({result.between(result.start, event.time):.2f} s in)" if result.start else ""
+
+    def told(event: Event) -> str:
+        return f"{_when(event, result)}  [{event.detector}] {describe_fault(event, file.signals)}"
+
+    explained: set[int] = set()
+    for incident in result.incidents:
         lines.append(
-            f"  {event.time:.3f}{into}, {lasted}  "
-            f"[{event.detector}] {describe_fault(event, file.signals)}"
+            f"  {_when(incident, result)}  {incident.severity.upper()}: {incident.summary}"
         )
+        evidence = [event for event in result.events if _is_evidence(event, incident)]
+        explained.update(event.id for event in evidence)
+        shown, rest = _abridged(evidence)
+        lines += (f"      {told(event)}" for event in shown)
+        if rest:
+            sources = first_few(dict.fromkeys(event.detector for event in rest))
+            lines.append(f"      and {count(len(rest), 'more event')}, from {sources} (see --json)")
+    lines += (f"  {told(event)}" for event in result.events if event.id not in explained)
     return "\n".join(lines)
+
+
+def _when(found: Event | Incident, result: Replay) -> str:
+    lasted = "not cleared"
+    if found.end is not None:
+        lasted = f"for {result.between(found.time, found.end):.2f} s"
+    into = f" ({result.between(result.start, found.time):.2f} s in)" if result.start else ""
+    return f"{found.time:.3f}{into}, {lasted}"
+
+
+def _is_evidence(event: Event, incident: Incident) -> bool:
+    """Whether an alarm was up during an incident that rests on its detector. It may serve two."""
+    if event.detector not in incident.detectors:
+        return False
+    if event.detector == INPUTS and (event.kind, event.suspects) != (
+        incident.kind,
+        incident.suspects,
+    ):
+        return False
+    ends = (each.end for each in (event, incident) if each.end is not None)
+    return max(event.time, incident.time) <= min(ends, default=math.inf)
+
+
+def _abridged(events: list[Event]) -> tuple[list[Event], list[Event]]:
+    """Split events into those to list and the rest. Of many, each detector's first says most."""
+    if len(events) <= _EVIDENCE_SHOWN:
+        return events, []
+    firsts: dict[str, Event] = {}
+    for event in events:
+        firsts.setdefault(event.detector, event)
+    shown = list(firsts.values())[:_EVIDENCE_SHOWN]
+    return shown, [event for event in events if event not in shown]

@@ -39,12 +39,15 @@ class Diagnostic:
     level: Level
     message: str
     values: Mapping[str, str]
+    #: What tells one reason for a level from another, where the values do not.
+    cause: object = None
 
     @property
     def gist(self) -> tuple[object, ...]:
         """What is worth publishing at once when it changes, unlike the numbers."""
         state = None if self.level is Level.OK else self.values.get("state")
-        return self.level, state, self.values.get("suspects"), self.values.get("silent")
+        names = self.values.get("suspects"), self.values.get("silent")
+        return self.level, state, *names, self.cause
 
     def fields(self, node: str, hardware_id: str) -> dict[str, Any]:
         """Return the fields of a `DiagnosticStatus`."""

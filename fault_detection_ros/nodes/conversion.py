@@ -11,8 +11,8 @@ from typing import Any
 from fault_detection_ros.errors import InputError
 
 NO_TYPED_TOPICS = (
-    "The typed topics for residuals and events need the colcon build. "
-    "Without it, alarms appear on /diagnostics only."
+    "The typed topics for incidents, events and residuals need the colcon build. "
+    "Without it, incidents and alarms appear on /diagnostics only."
 )
 
 

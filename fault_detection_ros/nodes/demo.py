@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 import signal
 import subprocess
 import sys
@@ -14,18 +15,20 @@ from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from std_msgs.msg import String
 
-from fault_detection_ros.diagnosis.events import INPUTS
 from fault_detection_ros.errors import InputError, count
+from fault_detection_ros.monitor.diagnostics import Level
+from fault_detection_ros.monitor.machine_health import INCIDENT_KEY
 from fault_detection_ros.nodes.plant import NO_FAULT
 from fault_detection_ros.nodes.running import ProcessNode, run_node
 
 _START_UP = 60.0
 
 
-class _Alarm(NamedTuple):
+class _Told(NamedTuple):
+    """An incident: when it was first told, and its latest summary."""
+
     time: float
-    detector: str
-    message: str
+    summary: str
 
 
 class _Child:
@@ -63,9 +66,11 @@ class Narrator(ProcessNode):
         self._deadline = time.monotonic() + _START_UP
         self._start: float | None = None
         self._faults: list[tuple[float, str]] = []
-        self._shown: dict[str, tuple[str, str]] = {}
-        self._alarms: list[_Alarm] = []
-        self._active: dict[str, int] = {}
+        self._incidents: dict[str, _Told] = {}
+        # What was last said: of the machine, of each active incident, and of each alarm's suspects.
+        self._health = ""
+        self._active: dict[str, str] = {}
+        self._alarms: dict[str, str] = {}
         kept = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
         self.create_subscription(String, "plant/faults", self._on_faults, kept)
         self.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, 100)
@@ -89,29 +94,41 @@ class Narrator(ProcessNode):
             parameters = ["-p", f"scenario:={path}", "-p", "once:=true"]
             self._plant = _Child("plant", ["fault_detection_ros.nodes.plant"], *parameters)
             self._children.append(self._plant)
-        for status in array.status:
-            values = {pair.key: pair.value for pair in status.values}
-            name = status.name.rpartition(": ")[2]
-            if name == INPUTS and (values.get("suspects") or name in self._active):
-                values["state"] = "fault" if values["suspects"] else "ok"
-            if self._start is not None and "state" in values:
-                self._on_status(name, status.message, values)
+        if self._start is None:
+            return
+        machine, *evidence = array.status  # from the one node that reports in this domain
+        summaries = {
+            key: text for key, text in _values(machine).items() if key.startswith(INCIDENT_KEY)
+        }
+        self._tell_incidents(summaries)
+        alarms = {s.name.rpartition(": ")[2]: s for s in evidence if _is_alarming(s)}
+        if summaries:
+            self._health = ""
+            self._tell_alarms(alarms)
+        elif not alarms:  # else their incident is about to come, and is told first
+            self._alarms.clear()
+            if self._health != (health := f"{Level(machine.level[0]).name}: {machine.message}"):
+                self._health = health
+                self._say("machine", health)
 
-    def _on_status(self, detector: str, message: str, values: dict[str, str]) -> None:
-        state = "ok" if values["state"] == "confirming" else values["state"]
-        now = 0.0
-        if self._shown.get(detector) != (state, values["suspects"]):
-            self._shown[detector] = state, values["suspects"]
-            label = {"fault": "ALARM: ", "ok": "OK: "}.get(state, "")
-            now = self._say(detector, label + message)
-        if state != "fault":
-            self._active.pop(detector, None)
-        elif detector in self._active:
-            index = self._active[detector]
-            self._alarms[index] = self._alarms[index]._replace(message=message.partition(";")[0])
-        else:
-            self._active[detector] = len(self._alarms)
-            self._alarms.append(_Alarm(now, detector, message))
+    def _tell_incidents(self, summaries: dict[str, str]) -> None:
+        for key in [key for key in self._active if key not in summaries]:
+            del self._active[key]
+            self._say("machine", f"{key.upper()} is over")
+        for key, summary in summaries.items():
+            words = re.sub(r"\b\d[\d.e+-]*", "", summary)  # a size that settles is no news
+            if self._active.get(key) != words:
+                self._active[key] = words
+                now = self._say("machine", f"{key.upper()}: {summary}")
+                self._incidents.setdefault(key, _Told(now, summary))
+            self._incidents[key] = self._incidents[key]._replace(summary=summary)
+
+    def _tell_alarms(self, alarms: dict[str, Any]) -> None:
+        suspects = {name: _values(status)["suspects"] for name, status in alarms.items()}
+        for name, status in alarms.items():
+            if self._alarms.get(name) != suspects[name]:
+                self._say("", f"  ALARM [{name}] {status.message}")
+        self._alarms = suspects
 
     def _supervise(self) -> None:
         if self.finished.done():
@@ -134,13 +151,24 @@ class Narrator(ProcessNode):
             self.finished.set_exception(InputError(problems[0]))
 
     def _conclude(self) -> None:
-        print(f"\n{count(len(self._faults), 'fault')} put in, {count(len(self._alarms), 'alarm')}.")
-        for alarm in self._alarms:
-            before = [fault for fault in self._faults if fault[0] <= alarm.time]
+        faults, incidents = len(self._faults), len(self._incidents)
+        print(f"\n{count(faults, 'fault')} put in, {count(incidents, 'incident')}.")
+        for incident in self._incidents.values():
+            before = [fault for fault in self._faults if fault[0] <= incident.time]
             cause = "before any fault"
             if before:
-                cause = f"{alarm.time - before[-1][0]:.2f} s after '{before[-1][1]}' began"
-            print(f"  [{alarm.detector}] {alarm.message}, raised {cause}")
+                cause = f"{incident.time - before[-1][0]:.2f} s after '{before[-1][1]}' began"
+            print(f"  Raised {cause}: {incident.summary}")
+
+
+def _values(status: Any) -> dict[str, str]:
+    return {pair.key: pair.value for pair in status.values}
+
+
+def _is_alarming(status: Any) -> bool:
+    """Whether a detector or `inputs` has an alarm. A detector's may name no suspects."""
+    values = _values(status)
+    return bool(values.get("suspects")) or values.get("state") == "fault"
 
 
 def run_demo(scenario: Path, monitor: Path) -> None:

@@ -9,9 +9,11 @@ from typing import Any
 from std_srvs.srv import SetBool, Trigger
 
 from fault_detection_ros.diagnosis.events import Event
+from fault_detection_ros.diagnosis.incident import Incident
 from fault_detection_ros.errors import InputError, count
-from fault_detection_ros.monitor.diagnostics import Diagnostic, detector_diagnostics
+from fault_detection_ros.monitor.diagnostics import Diagnostic
 from fault_detection_ros.monitor.file import MonitorFile, read_monitor_file
+from fault_detection_ros.monitor.machine_health import MachineHealth
 from fault_detection_ros.monitor.results import Results
 from fault_detection_ros.monitor.runner import Runner
 from fault_detection_ros.nodes.conversion import NO_TYPED_TOPICS, has_typed_messages
@@ -86,13 +88,21 @@ class MonitorNode(ProcessNode):
 
 
 class AlarmNode(MonitorNode):
-    """Also reports each detector's status, events and residuals."""
+    """Also reports the machine's health and incidents, and the detectors' evidence."""
 
     def start(self, runner: Runner, inputs: Inputs) -> None:
         super().start(runner, inputs)
         self._typed = TypedPublishers(self, runner) if has_typed_messages() else None
         if self._typed is None:
             self.get_logger().warning(NO_TYPED_TOPICS)
+        self._machine = MachineHealth(runner)
+        runner.diagnoser.listeners.append(self.on_incident)
+
+    def on_incident(self, time: float, incident: Incident) -> None:
+        """Publish an incident that was raised, revised or ended at a time."""
+        if self._typed:
+            self._typed.publish_incident(time, incident)
+        self._diagnostics.offer(self.diagnostics(), urgent=True)
 
     def on_results(self, results: Results) -> None:
         """Publish what the latest samples gave."""
@@ -114,7 +124,7 @@ class AlarmNode(MonitorNode):
                 self._typed.revise_events()
 
     def diagnostics(self) -> list[Diagnostic]:
-        return [*detector_diagnostics(self.runner, self.inputs.silent()), *super().diagnostics()]
+        return self._machine.diagnostics(self.inputs.silent(), self.inputs.diagnostic())
 
     def reset(self) -> list[Event]:
         ended = super().reset()

@@ -1,4 +1,4 @@
-"""What a monitor tells the ROS graph: diagnostics, events and residuals."""
+"""What a monitor tells the ROS graph: diagnostics, incidents, events and residuals."""
 
 from __future__ import annotations
 
@@ -12,19 +12,22 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
 from fault_detection_ros.diagnosis.events import Event
+from fault_detection_ros.diagnosis.incident import Incident
 from fault_detection_ros.monitor.diagnostics import Diagnostic, Level
 from fault_detection_ros.monitor.messages import (
     EVENT_TYPE,
+    INCIDENT_TYPE,
     RESIDUALS_TYPE,
     ResidualBatches,
     event_fields,
+    incident_fields,
 )
 from fault_detection_ros.monitor.results import Results
 from fault_detection_ros.monitor.runner import Runner
 from fault_detection_ros.nodes.conversion import build_message, message_class
 
 _HEARTBEAT = 1.0
-_EVENTS_KEPT = 100
+_MESSAGES_KEPT = 100
 
 # An alarm's size is published again once it has moved by this share.
 _REVISED = 0.05
@@ -41,13 +44,13 @@ class DiagnosticsPublisher:
         self._gists: dict[str, tuple[object, ...]] = {}
         self._due = time.monotonic()
 
-    def offer(self, diagnostics: Sequence[Diagnostic]) -> None:
-        """Publish the statuses if one has changed, or if the heartbeat is due."""
+    def offer(self, diagnostics: Sequence[Diagnostic], *, urgent: bool = False) -> None:
+        """Publish the statuses if that is urgent, if one has changed or if the heartbeat is due."""
         changed = [item for item in diagnostics if item.gist != self._gists.get(item.name)]
         now = time.monotonic()
         if now >= self._due:
             self._due += _HEARTBEAT * (1 + math.floor((now - self._due) / _HEARTBEAT))
-        elif not changed:
+        elif not (changed or urgent):
             return
         array = DiagnosticArray(status=[self._status(item) for item in diagnostics])
         array.header.stamp = self._node.get_clock().now().to_msg()
@@ -72,11 +75,12 @@ class DiagnosticsPublisher:
 
 
 class TypedPublishers:
-    """Publishes `~/events` and `~/residuals`, which exist only after a colcon build."""
+    """Publishes `~/incidents`, `~/events` and `~/residuals`, which need a colcon build."""
 
     def __init__(self, node: Node, runner: Runner) -> None:
         self._runner = runner
-        kept = QoSProfile(depth=_EVENTS_KEPT, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+        kept = QoSProfile(depth=_MESSAGES_KEPT, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+        self._incidents = node.create_publisher(message_class(INCIDENT_TYPE), "~/incidents", kept)
         self._events = node.create_publisher(message_class(EVENT_TYPE), "~/events", kept)
         self._residuals = node.create_publisher(message_class(RESIDUALS_TYPE), "~/residuals", 100)
         self._batches = ResidualBatches(runner, self._publish_residuals)
@@ -89,6 +93,11 @@ class TypedPublishers:
             self._publish_event(event, float(results.times[row]))
         if self._wanted:
             self._batches(results)
+
+    def publish_incident(self, time: float, incident: Incident) -> None:
+        """Publish an incident that was raised, revised or ended at a time."""
+        fields = incident_fields(incident, time, self._runner.file.machine.signatures)
+        self._incidents.publish(build_message(INCIDENT_TYPE, fields))
 
     def publish_events(self, events: Sequence[Event]) -> None:
         """Publish events that have changed since their model's latest sample."""

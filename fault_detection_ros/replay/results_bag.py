@@ -6,12 +6,16 @@ from functools import partial
 from typing import Any
 
 from fault_detection_ros.diagnosis.events import Event
-from fault_detection_ros.monitor.diagnostics import Level, detector_diagnostics, inputs_diagnostic
+from fault_detection_ros.diagnosis.incident import Incident
+from fault_detection_ros.monitor.diagnostics import Level, inputs_diagnostic
+from fault_detection_ros.monitor.machine_health import MachineHealth
 from fault_detection_ros.monitor.messages import (
     EVENT_TYPE,
+    INCIDENT_TYPE,
     RESIDUALS_TYPE,
     ResidualBatches,
     event_fields,
+    incident_fields,
     stamp_fields,
 )
 from fault_detection_ros.monitor.results import Results
@@ -29,6 +33,7 @@ class ResultsBag:
         self._bag, self._runner = bag, runner
         # As the node's publishers offer. The rqt plugin takes only transient local events.
         bag.offer("/diagnostics", 10)
+        bag.offer(f"/{_NODE}/incidents", 100, transient_local=True)
         bag.offer(f"/{_NODE}/events", 100, transient_local=True)
         bag.offer(f"/{_NODE}/residuals", 100)
         self._residuals = ResidualBatches(runner, partial(self._write, "residuals", RESIDUALS_TYPE))
@@ -37,6 +42,8 @@ class ResultsBag:
         # By model, the arrival that gave its latest sample, until it has been reported as silent.
         self._sampled: dict[str, int] = {}
         self._gists: list[object] = []
+        self._machine = MachineHealth(runner)
+        runner.diagnoser.listeners.append(self._on_incident)
 
     def on_arrival(self, arrival: int) -> None:
         """Take the arrival time of the next message."""
@@ -73,10 +80,17 @@ class ResultsBag:
         self._write_statuses(self._silent())
 
     def finish(self) -> None:
-        """Write the residuals that still wait, and the last word on each alarm that lasts."""
+        """Write the residuals that still wait, and the last word on all that has not ended."""
         self._residuals.flush(held_too=True)
         for event in self._runner.active_events():
             self._write_event(event, self._time)
+        for incident in self._runner.diagnoser.active():
+            self._write_incident(incident, self._time)
+
+    def _on_incident(self, time: float, incident: Incident) -> None:
+        self._arrival = self._newest
+        self._write_incident(incident, time)
+        self._write_statuses(self._silent())
 
     def _silent(self) -> Silent:
         return {
@@ -86,6 +100,10 @@ class ResultsBag:
 
     def _write_event(self, event: Event, time: float) -> None:
         self._write("events", EVENT_TYPE, event_fields(event, time, self._runner.file.signals))
+
+    def _write_incident(self, incident: Incident, time: float) -> None:
+        fields = incident_fields(incident, time, self._runner.file.machine.signatures)
+        self._write("incidents", INCIDENT_TYPE, fields)
 
     def _write(self, topic: str, kind: str, fields: dict[str, Any]) -> None:
         self._bag.write(f"/{_NODE}/{topic}", kind, self._arrival, fields)
@@ -99,7 +117,7 @@ class ResultsBag:
         inputs = inputs_diagnostic(runner, findings, {"silent": ",".join(silent)})
         statuses = [
             each.fields(_NODE, runner.file.name)
-            for each in (*detector_diagnostics(runner, by_model), inputs)
+            for each in self._machine.diagnostics(by_model, inputs)
         ]
         fields = {"header": {"stamp": stamp_fields(self._time)}, "status": statuses}
         self._bag.write(

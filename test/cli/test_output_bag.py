@@ -13,7 +13,7 @@ from fault_detection_ros.cli.main import main
 from fault_detection_ros.monitor.file import read_monitor_file
 from fault_detection_ros.monitor.runner import Runner
 from fault_detection_ros.yaml_file import config_folder
-from support.live import assert_same_events
+from support.live import assert_same_events, assert_same_incidents
 from support.machines import write_csv
 
 MONITOR = str(config_folder() / "turtlebot3.yaml")
@@ -34,6 +34,10 @@ def test_it_holds_the_events_residuals_and_statuses_of_the_replay(data, tmp_path
     assert main(words) == 0
     result, topics = json.loads(capsys.readouterr().out), read(bag)
     assert_same_events([event for _, event in topics["/fault_detection/events"]], result["events"])
+    incidents = [incident for _, incident in topics["/fault_detection/incidents"]]
+    assert_same_incidents(incidents, result["incidents"])
+    assert incidents[0].active
+    assert incidents[0].signature_detectors == ["yaw_rate"]
     residuals = [batch for _, batch in topics["/fault_detection/residuals"]]
     assert sum(len(batch.stamps) for batch in residuals) == result["samples"]
     assert max(batch.measured[1] for batch in residuals) == pytest.approx(123, abs=1)
@@ -41,13 +45,16 @@ def test_it_holds_the_events_residuals_and_statuses_of_the_replay(data, tmp_path
     times, arrays = zip(*topics["/diagnostics"], strict=True)
     assert set(map(int, times)) == set(range(int(times[0]), int(times[-1]) + 1))  # each second
     time, status = next(
-        (t, a.status[0]) for t, a in topics["/diagnostics"] if a.status[0].level == 2
+        (t, a.status[1]) for t, a in topics["/diagnostics"] if a.status[1].level == 2
     )
     assert (status.name, status.hardware_id) == ("fault_detection: yaw_rate", "turtlebot3")
     assert {pair.key: pair.value for pair in status.values}["suspects"] == "odometry_yaw_rate"
     # This robot's stamps run about 0.2 s ahead of the recorder's clock.
     assert time == pytest.approx(result["events"][0]["time"] - 0.2, abs=0.1)
-    assert arrays[-1].status[0].level == 0
+    assert [status.level for status in arrays[-1].status] == [0, 0, 0]
+    assert {array.status[0].name for array in arrays} == {"fault_detection: machine health"}
+    errors = {array.status[0].message for array in arrays if array.status[0].level == 2}
+    assert errors >= {incident.summary for incident in incidents if incident.active}
 
     assert main(["inspect", str(bag)]) == 0
     assert main(words) == 2  # it is never written over
@@ -73,7 +80,7 @@ def test_it_offers_the_qos_of_the_live_node_and_so_does_a_copy(context, tmp_path
     run, bag = write_csv(tmp_path / "run.csv", np.arange(200) / 20, rates), tmp_path / "results"
     assert main(["replay", MONITOR, str(run), "--output-bag", str(bag)]) == 0
     offered = offers(bag)
-    assert len(offered) == 3
+    assert len(offered) == 4
 
     node = Node("fault_detection", context=context)
     DiagnosticsPublisher(node, "")
@@ -101,6 +108,7 @@ def test_a_gap_does_not_show_as_ok(tmp_path):
     still = dict.fromkeys(("gyro_yaw_rate", "odometry_yaw_rate"), np.zeros(200))
     run, bag = write_csv(tmp_path / "run.csv", times, still), tmp_path / "results"
     assert main(["replay", MONITOR, str(run), "--output-bag", str(bag)]) == 0
-    shown = [array.status[0] for time, array in read(bag)["/diagnostics"] if time < 12]
-    assert [status.level for status in shown[-2:]] == [0, 1]
-    assert shown[-1].message.startswith("no data")
+    shown = [array.status[:2] for time, array in read(bag)["/diagnostics"] if time < 12]
+    for before, during in zip(*shown[-2:], strict=True):  # the machine's, and the detector's
+        assert (before.level, during.level) == (0, 1)
+        assert during.message.startswith("no data")

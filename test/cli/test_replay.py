@@ -117,16 +117,23 @@ def read_table(path):
 
 def test_the_odometry_glitch_is_the_only_event(replay, bag):
     status, out, err = replay(CONFIG, bag)
-    summary, event = out.splitlines()
+    summary, incident, event = out.splitlines()
     assert (status, err) == (0, "")
-    assert summary == "turtlebot3: 1 event in 710 samples (checked for 95.7% of 35.5 s)"
+    assert (
+        summary
+        == "turtlebot3: 1 incident from 1 event in 710 samples (checked for 95.7% of 35.5 s)"
+    )
+    assert incident.startswith(f"  {GLITCH:.3f}")
+    assert ODOMETRY in incident.partition("ERROR: ")[2]
     assert f"{GLITCH:.3f}" in event
     assert event.endswith(f"rad/s on {ODOMETRY}")
 
 
 def test_json_has_the_documented_form(result, bag):
     found = result(bag)
-    (event,) = found.pop("events")
+    (event,), (incident,) = found.pop("events"), found.pop("incidents")
+    assert (incident["time"], incident["end"]) == (event["time"], event["end"])
+    assert ODOMETRY in incident["suspects"]
     assert found == {
         "version": 1,
         "recording": "turtlebot3",

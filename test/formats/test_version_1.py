@@ -52,6 +52,14 @@ def test_a_monitor_file_gives_the_stored_events(name, capsys):
         }
 
 
+def test_declared_faults_give_their_severity_and_advice(capsys):
+    assert main(["replay", str(V1 / "faults.yaml"), str(V1 / "run.csv"), "--json"]) == 0
+    (incident,) = json.loads(capsys.readouterr().out)["incidents"]
+    assert (incident["suspects"], incident["severity"]) == (["left"], "warning")
+    assert incident["size"] == {"left": pytest.approx(1.5, abs=0.05)}
+    assert incident["summary"].endswith("Check the left motor.")
+
+
 @pytest.mark.parametrize("name", STORED["models"])
 def test_a_model_behaves_as_it_did(name):
     assert behaviour(name) == pytest.approx(STORED["models"][name], rel=1e-9, abs=1e-15)

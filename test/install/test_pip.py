@@ -80,7 +80,9 @@ def test_the_package_runs_as_a_module(without_ros):
 def test_demo_finds_the_fault_with_the_ros_extra(with_ros, demo):
     rclpy = Path(with_ros.python("import rclpy; print(rclpy.__file__)"))
     assert rclpy.is_relative_to(with_ros.folder)
-    assert any("ALARM" in line and "yaw_rate" in line for line in demo.stdout.splitlines())
+    for word in ("INCIDENT 1", "ALARM"):
+        assert any(word in line and "yaw_rate" in line for line in demo.stdout.splitlines())
+    assert "1 fault put in, 1 incident." in demo.stdout
 
 
 def test_demo_says_once_that_typed_topics_need_colcon(demo):

@@ -170,13 +170,16 @@ def test_the_analyzer_takes_our_statuses_and_no_others():
     rclpy.init(args=["--ros-args", *aggregator.ros_arguments], context=context)
     try:
         node = Node("any", context=context, automatically_declare_parameters_from_overrides=True)
-        pattern = "|".join(node.get_parameter("fault_detection.regex").value)
+        parameters = sorted(node.get_parameters_by_prefix("").items())  # the aggregator's order
+        patterns = ["|".join(each.value) for key, each in parameters if key.endswith(".regex")]
         node.destroy_node()
     finally:
         context.try_shutdown()
     ours = ["car/fault_detection: bias", "fault_detection_y: inputs", "bank_filter_u: inputs"]
     others = ["ekf_filter_node: Filter diagnostic updater", "camera: inputs"]
-    assert [name for name in ours + others if re.fullmatch(pattern, name)] == ours
+    machine = ["car/fault_detection: machine health", "fault_detection_y: machine health"]
+    names = machine + ours + others
+    assert [[n for n in names if re.fullmatch(each, n)] for each in patterns] == [machine, ours]
 
 
 def test_a_monitor_without_a_bank_is_sent_to_the_other_launch_file(monitor_file):

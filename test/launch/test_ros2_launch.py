@@ -103,7 +103,9 @@ def test_one_node_reports_every_detector(launch, diagnostics, monitor_file):
 def test_separate_nodes_report_one_detector_each(launch, diagnostics, monitor_file, start):
     words = ["separate:=true", "namespace:=car", "use_sim_time:=true"]
     job = launch("monitor", f"monitor:={monitor_file}", *words)
-    expected = {f"fault_detection_{a}: {b}" for a in ("bias", "y") for b in (a, "inputs")}
+    expected = {
+        f"fault_detection_{a}: {b}" for a in ("bias", "y") for b in (a, "inputs", "machine health")
+    }
     for name in expected:
         diagnostics.wait_for(job, name)
     assert {name.rpartition("/")[2] for name in diagnostics.statuses} == expected

@@ -57,9 +57,11 @@ def test_it_gives_the_verdict_of_the_bank_in_one_process(
     assert [event["suspects"] for event in expected["events"]] == [[faulty]]
     assert_same_as_replay(graph, events, expected)
     assert graph.status("bank", ERROR).values["suspects"] == faulty
+    assert graph.status("machine health", ERROR, faulty).values["suspects"] == faulty
 
     graph.call("fault_detection/reset", Trigger)
     graph.status("bank", WARN)
+    graph.until(lambda: not graph.history("machine health")[-1].values["suspects"])
 
 
 def test_a_dead_filter_is_reported_and_not_taken_for_the_silent_one(graph, filters):
@@ -67,6 +69,8 @@ def test_a_dead_filter_is_reported_and_not_taken_for_the_silent_one(graph, filte
     graph.status("bank", OK)
     filters["actuator_1"].stop(signal.SIGKILL)
     graph.status("inputs", ERROR, "no checks from bank_filter_actuator_1")
+    graph.status("machine health", ERROR, "no checks from bank_filter_actuator_1")
+    assert not graph.history("machine health", node="bank_filter_actuator_2")
     graph.status("bank", WARN, "bank_filter_actuator_1")
 
     graph.set_parameter("plant", "fault", "actuator_1 bias 5")

@@ -67,8 +67,9 @@ def test_a_fault_given_on_the_command_line_replaces_the_scenarios(tmp_path):
     out = subprocess.check_output(
         [sys.executable, "-m", "fault_detection_ros", *words], text=True, timeout=90
     )
-    assert "1 fault put in, 1 alarm." in out
-    assert "on actuator_2" in out.splitlines()[-1]
+    assert "1 fault put in, 1 incident." in out
+    assert out.index("INCIDENT 1: actuator_2") < out.index("ALARM [bank]")
+    assert "began: actuator_2 " in out.splitlines()[-1]
 
 
 def test_a_fault_in_an_unknown_signal_is_refused(capsys):

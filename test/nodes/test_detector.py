@@ -76,12 +76,15 @@ def test_it_is_ok_only_while_usable_data_comes(graph, monitor):
     absent = graph.status("inputs", WARN, f"nothing publishes /{graph.namespace}/point")
     assert "fault_detection/" not in absent.message  # its own topics are no suggestion
     assert {status.level for status in graph.history("bias")} == {WARN}
+    assert {status.level for status in graph.history("machine health")} == {WARN}
     sensor = Sensor(graph)
     assert float(graph.status("bias", OK, each=sensor).values["smallest fault x"]) > 0
     graph.status("inputs", OK, each=sensor)
+    graph.status("machine health", OK, each=sensor)
 
     graph.status("bias", WARN, "no data from x, y")
     graph.status("inputs", ERROR, "no data from x, y on point")
+    graph.status("machine health", ERROR, "no data from x, y on point")
     graph.status("bias", OK, each=sensor)
 
     sensor.step = 0  # the driver hangs, and repeats its last message
@@ -98,7 +101,9 @@ def test_a_latched_alarm_lasts_until_reset_and_a_pause_checks_nothing(graph, mon
     sensor.x = 0.0
     graph.until(lambda: float(graph.history("bias")[-1].values["ratio"] or 2) < 1, sensor)
     assert graph.history("bias")[-1].level == ERROR
+    assert graph.history("machine health")[-1].values["suspects"] == "x"
     assert "1 alarm" in graph.call("fault_detection/reset", Trigger).message
+    graph.status("machine health", OK, each=sensor)
     graph.status("bias", OK, each=sensor)
     graph.until(lambda: events and not events[-1].active, sensor)
 
@@ -106,6 +111,7 @@ def test_a_latched_alarm_lasts_until_reset_and_a_pause_checks_nothing(graph, mon
     sensor.x = 1.0
     take_samples(graph, RATE, sensor)
     assert graph.status("bias", WARN, "paused", each=sensor).values["ratio"] == ""
+    graph.status("machine health", WARN, "paused", each=sensor)
     assert {event.id for event in events} == {1}
     graph.call("fault_detection/pause", SetBool, data=False)
     graph.status("bias", ERROR, "bias of +1 on x", each=sensor)
@@ -230,9 +236,8 @@ def test_a_signal_ends_it_quietly(graph, monitor, number):
     graph.status("bias", OK, each=Sensor(graph))
     before = process.output.count("\n")
     assert process.stop(number) == 0
-    assert all(
-        "bias:" in line or "inputs:" in line for line in process.output.splitlines()[before:]
-    )
+    statuses = "machine health:", "bias:", "inputs:"
+    assert all(any(s in line for s in statuses) for line in process.output.splitlines()[before:])
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""A recording published to a node in another process gives the events of `replay`."""
+"""A recording published to a node in another process gives the events and incidents of `replay`."""
 
 from pathlib import Path
 
@@ -26,6 +26,9 @@ def test_a_real_robots_glitch(graph, data, capsys):
     assert float(error.values["ratio"]) > 1
     assert "rad/s on odometry_yaw_rate" in error.message
     assert error.hardware_id == "turtlebot3"
+    assert len(expected["incidents"]) == 1
+    machine = [status for status in graph.history("machine health") if status.level == ERROR]
+    assert "odometry_yaw_rate" in machine[0].values["suspects"]
 
 
 def test_a_vehicle_with_an_unstamped_command(graph, tmp_path, capsys):

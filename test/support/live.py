@@ -1,6 +1,7 @@
-"""Publishing a recording to live nodes, and comparing their events with those of replay."""
+"""Publishing a recording to live nodes, and comparing what they find with what replay does."""
 
 import json
+import math
 import time
 from contextlib import suppress
 
@@ -11,7 +12,7 @@ from rosbags.typesys import Stores, get_typestore
 
 from fault_detection_ros.cli.main import main
 from fault_detection_ros.nodes.conversion import message_class
-from support.graph import PATIENCE, Pacer
+from support.graph import KEPT, PATIENCE, Pacer
 
 BEST_EFFORT = QoSProfile(depth=1000, reliability=ReliabilityPolicy.BEST_EFFORT)
 
@@ -53,12 +54,36 @@ def assert_same_as_replay(graph, messages, result):
     seen = len(inputs)
     graph.until(lambda: len(inputs) > seen)
     assert int(inputs[-1].values["samples"]) == result["samples"]
+    incidents = graph.collect("fault_detection/incidents", "fault_detection_ros/msg/Incident", KEPT)
+
+    def compare():
+        assert_same_events(messages, result["events"])
+        assert_same_incidents(incidents, result["incidents"])
+
     end = time.monotonic() + PATIENCE
     while time.monotonic() < end:
         with suppress(AssertionError):
-            return assert_same_events(messages, result["events"])
+            return compare()
         graph.spin(0.05)
-    return assert_same_events(messages, result["events"])
+    return compare()
+
+
+def assert_same_incidents(messages, expected):
+    """As for events, the last size of one that is still active may be 5% from its final one."""
+    latest = {message.id: message for message in messages}
+    assert sorted(latest) == list(range(1, len(expected) + 1))
+    for number, incident in enumerate(expected, 1):
+        live = latest[number]
+        assert seconds(live.time) == pytest.approx(incident["time"], abs=1e-6)
+        assert (live.kind, live.severity) == (incident["kind"], incident["severity"])
+        for key in ("suspects", "detectors", "quiet"):
+            assert list(getattr(live, key)) == incident[key]
+        assert live.active == (incident["end"] is None)
+        if not live.active:
+            assert seconds(live.end) == pytest.approx(incident["end"], abs=1e-6)
+            assert live.summary == incident["summary"]
+        sizes = {n: x for n, x in zip(live.suspects, live.size, strict=True) if not math.isnan(x)}
+        assert sizes == pytest.approx(incident["size"], rel=0.06 if live.active else 1e-6)
 
 
 def assert_same_events(messages, expected):
