@@ -29,9 +29,10 @@ def test_the_tutorial_leads_from_a_bag_to_a_launch(tmp_path, monkeypatch, capsys
     assert "too short" in printed["fit"].err
     assert "single frequency" in printed["fit"].err
     ((time, size),) = re.findall(
-        r"([\d.]+).*bias of (\S+) rad/s on yaw_rate", printed["replay"].out
+        r"([\d.]+).*\] bias of (\S+) rad/s on yaw_rate", printed["replay"].out
     )
-    assert "1 event" in printed["replay"].out
+    assert "1 incident from 1 event" in printed["replay"].out
+    assert "yaw_rate" in printed["replay"].out.splitlines()[1]
     assert 1100 <= float(time) < 1102
     assert float(size) == pytest.approx(1, abs=0.1)
 
