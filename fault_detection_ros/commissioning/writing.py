@@ -16,7 +16,7 @@ _WORD = re.compile(r"/?[^\W\d][\w./^*-]*( [\w./^*-]+)*")
 # Other YAML readers take all of these for booleans or null.
 _RESERVED = frozenset(("null", "true", "false", "yes", "no", "on", "off"))
 # Sections with a line for each key, however short they are.
-_SPREAD = (("signals",), ("model",), ("models",), ("detectors",))
+_SPREAD = (("signals",), ("model",), ("models",), ("detectors",), ("faults",))
 
 
 def rounded(value: Any, digits: int = 6) -> Any:

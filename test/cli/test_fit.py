@@ -11,7 +11,7 @@ from scipy.signal import lfilter
 from fault_detection_ros import load_monitor
 from fault_detection_ros.cli.main import main
 from fault_detection_ros.detectors.kalman_window.detector import KalmanWindow
-from support import machines
+from support import machines, two_models
 from support.contract import FAMILIES, drive, write_monitor
 
 
@@ -39,6 +39,26 @@ def content(path):
 def static_gain(path):
     A, B, C = (np.array(content(path)["model"][key]) for key in "ABC")
     return (C @ np.linalg.solve(np.eye(len(A)) - A, B)).item()
+
+
+def test_a_drafts_declared_faults_are_checked_first_and_kept(fit, tmp_path, monkeypatch):
+    draft = two_models.content()
+    draft["models"] = {
+        "fast": {"inputs": ["u"], "outputs": ["a"]},
+        "slow": {"inputs": ["u"], "outputs": ["b"]},
+    }
+    draft["detectors"] = {"mine": {"type": "kalman_window", "model": "slow"}}
+    faults = {
+        "jam": {"affects": ["fast", "mine"], "advice": "Stop: see page #2, then free it."},
+        "b": {"severity": "warning"},
+    }
+    path, run = tmp_path / "a.yaml", two_models.drive(30)
+    with monkeypatch.context() as patch:
+        patch.delattr("fault_detection_ros.commissioning.fit.reading.read_record")
+        two_models.write_monitor(path, draft | {"faults": {"jam": {"affects": ["fats"]}}})
+        assert "a.yaml: faults.jam.affects names fats" in fit(path, run, status=2)[1]
+    fitted, _ = fit(two_models.write_monitor(path, draft | {"faults": faults}), run)
+    assert content(fitted)["faults"] == faults
 
 
 def test_it_finds_a_motors_rate_order_delay_gain_and_offset_and_then_a_small_bias(fit):

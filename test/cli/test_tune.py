@@ -46,6 +46,16 @@ def contents(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir()}
 
 
+def test_declared_faults_are_kept_and_a_wrong_one_is_refused(folder, capsys):
+    (folder / "tank.yaml").write_text(MONITOR + "faults: {leak: {affects: [chat]}}")
+    assert main(TUNE.split()) == 2
+    assert "faults.leak.affects names chat" in capsys.readouterr().err
+    faults = {"leak": {"affects": ["bias"], "advice": "Shut the valve: #2, then call."}}
+    (folder / "tank.yaml").write_text(MONITOR + yaml.safe_dump({"faults": faults}))
+    assert main(TUNE.split()) == 0
+    assert read_yaml(folder / "out.yaml")["faults"] == faults
+
+
 def test_the_score_is_what_the_written_monitor_does_on_the_recording_held_back(folder, capsys):
     before = contents(folder)
     assert main(TUNE.split()) == 0

@@ -14,6 +14,7 @@ from typing import Any
 from fault_detection_ros.commissioning.fit.identifier import ModelFit
 from fault_detection_ros.commissioning.writing import model_sections, rounded
 from fault_detection_ros.errors import InputError, prefixed
+from fault_detection_ros.faults.declared import check_declared
 from fault_detection_ros.models.model import ModelSettings
 from fault_detection_ros.monitor.file import (
     DetectorEntry,
@@ -86,6 +87,7 @@ class ModelDraft(Sampling):
         """Return the monitor of this model alone, with its own detectors or those given."""
         detectors = detectors or {name: self.data["detectors"][name] for name in self.detectors}
         data = self.written(fit, self.data) | {"detectors": detectors}
+        data.pop("faults", None)  # they may name the models and detectors that are left out
         if data.get("models"):
             data["models"] = {self.name: data["models"][self.name]}
         return parse_monitor(data, self.origin)
@@ -188,6 +190,8 @@ def complete_draft(
         for name in (name for name in sections if name not in checked):
             _add_detector(data["detectors"], None if short_form else name, samplings[name])
         detectors = read_detectors(read_keys(data), sections)
+        measured = [name for name, each in keys.signals.items() if each.expression is None]
+        check_declared(keys.faults or {}, measured, [*sections, *detectors])
     drafts = {}
     for name, section in keys.sections().items():
         signals = samplings[name].signals
