@@ -62,6 +62,11 @@ def test_a_labels_file_lists_the_same_faults():
     assert read_labels(V1 / "labels.csv") == [(V1 / "run.csv", faults), (V1, ())]
 
 
+def test_a_labels_file_gives_the_same_kinds():
+    ((_, (fault,)),) = read_labels(V1 / "labels_with_kinds.csv")
+    assert (*fault, fault.kind) == ("run.csv", "left", 113.0, None, "bias")
+
+
 def test_a_scenario_gives_the_same_run(tmp_path):
     scenario = read_scenario(str(V1 / "scenario.yaml"))
     assert (scenario.monitor, scenario.seed) == ((V1 / "kalman_window.yaml").resolve(), 4)

@@ -195,4 +195,4 @@ def fault_label(source: Path, fault: Fault, edited: Edited) -> Label:
     start = edited.start / NANOSECONDS
     # Stamps may repeat, and a label must end after it starts.
     end = None if edited.end is None else max(edited.end / NANOSECONDS, start + 1e-6)
-    return Label("", fault.signal, start, end)
+    return Label("", fault.signal, start, end).of_kind(fault.kind)

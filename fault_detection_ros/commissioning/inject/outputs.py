@@ -11,10 +11,10 @@ from pathlib import Path
 from fault_detection_ros.errors import InputError
 from fault_detection_ros.recordings.labels.labels import Label, read_labels, write_labels
 from fault_detection_ros.recordings.labels.rows import listed, with_rows
-from fault_detection_ros.recordings.labels.table import COLUMNS, read_label_text
+from fault_detection_ros.recordings.labels.table import COLUMNS, KIND, read_label_text
 from fault_detection_ros.recordings.output import Kind, whole_file, whole_folder
 
-_WRITTEN_TIMES = re.compile(r",-?\d+[.e][-+e\d]+,(-?\d+[.e][-+e\d]+)?$")
+_WRITTEN_TIMES = re.compile(r",-?\d+[.e][-+e\d]+,(-?\d+[.e][-+e\d]+)?(,[a-z]*)?$")
 
 
 @contextmanager
@@ -40,7 +40,7 @@ def labelled_copy(
             )
         yield draft, labels, place
         name = Path(os.path.relpath(output.resolve(), place.parent.resolve())).as_posix()
-        labels = [label._replace(recording=name) for label in labels]
+        labels = [label._replace(recording=name).of_kind(label.kind) for label in labels]
         if adding:
             table.write_bytes(with_rows(place, labels))
         else:
@@ -56,7 +56,7 @@ def _are_labels_of_a_copy(place: Path, output: Path) -> bool:
     if not (place.is_file() and place.stat().st_size and listed(place) == {output.resolve()}):
         return False
     header, *rows = read_label_text(place).removesuffix("\n").split("\n")
-    return header == COLUMNS and all(map(_WRITTEN_TIMES.search, rows))
+    return header in (COLUMNS, f"{COLUMNS},{KIND}") and all(map(_WRITTEN_TIMES.search, rows))
 
 
 def _check_places(source: Path, output: Path, place: Path, *, again: bool) -> bool:

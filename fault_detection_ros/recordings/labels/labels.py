@@ -5,13 +5,19 @@ from __future__ import annotations
 import math
 import os
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 from fault_detection_ros import limits
 from fault_detection_ros.errors import InputError, prefixed, printable
-from fault_detection_ros.recordings.labels.table import COLUMNS, Row, is_unicode, read_label_table
+from fault_detection_ros.recordings.labels.table import (
+    COLUMNS,
+    KIND,
+    Row,
+    is_unicode,
+    read_label_table,
+)
 from fault_detection_ros.recordings.tables.numbers import decimal_marks, read_number
 from fault_detection_ros.recordings.tables.text import csv_line, guard
 
@@ -19,16 +25,27 @@ _MOST_NAMED = 50
 _SAVE_AS_UTF8 = "The file is not Unicode, so its names may be misread: save it as UTF-8."
 
 
-class Label(NamedTuple):
-    """One row. A healthy recording has no `fault`, and a lasting fault has no `end`.
-
-    `start` is the time of the first faulty sample, and `end` that of the first healthy one after.
-    """
-
+class _Columns(NamedTuple):
     recording: str
     fault: str = ""
     start: float | None = None
     end: float | None = None
+
+
+class Label(_Columns):
+    """One row. A healthy recording has no `fault`, and a lasting fault has no `end`.
+
+    `start` is the time of the first faulty sample, and `end` that of the first healthy one after.
+    The optional `kind` is no part of the tuple, which has the columns that every file has.
+    """
+
+    kind = ""
+
+    def of_kind(self, kind: str) -> Label:
+        """Return the same label with a kind."""
+        label = Label(*self)
+        label.kind = kind
+        return label
 
 
 class LabelledRecording(NamedTuple):
@@ -38,12 +55,14 @@ class LabelledRecording(NamedTuple):
     faults: tuple[Label, ...]
 
 
-def write_labels(path: Path, labels: Iterable[Label]) -> None:
+def write_labels(path: Path, labels: Sequence[Label]) -> None:
     """Write a labels file. Recordings are named relative to it."""
-    lines = [COLUMNS]
+    kinds = any(label.kind for label in labels)
+    lines = [f"{COLUMNS},{KIND}" if kinds else COLUMNS]
     for label in labels:
         times = ("" if time is None else str(time) for time in label[2:])
-        lines.append(csv_line([guard(label.recording), guard(label.fault), *times]))
+        cells = [guard(label.recording), guard(label.fault), *times]
+        lines.append(csv_line(cells + [guard(label.kind)] * kinds))
     try:
         path.write_bytes("\n".join([*lines, ""]).encode())
     except UnicodeEncodeError:
@@ -58,7 +77,7 @@ def read_labels(path: Path) -> list[LabelledRecording]:
         rows, delimiter = read_label_table(path)
         if not rows:
             raise InputError("lists no recording. Add a row such as run_07,yaw_rate,12.5,")
-        marks = decimal_marks(cell for _, cells in rows for cell in cells[2:])
+        marks = decimal_marks(cell for _, cells in rows for cell in cells[2:4])
         usual = None if marks or delimiter == ";" else "."
         mark = marks.pop() if len(marks) == 1 else usual
         places = _places(path, rows)
@@ -140,7 +159,7 @@ def _label(cells: Sequence[str], mark: str | None) -> Label:
         )
     if start is not None and end is not None and end <= start:
         raise InputError(f"end must be later than start, which is {cells[2]}")
-    return Label(recording, fault, start, end)
+    return Label(recording, fault, start, end).of_kind(cells[4])
 
 
 def _seconds(column: str, cell: str, mark: str | None) -> float | None:

@@ -37,7 +37,7 @@ def with_rows(path: Path, labels: Sequence[Label]) -> bytes:
         )
         stripped = ([cell.strip() for cell in line] for line in lines)
         header = next(cells for cells in stripped if find_label_columns(cells))
-    mark = "," if decimal_marks(c for _, cells in rows for c in cells[2:]) == {","} else "."
+    mark = "," if decimal_marks(c for _, cells in rows for c in cells[2:4]) == {","} else "."
     line_end = "\r\n" if "\r\n" in text else "\n"
     added = io.StringIO()
     added.write("" if text.endswith(("\r", "\n")) else line_end)
@@ -46,7 +46,8 @@ def with_rows(path: Path, labels: Sequence[Label]) -> bytes:
         times = ("" if time is None else repr(time) for time in label[2:])
         times = (t + "0" * (t[-4:-3] == "." and "e" not in t and delimiter != ",") for t in times)
         cells = [*map(guard, label[:2]), *(time.replace(".", mark) for time in times)]
-        placed = dict(zip(find_label_columns(header), cells, strict=True))
+        # A file with no column for the kind goes without.
+        placed = dict(zip(find_label_columns(header), [*cells, guard(label.kind)], strict=False))
         row = [placed.get(column, "") for column in range(len(header))]
         added.write(csv_line(row, delimiter) + line_end)
     encoding = exact_encoding(find_encoding(content), content)

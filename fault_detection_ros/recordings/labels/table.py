@@ -19,6 +19,8 @@ from fault_detection_ros.recordings.tables.text import unguard
 from fault_detection_ros.recordings.tables.times import split_unit, unit_in_cell
 
 COLUMNS = "recording,fault,start,end"
+#: The one optional column, which says what shape a fault has.
+KIND = "kind"
 Row = tuple[int, list[str]]
 
 _FIELDS = COLUMNS.split(",")
@@ -28,7 +30,7 @@ _SHAPE = f"A labels file has one short row per fault, with the columns {COLUMNS}
 
 
 def read_label_table(path: Path) -> tuple[list[Row], str]:
-    """Return each row's line and its cells in the order of `COLUMNS`, and the delimiter."""
+    """Return each row's line and cells, ordered as `COLUMNS` and `KIND`, and the delimiter."""
     lines = list(islice(io.StringIO(read_label_text(path), newline=""), limits.LABELS_LINES + 1))
     for number, line in enumerate(lines, 1):
         if len(line) > limits.CSV_LINE:
@@ -58,7 +60,7 @@ def is_unicode(path: Path) -> bool:
 
 
 def find_label_columns(cells: Sequence[str]) -> list[int]:
-    """Return where a header has each of `COLUMNS`, or nothing if the row is no header."""
+    """Return where a header has `COLUMNS` and any `KIND`, or nothing if the row is no header."""
     if "recording" not in (joined := "".join(cells).casefold()) and "start" not in joined:
         return []
     split = [split_unit(cell.lstrip("#% ")) for cell in cells]
@@ -74,7 +76,7 @@ def find_label_columns(cells: Sequence[str]) -> list[int]:
         unit = unit_in_cell(split[names.index(field)][1])
         if unit and not unit.startswith("s"):
             raise InputError(f"gives {field} in {unit}. Give it in seconds.")
-    return [names.index(field) for field in _FIELDS]
+    return [names.index(field) for field in _FIELDS + [KIND] * (names.count(KIND) == 1)]
 
 
 def _content(path: Path) -> bytes:
@@ -105,7 +107,7 @@ def _rows(lines: Sequence[str], delimiter: str) -> list[Row] | None:
                         f"{width}. Quote any cell that holds {delimiter!r}."
                     )
                 chosen = [unguard(row[column]) if column < len(row) else "" for column in columns]
-                rows.append((reader.line_num, chosen))
+                rows.append((reader.line_num, [*chosen, ""][: len(_FIELDS) + 1]))
     except csv.Error as error:
         if columns:
             raise InputError(

@@ -91,7 +91,7 @@ def test_names_pass_through_inject_and_evaluate(tmp_path, capsys):
     assert run("inject", tmp_path / "run.csv", "-o", copy, *words) == 0
     assert table(copy)[0] == ["time", "c0", 'note, "two"\nlines']
     assert table(copy)[-1] == ["5.9", "-101", "a,\nb"]
-    assert table(labels)[1] == ["'=a,\nb.csv", "'-y", "3.0", ""]
+    assert table(labels)[1] == ["'=a,\nb.csv", "'-y", "3.0", "", "bias"]
     capsys.readouterr()
     assert run("evaluate", file, labels) == 0
     lines = [line.split() for line in capsys.readouterr().out.splitlines()]
