@@ -6,7 +6,7 @@ import argparse
 import json
 import sys
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import nullcontext
 from pathlib import Path
 
@@ -29,7 +29,7 @@ from fault_detection_ros.papers.results import Cell, Number, Reproduction, Secti
 from fault_detection_ros.papers.text import as_text
 from fault_detection_ros.recordings.labels.labels import read_labels
 from fault_detection_ros.recordings.output import whole_file
-from fault_detection_ros.report.evaluate import evaluate_page
+from fault_detection_ros.report.evaluate import RECORDINGS, evaluate_page
 from fault_detection_ros.report.page import REPORT, render
 
 _OVERALL = "(overall)"
@@ -98,9 +98,10 @@ def _tables(evaluation: Evaluation) -> Reproduction:
     hours = "The rate counts only the time judged: with verdicts coming, and no alarm up already."
     isolation = tuple((name, *_isolation_row(r)) for name in scores for r in scores[name].isolation)
     sections = [
+        *_incident_tables(evaluation.incidents),
         Section(
-            "Recordings",
-            ("recording", "faults", "detected", "false alarms", "first alarm", "remarks"),
+            RECORDINGS,
+            ("recording", "faults", "detected", "false incidents", "first incident", "remarks"),
             tuple(map(_recording_row, results)),
         ),
         table("Faults", "detected,missed,mean delay s,median,longest", _fault_row, *notes),
@@ -118,9 +119,47 @@ def _tables(evaluation: Evaluation) -> Reproduction:
     return Reproduction(title, shown)
 
 
+def _incident_tables(score: Score) -> Iterator[Section]:
+    columns = "detected,missed,mean delay s,median,longest,repeats,false,per hour"
+    row = *_fault_row(score), Number(score.repeats), *_false_row(score)[:2]
+    note = "A repeat is a further incident for one fault. The delay is that of the first."
+    yield Section("Incidents", tuple(columns.split(",")), (row,), (note,) * bool(score.repeats))
+    columns = "true fault,alone,among several,wrong,none,missed,named"
+    notes = ["An incident is judged by its last diagnosis."]
+    if any(each.ungraded for each in score.confusion):
+        notes.append("A fault that is neither a signal nor declared in faults is not graded.")
+    rows = tuple(_confusion_rows(score))
+    yield Section("What the incidents named", tuple(columns.split(",")), rows, tuple(notes))
+    yield Section(
+        "Kinds that they named",
+        ("true kind", "right", "not said", "wrong", "named instead"),
+        tuple(_kind_rows(score)),
+    )
+
+
+def _confusion_rows(score: Score) -> Iterator[tuple[Cell, ...]]:
+    """Yield a row for each fault, and one more for each further answer that it got."""
+    for row in score.confusion:
+        grades = row.right, row.among, row.wrong, row.none
+        counts: list[Cell] = ["-" if row.ungraded else Number(each) for each in grades]
+        lead = [printable(row.fault), *counts, Number(row.missed)]
+        answers = [each for each in score.isolation if each.fault == row.fault and each.suspects]
+        answers.sort(key=lambda each: -each.count)
+        for named in [f"{' or '.join(each.suspects)} ({each.count})" for each in answers] or [""]:
+            yield *lead, named
+            lead = [""] * len(lead)
+
+
+def _kind_rows(score: Score) -> Iterator[tuple[Cell, ...]]:
+    for kind in dict.fromkeys(row.kind for row in score.kinds):
+        named = {row.named_kind: row.count for row in score.kinds if row.kind == kind}
+        counts = named.pop(kind, 0), named.pop("fault", 0), sum(named.values())
+        yield kind, *map(Number, counts), ", ".join(f"{other} ({n})" for other, n in named.items())
+
+
 def _recording_row(result: RecordingResult) -> tuple[Cell, ...]:
     name = printable(result.recording)
-    if (score := result.overall) is None:
+    if (score := result.incidents) is None:
         return name, Number(result.faults), "-", "-", "-", "not scored"
     outcomes = Counter(finding.outcome for finding in score.faults)
     found = outcomes.pop("detected", 0)

@@ -28,15 +28,19 @@ from fault_detection_ros.report.parts import (
 )
 from fault_detection_ros.report.reproduce import table_section
 
+#: The title of the table with a row for each recording, which the page puts after the scores.
+RECORDINGS = "Recordings"
+
 _MISSES = {
     "missed": "MISSED",
     "masked": "MISSED, as an alarm was up already",
     "blind": "MISSED while blind",
 }
 _KEY = (
-    "The first row holds the labelled faults: green if detected, red if missed. Below it, each "
-    "detector is grey while it watches, yellow while blind (it gives no verdict), green in an "
-    "alarm that counts for a fault, and red in a false alarm. Point at a span to read it."
+    "The first row holds the labelled faults: green if an incident was raised for one, red if "
+    "missed. Next come the incidents, and then the detectors, which are grey while they watch and "
+    "yellow while blind (they give no verdict). An incident or an alarm is green if it counts for "
+    "a fault, and red if it is false. Point at a span to read it."
 )
 
 
@@ -50,12 +54,11 @@ def evaluate_page(
     ]
     problems += [f"{each.recording}: {text}" for each in recordings for text in each.warnings]
     timelines: list[Part] = [
-        _timeline(result, result.overall, spans)
+        _timeline(result, result.incidents, result.overall, spans)
         for result, spans in zip(recordings, blind, strict=True)
-        if result.overall
+        if result.incidents and result.overall
     ]
-    listing, *scores = map(table_section, tables.sections)
-    sections = [*scores, listing]
+    sections = sorted(map(table_section, tables.sections), key=lambda s: s.title == RECORDINGS)
     if timelines:
         sections.append(Section("Timeline of each recording", [Paragraph(_KEY), *timelines]))
     if problems:
@@ -65,27 +68,33 @@ def evaluate_page(
 
 
 def _verdict(evaluation: Evaluation) -> tuple[str, Tone]:
-    score, recordings = evaluation.overall, evaluation.recordings
+    score, recordings = evaluation.incidents, evaluation.recordings
     healthy = score.healthy_seconds
     if not (score.faults or healthy.judged or healthy.in_alarm):
         return "Nothing was judged, so this says nothing about the monitor.", "bad"
     text = "No fault is labelled"
     if score.faults:
         text = f"Detected {score.detections} of {count(score.faults, 'fault')}"
-    text += f", with {count(score.false_alarms, 'false alarm')}"
+    text += f", with {count(score.false_alarms, 'false incident')}"
+    if (false := evaluation.overall.false_alarms) != score.false_alarms:
+        text += f" ({count(false, 'false alarm')} of detectors)"
     text += f" in {healthy.judged:.1f} s of healthy time judged"
     doubts = []
-    if wrong := sum(row.count for row in score.isolation if row.isolation == "wrong"):
-        doubts.append(f"{count(wrong, 'fault')} blamed on the wrong signal")
+    if wrong := sum(row.wrong for row in score.confusion):
+        doubts.append(f"{count(wrong, 'fault')} blamed on the wrong cause")
     if healthy.blind > 0.1 * (healthy.judged + healthy.in_alarm + healthy.blind):
         doubts.append(f"blind for another {healthy.blind:.1f} s")
     if unread := sum(not each.complete for each in recordings):
         doubts.append(f"{count(unread, 'recording')} not scored in full")
     tone: Tone = "caution" if doubts or not healthy.judged else "good"
-    return "; ".join([text, *doubts]) + ".", "bad" if score.misses or score.false_alarms else tone
+    return "; ".join(
+        [text, *doubts]
+    ) + ".", "bad" if score.misses or score.false_alarms or false else tone
 
 
-def _timeline(result: RecordingResult, overall: RecordingScore, blind: Blind) -> Timeline:
+def _timeline(
+    result: RecordingResult, incidents: RecordingScore, overall: RecordingScore, blind: Blind
+) -> Timeline:
     origin, last = result.start or 0.0, result.end or 0.0
 
     def span(start: float, end: float | None, label: str, tone: Tone) -> Span:
@@ -105,15 +114,23 @@ def _timeline(result: RecordingResult, overall: RecordingScore, blind: Blind) ->
         label += f": {' or '.join(event['suspects'])}" if event["suspects"] else ""
         return span(event["time"], event["end"], label, "bad" if false else "good")
 
-    lanes = [Lane("labelled faults", list(map(fault, overall.faults)))]
+    def incident(each: Mapping[str, Any]) -> Span:
+        false = each["time"] in incidents.false_alarms
+        label = "FALSE INCIDENT: " * false + each["summary"]
+        return span(each["time"], each["end"], label, "bad" if false else "good")
+
+    lanes = [
+        Lane("labelled faults", list(map(fault, incidents.faults))),
+        Lane("incidents", list(map(incident, result.diagnoses))),
+    ]
     for name, score in result.detectors.items():
         alarms = [alarm(event, score) for event in result.events if event["detector"] == name]
         unseen = [span(*each, "blind", "caution") for each in blind[name]]
         lanes.append(Lane(name, [span(origin, last, "", "neutral"), *alarms, *unseen]))
     if own := [alarm(event, overall) for event in result.events if event["detector"] == INPUTS]:
         lanes.append(Lane(INPUTS, own))
-    found = sum(each.outcome == "detected" for each in overall.faults)
+    found = sum(each.outcome == "detected" for each in incidents.faults)
     note = f"{found} of {count(result.faults, 'fault')} detected" if result.faults else "Healthy"
-    note += f", {count(len(overall.false_alarms), 'false alarm')}."
+    note += f", {count(len(incidents.false_alarms), 'false incident')}."
     axis = f"seconds after {origin:.3f} on the recording's clock" if origin else "seconds"
     return Timeline(result.recording, lanes, axis, note)

@@ -11,6 +11,7 @@ import yaml
 
 from fault_detection_ros.cli.main import main
 from fault_detection_ros.yaml_file import config_folder
+from support import two_models
 
 MONITOR = """
 version: 1
@@ -146,6 +147,69 @@ def test_models_at_different_rates_each_score_as_they_would_alone(command, tmp_p
         assert together.pop("healthy_seconds") == seconds
         assert together == alone
         assert together["detections"] == 1
+
+
+@pytest.fixture
+def machine(tmp_path):
+    """Evaluate two models with two detectors each. The sensor b fails at 5 s, and a at 12 s."""
+    faults = {"jam": {"affects": ["fast"]}}
+    content = two_models.content(faults=faults)
+    content["detectors"] |= {f"{n}2": d | {"window": 8} for n, d in content["detectors"].items()}
+    monitor = two_models.write_monitor(tmp_path / "m.yaml", content)
+    two_models.write_table(tmp_path / "run.csv", *two_models.drive(b=(5, 99), a=(12, 99)))
+
+    def evaluate(*rows, options=("--json",)):
+        lines = ["recording,fault,start,end,kind", *(f"run.csv,{row}" for row in rows)]
+        (tmp_path / "labels.csv").write_text("\n".join(lines))
+        assert main(["evaluate", str(monitor), str(tmp_path / "labels.csv"), *options]) == 0
+
+    return evaluate
+
+
+def test_a_false_incident_counts_once_however_many_detectors_alarm(machine, capsys):
+    machine(",,,")
+    result = json.loads(capsys.readouterr().out)
+    for each in (result, result["recordings"][0]):
+        assert each["incidents"].keys() == each["overall"].keys()
+    assert (result["incidents"]["false_alarms"], result["overall"]["false_alarms"]) == (2, 4)
+
+
+def test_incidents_are_graded_on_signals_declared_faults_and_kinds(machine, capsys):
+    rows = "b,5,,bias", "jam,12,,", "u,18,,pulse"
+    machine(*rows)
+    out, err = capsys.readouterr()
+    result = json.loads(out)
+    b, jam, u = result["recordings"][0]["incidents"]["faults"]
+    assert (jam["isolation"], jam["kind"], err) == ("among", None, "")
+    assert (b["isolation"], b["kind"], b["named_kind"]) == ("right", "bias", "bias")
+    assert (jam["alarm"], jam["delay"]) == pytest.approx((12, 0), abs=0.2)
+    assert (u["outcome"], u["kind"]) == ("masked", "spike")
+    assert result["recordings"][0]["overall"]["faults"][1]["isolation"] is None
+
+    machine(*rows, options=())
+    _, first, named, kinds, *_ = capsys.readouterr().out.split("\n\n")
+    assert first.startswith("Incidents\n")
+    assert [" ".join(row.split()[:6]) for row in named.splitlines()[3:6]] == [
+        "b 1 0 0 0 0",
+        "jam 0 1 0 0 0",
+        "u 0 0 0 0 1",
+    ]
+    assert " b (1)\n" in named
+    assert kinds.splitlines()[3].split() == ["bias", "1", "0", "0"]
+
+
+@pytest.mark.parametrize(("kind", "named"), [("stuck", "frozen"), ("dropout", "silent")])
+def test_the_kind_that_inject_put_in_is_scored(tmp_path, capsys, kind, named):
+    monitor = str(two_models.write_monitor(tmp_path / "m.yaml"))
+    run = two_models.write_table(tmp_path / "run.csv", *two_models.drive())
+    labels = str(tmp_path / "set.csv")
+    for signal_name in "ab":  # the first makes the labels, and the second adds to them
+        words = ["--signal", signal_name, "--kind", kind, "--at", "10", "--labels", labels]
+        assert main(["inject", str(run), "-o", str(tmp_path / f"{signal_name}.csv"), *words]) == 0
+    capsys.readouterr()
+    assert main(["evaluate", monitor, labels, "--json", "--jobs", "2"]) == 0
+    kinds = json.loads(capsys.readouterr().out)["incidents"]["kinds"]
+    assert kinds == [{"kind": named, "named_kind": named, "count": 2}]
 
 
 def test_the_tables_count_the_events_of_signal_health(command, tmp_path, capsys):

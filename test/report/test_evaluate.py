@@ -50,9 +50,9 @@ def spans(timeline, lane):
 @pytest.mark.parametrize(
     ("labels", "tone", "words"),
     [
-        (["faulty.csv,y,1015,"], "good", "Detected 1 of 1 fault, with 0 false alarms"),
+        (["faulty.csv,y,1015,"], "good", "Detected 1 of 1 fault, with 0 false incidents in"),
         (["calm.csv,y,1015,"], "bad", "Detected 0 of 1 fault"),
-        (["spike.csv,,,"], "bad", "No fault is labelled, with 1 false alarm"),
+        (["spike.csv,,,"], "bad", "No fault is labelled, with 1 false incident in"),
         (["gap.csv,,,"], "caution", "blind for another"),
         (["short.csv,,,"], "bad", "Nothing was judged"),
     ],
@@ -76,14 +76,18 @@ def test_the_timeline_tells_detections_misses_and_false_alarms_apart(evaluate):
     faulty, spike = charts(evaluate(["faulty.csv,y,1015,", "spike.csv,y,1012,1014"]))
     ((found, *extent),) = spans(faulty, 0)
     assert (found[:11], extent) == ("y: detected", [15, 19.9])
-    assert spans(faulty, 1)[0] == ("alarm: y", pytest.approx(15, abs=0.4), 19.9)
+    assert spans(faulty, 2)[0] == ("alarm: y", pytest.approx(15, abs=0.4), 19.9)
     assert spans(spike, 0) == [("y: MISSED", 12, 14)]
-    assert spans(spike, 1)[0][:2] == ("FALSE ALARM: y", pytest.approx(3, abs=0.4))
+    assert spans(spike, 2)[0][:2] == ("FALSE ALARM: y", pytest.approx(3, abs=0.4))
+    ((summary, *extent),) = spans(faulty, 1)
+    assert (summary[:2], extent) == ("y ", [pytest.approx(15, abs=0.4), 19.9])
+    ((summary, start, _),) = spans(spike, 1)
+    assert (summary[:17], start) == ("FALSE INCIDENT: y", pytest.approx(3, abs=0.4))
 
 
 def test_the_blind_spans_are_the_warm_ups_and_the_gap_and_add_up_to_the_score(evaluate, capsys):
     (timeline,) = charts(evaluate(["gap.csv,,,"], "--json"))
-    (_, first, warm), (_, lost, back) = spans(timeline, 1)
+    (_, first, warm), (_, lost, back) = spans(timeline, 2)
     assert (first, lost) == (0, 8)
     assert (warm, back) == pytest.approx((0.5, 12.5), abs=0.21)
     blind = json.loads(capsys.readouterr().out)["overall"]["healthy_seconds"]["blind"]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
@@ -13,11 +13,14 @@ from fault_detection_ros.commissioning.evaluate.coverage import Blind
 from fault_detection_ros.commissioning.evaluate.evaluation import Options, Scored, score_recording
 from fault_detection_ros.commissioning.evaluate.matching import Rules
 from fault_detection_ros.commissioning.evaluate.scores import (
+    ConfusionRow,
     Delays,
     Evaluation,
+    Finding,
     FirstAlarms,
     Healthy,
     IsolationRow,
+    KindRow,
     RecordingResult,
     RecordingScore,
     Score,
@@ -61,6 +64,7 @@ def summarise(file: MonitorFile, rules: Rules, results: Sequence[RecordingResult
         rules,
         all(result.complete for result in results),
         sum(result.faults for result in results if result.error),
+        _score([result.incidents for result in results if result.incidents]),
         _score([result.overall for result in results if result.overall]),
         {
             name: _score([result.detectors[name] for result in results if not result.error])
@@ -89,6 +93,7 @@ def _score(scores: Sequence[RecordingScore]) -> Score:
     seconds = [dataclasses.astuple(score.healthy_seconds) for score in scores]
     healthy = Healthy(*(round(sum(each[i] for each in seconds), 6) for i in range(3)))
     table = Counter((each.fault, tuple(sorted(each.suspects)), each.isolation) for each in found)
+    kinds = Counter((each.kind, each.named_kind) for each in found if each.kind and each.named_kind)
     return Score(
         len(findings),
         len(found),
@@ -99,7 +104,18 @@ def _score(scores: Sequence[RecordingScore]) -> Score:
         Delays(fmean(delays), median(delays), max(delays)) if delays else None,
         tuple(IsolationRow(*key, table[key]) for key in sorted(table, key=lambda key: key[:2])),
         _first_alarms(scores),
+        _confusion(findings),
+        tuple(KindRow(*key, kinds[key]) for key in sorted(kinds)),
+        sum(each.repeats for each in found),
     )
+
+
+def _confusion(findings: Sequence[Finding]) -> tuple[ConfusionRow, ...]:
+    rows: dict[str, Counter[str]] = defaultdict(Counter)
+    for each in findings:
+        grade = (each.isolation or "ungraded") if each.outcome == "detected" else "missed"
+        rows[each.fault][grade] += 1
+    return tuple(ConfusionRow(fault, **rows[fault]) for fault in sorted(rows))
 
 
 def _first_alarms(scores: Sequence[RecordingScore]) -> FirstAlarms:

@@ -6,11 +6,12 @@ import difflib
 import math
 import os
 from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
 from fault_detection_ros.commissioning.evaluate.coverage import Blind, Coverage
-from fault_detection_ros.commissioning.evaluate.matching import Episode, Rules, is_up
+from fault_detection_ros.commissioning.evaluate.matching import Alarm, Episode, Rules, is_up
 from fault_detection_ros.commissioning.evaluate.scores import (
     Finding,
     Healthy,
@@ -19,7 +20,8 @@ from fault_detection_ros.commissioning.evaluate.scores import (
     RecordingScore,
 )
 from fault_detection_ros.commissioning.progress import Progress
-from fault_detection_ros.diagnosis.events import INPUTS, Event, event_json
+from fault_detection_ros.diagnosis.events import INPUTS, event_json
+from fault_detection_ros.diagnosis.incident import incident_json
 from fault_detection_ros.errors import InputError
 from fault_detection_ros.monitor.file import MonitorFile
 from fault_detection_ros.monitor.runner import Runner
@@ -64,15 +66,27 @@ def score_recording(
     except InputError as error:
         return RecordingResult(name, len(faults), str(error)), {}
 
+    machine, windows = file.machine, [rules.window(fault) for fault in faults]
+
     def score(detectors: Collection[str], *others: str) -> RecordingScore:
         alarms = [event for event in found.events if event.detector in (*detectors, *others)]
         causes = [(alarm, rules.causes(alarm, faults)) for alarm in alarms]
-        healthy = seen.healthy(detectors, [rules.window(fault) for fault in faults])
+        healthy = seen.healthy(detectors, windows)
         unseen = [fault for fault in scored if not seen.sees(detectors, fault, rules)]
-        return _match(
-            scored, causes, healthy, unseen, seen.first, {*file.signals, *file.unmodelled}
-        )
+        return _match(scored, causes, healthy, unseen, seen.first, machine.signals)
 
+    def reached(fault: Episode) -> Collection[str]:
+        return set[str]().union(*machine.causes.get(fault.name, ())) or file.detectors
+
+    overall = score(file.detectors, INPUTS)
+    incidents = _match(
+        scored,
+        list(zip(found.incidents, rules.assign(found.incidents, faults), strict=True)),
+        overall.healthy_seconds,
+        [fault for fault in scored if not seen.sees(reached(fault), fault, rules)],
+        seen.first,
+        machine.signatures.faults,
+    )
     warnings = [*found.warnings, *_near_misses(scored, file)]
     if faults and len(seen.parts) > 1:
         warnings.append("its clock jumps back, so a label applies each time that it is passed")
@@ -84,24 +98,24 @@ def score_recording(
         end=seen.last,
         warnings=tuple(warnings),
         events=tuple(map(event_json, found.events)),
-        overall=score(file.detectors, INPUTS),
+        diagnoses=tuple(map(incident_json, found.incidents)),
+        incidents=incidents,
+        overall=overall,
         detectors={key: score([key]) for key in file.detectors},
     ), seen.blind()
 
 
 def _near_misses(faults: Sequence[Episode], file: MonitorFile) -> Iterator[str]:
-    """Warn of each fault whose name seems meant for a signal. Any other name is the user's own."""
-    named = {**file.signals, **file.unmodelled}
-    columns = {
-        signal.column: name for name, signal in named.items() if isinstance(signal.column, str)
-    }
+    """Warn of each fault whose name nearly is one of the file's. Others are the user's own."""
+    signals, named = file.machine.signals.items(), file.machine.signatures.faults
+    columns = {signal.column: name for name, signal in signals if isinstance(signal.column, str)}
     known = columns | {name: name for name in named}
     spellings = {spelling.casefold(): name for spelling, name in known.items()}
     for fault in dict.fromkeys(each.name for each in faults if each.name not in named):
         for near in difflib.get_close_matches(fault.strip().casefold(), spellings, 1, 0.8):
             yield (
-                f"the fault {fault} is not the name of a signal, so its suspects are not graded. "
-                f"Did you mean {spellings[near]}?"
+                f"the fault {fault} is neither a signal nor a declared fault, so its suspects are "
+                f"not graded. Did you mean {spellings[near]}?"
             )
 
 
@@ -136,25 +150,29 @@ def _within(
 
 def _match(
     faults: Sequence[Episode],
-    alarms: Sequence[tuple[Event, Sequence[Episode]]],
+    alarms: Sequence[tuple[Alarm, Sequence[Episode]]],
     healthy: Healthy,
     unseen: Collection[Episode],
     first_time: float,
-    signals: Collection[str],
+    candidates: Collection[str],
 ) -> RecordingScore:
-    def delay(alarm: Event, fault: Episode) -> float:
+    def delay(alarm: Alarm, fault: Episode) -> float:
         return round(max(0.0, alarm.time - max(fault.start, first_time)), 6)
 
     def finding(fault: Episode) -> Finding:
         label = fault.name, fault.start, None if fault.end == math.inf else fault.end
+        kind = fault.kind or None
         if own := [alarm for alarm, causes in alarms if fault in causes]:
-            suspects = next((alarm.suspects for alarm in own if alarm.suspects), ())
-            grade = _grade(fault.name, suspects) if fault.name in signals else None
-            return Finding(*label, "detected", own[0].time, delay(own[0], fault), suspects, grade)
+            named = next((alarm for alarm in own if alarm.suspects), own[0])
+            grade = _grade(fault.name, named.suspects) if fault.name in candidates else None
+            found = Finding(*label, "detected", own[0].time, delay(own[0], fault), named.suspects)
+            return replace(
+                found, isolation=grade, kind=kind, named_kind=named.kind, repeats=len(own) - 1
+            )
         if fault in unseen:
-            return Finding(*label, "blind")
+            return Finding(*label, "blind", kind=kind)
         masked = any(is_up(alarm, fault.start) for alarm, _ in alarms)
-        return Finding(*label, "masked" if masked else "missed")
+        return Finding(*label, "masked" if masked else "missed", kind=kind)
 
     # An alarm for a fault outside the part chosen is neither false nor a detection.
     counted = (pair for pair in alarms if not pair[1] or any(f in faults for f in pair[1]))
@@ -168,7 +186,7 @@ def _match(
     )
 
 
-def _grade(signal: str, suspects: Sequence[str]) -> Isolation:
-    if signal in suspects:
+def _grade(fault: str, suspects: Sequence[str]) -> Isolation:
+    if fault in suspects:
         return "right" if len(suspects) == 1 else "among"
     return "wrong" if suspects else "none"

@@ -14,7 +14,11 @@ Isolation = Literal["right", "among", "wrong", "none"]
 
 @dataclass(frozen=True)
 class Finding:
-    """What became of one fault. `isolation` is None unless it is detected and names a signal."""
+    """What became of one fault.
+
+    `isolation` is None unless it is detected, and has a name that could be among the suspects.
+    `kind` is the label's, and `repeats` counts the alarms for it after the first.
+    """
 
     fault: str
     start: float
@@ -24,6 +28,9 @@ class Finding:
     delay: float | None = None
     suspects: tuple[str, ...] = ()
     isolation: Isolation | None = None
+    kind: str | None = None
+    named_kind: str | None = None
+    repeats: int = 0
 
 
 @dataclass(frozen=True)
@@ -37,7 +44,7 @@ class Healthy:
 
 @dataclass(frozen=True)
 class RecordingScore:
-    """One detector, or all together, on one recording."""
+    """The incidents, one detector, or all detectors together, on one recording."""
 
     faults: tuple[Finding, ...]
     false_alarms: tuple[float, ...]
@@ -58,6 +65,8 @@ class RecordingResult:
     end: float | None = None
     warnings: tuple[str, ...] = ()
     events: tuple[Mapping[str, Any], ...] = ()
+    diagnoses: tuple[Mapping[str, Any], ...] = ()
+    incidents: RecordingScore | None = None
     overall: RecordingScore | None = None
     detectors: Mapping[str, RecordingScore] = field(default_factory=dict)
 
@@ -82,6 +91,28 @@ class IsolationRow:
 
 
 @dataclass(frozen=True)
+class ConfusionRow:
+    """What became of the faults of one name. Each is counted once."""
+
+    fault: str
+    right: int = 0
+    among: int = 0
+    wrong: int = 0
+    none: int = 0
+    ungraded: int = 0
+    missed: int = 0
+
+
+@dataclass(frozen=True)
+class KindRow:
+    """How often the detections of one kind of fault named the same kind."""
+
+    kind: str
+    named_kind: str
+    count: int
+
+
+@dataclass(frozen=True)
 class FirstAlarms:
     """The score in which each recording is judged by its first alarm alone."""
 
@@ -95,7 +126,7 @@ class FirstAlarms:
 
 @dataclass(frozen=True)
 class Score:
-    """One detector, or all together, on every recording that could be scored."""
+    """The incidents, one detector, or all detectors, on every recording that could be scored."""
 
     faults: int
     detections: int
@@ -106,6 +137,9 @@ class Score:
     delay: Delays | None
     isolation: tuple[IsolationRow, ...]
     by_recording: FirstAlarms
+    confusion: tuple[ConfusionRow, ...]
+    kinds: tuple[KindRow, ...]
+    repeats: int
 
 
 @dataclass(frozen=True)
@@ -116,6 +150,7 @@ class Evaluation:
     rules: Rules
     complete: bool
     unscored_faults: int
+    incidents: Score
     overall: Score
     detectors: Mapping[str, Score]
     recordings: tuple[RecordingResult, ...]
