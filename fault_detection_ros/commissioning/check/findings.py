@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import itertools
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -10,14 +9,15 @@ from pathlib import Path
 
 import numpy as np
 
-from fault_detection_ros.commissioning.check.model_check import ModelCheck, common_lookalikes
+from fault_detection_ros.commissioning.check.matrix import Matrix, Row, signature_matrix
+from fault_detection_ros.commissioning.check.model_check import ModelCheck
 from fault_detection_ros.commissioning.check.sizing import PROBABILITY, Sensitivity
-from fault_detection_ros.commissioning.check.structure import Lookalikes
+from fault_detection_ros.commissioning.check.structure import Lookalikes, common_lookalikes
 from fault_detection_ros.commissioning.check.trials import PATIENCE, Machine, Trials
 from fault_detection_ros.commissioning.provenance import Aim, read_aims
 from fault_detection_ros.errors import InputError, count, exact, prefixed
 from fault_detection_ros.models.model import OperatingPoint
-from fault_detection_ros.monitor.file import MonitorFile, parse_monitor
+from fault_detection_ros.monitor.file import DetectorEntry, MonitorFile, parse_monitor
 from fault_detection_ros.monitor.health import SignalHealth
 from fault_detection_ros.signals.derivation import with_operands
 from fault_detection_ros.yaml_file import read_yaml
@@ -27,17 +27,6 @@ _EFFORT = 60_000
 _LONGEST = 100_000
 # The shares of the model's noise that are tried for a calibrated detector, down to a hundredth.
 _NOISE_SHARES = 0.8 ** np.arange(1, 22)
-
-
-@dataclass(frozen=True)
-class SignalFindings:
-    """One sensor or actuator. `overall` has the figures of `best`, the most sensitive detector."""
-
-    role: str
-    unit: str
-    best: str | None
-    overall: Sensitivity
-    detectors: Mapping[str, Sensitivity]
 
 
 @dataclass(frozen=True)
@@ -59,11 +48,12 @@ class Findings:
     within: float
     probability: float
     runs: int
-    signals: Mapping[str, SignalFindings]
+    signals: Mapping[str, Row]
     detectors: Mapping[str, DetectorFindings]
     lookalikes: list[Lookalikes]
     notes: list[str]
     warnings: list[str]
+    matrix: Matrix
 
 
 @np.errstate(all="ignore")  # the search tries sizes that may overflow a model
@@ -83,6 +73,8 @@ def check_monitor(
     work, effort = sum(n for n, _ in cases), sum(n * samples for n, samples in cases)
     runs = next((n for n in (59, 39) if n * effort <= _EFFORT), 19)
     figures: dict[str, dict[str, Sensitivity]] = {name: {} for name in file.all_signals}
+    sources: dict[str, Mapping[str, Sensitivity]] = {}
+    done = itertools.count(1)
     detectors: dict[str, DetectorFindings] = {}
     warnings: list[str] = []
     notes = list(_notes(file, checks.values()))
@@ -102,9 +94,11 @@ def check_monitor(
         measurable = 2 * alarms.count(0) > runs
         quiet = [run for run in judging if measurable and not alarms[run]]
         warnings += _detector_warnings(name, each, detectors[name], aim, measurable=measurable)
-        for signal in check.structure.signals:
-            figures[signal][name] = check.sensitivity(each, quiet, signal, samples)
-            on_progress(sum(map(len, figures.values())) / work)
+        own, sources[name] = check.sensitivities(
+            each, quiet, samples, lambda: on_progress(next(done) / work)
+        )
+        for signal, sensitivity in own.items():
+            figures[signal][name] = sensitivity
     signals = {name: _summarise(file, name, each) for name, each in figures.items() if each}
     allowed = max(round((c.samples(within) - 1) * c.period, 9) for c in checks.values())
     blind_spots = _blind_spots(checks.values(), signals, allowed)
@@ -116,9 +110,10 @@ def check_monitor(
         runs=runs,
         signals=signals,
         detectors=detectors,
-        lookalikes=common_lookalikes(checks.values()),
+        lookalikes=common_lookalikes([check.structure for check in checks.values()]),
         notes=notes,
         warnings=[*_unwatched(file, data["signals"]), *blind_spots, *warnings, *caveats],
+        matrix=signature_matrix(file, checks.values(), sources),
     )
 
 
@@ -180,18 +175,9 @@ def _time_allowed(file: MonitorFile, checks: Collection[ModelCheck], within: flo
     return within
 
 
-def _summarise(file: MonitorFile, name: str, figures: Mapping[str, Sensitivity]) -> SignalFindings:
-    sizes = {key: each.smallest for key, each in figures.items() if each.smallest is not None}
-    best = min(sizes, key=sizes.__getitem__, default=None)
-    if best is None:
-        unknown = any(each.seen == "unknown" for each in figures.values())
-        overall = Sensitivity("unknown" if unknown else "no")
-    elif lasting := [each.lasts_at for each in figures.values() if each.lasts_at is not None]:
-        overall = dataclasses.replace(figures[best], seen="lasting", lasts_at=min(lasting))
-    else:
-        overall = figures[best]
+def _summarise(file: MonitorFile, name: str, figures: Mapping[str, Sensitivity]) -> Row:
     role = "sensor" if any(name in each.outputs for each in file.models.values()) else "actuator"
-    return SignalFindings(role, file.all_signals[name].unit, best, overall, figures)
+    return Row.of(role, file.all_signals[name].unit, figures)
 
 
 def _unwatched(file: MonitorFile, declared: Collection[str]) -> Iterator[str]:
@@ -210,10 +196,11 @@ def _unwatched(file: MonitorFile, declared: Collection[str]) -> Iterator[str]:
 
 
 def _blind_spots(
-    checks: Collection[ModelCheck], signals: Mapping[str, SignalFindings], within: float
+    checks: Collection[ModelCheck], signals: Mapping[str, Row], within: float
 ) -> Iterator[str]:
     for name, found in signals.items():
-        seen, fades = found.overall.seen, [c.structure.fades(name) for c in checks if c.shows(name)]
+        seen = found.overall.seen
+        fades = [check.structure.fades(name) for check in checks if check.structure.shows(name)]
         if not fades:
             yield f"{name} reaches no output, so no fault of it can be seen"
         elif seen == "no":
@@ -253,12 +240,23 @@ def _detector_warnings(
 def _notes(file: MonitorFile, checks: Collection[ModelCheck]) -> Iterator[str]:
     """Say how the file's other sections bear on the figures."""
     yield from (check.label + note for check in checks for note in check.notes())
+    remarks: dict[str, list[str]] = {}
     for name, entry in file.detectors.items():
-        if entry.alarm.confirm:
-            yield f"{name} confirms for {entry.alarm.confirm:g} s, which the figures include."
-        if entry.alarm.settle:
-            yield f"{name} is ignored for {entry.alarm.settle:g} s after each fresh start."
-        if entry.manoeuvres:
-            yield f"{name} raises its threshold in manoeuvres, where a fault must be larger."
-        if entry.alarm.latch:
-            yield f"{name} latches, so an alarm that is raised at an onset stays until a reset."
+        for remark in _remarks(entry):
+            remarks.setdefault(remark, []).append(name)
+    for remark, names in remarks.items():
+        several = (
+            "Each detector" if len(names) == len(file.detectors) else f"Each of {', '.join(names)}"
+        )
+        yield f"{several if names[1:] else names[0]} {remark}."
+
+
+def _remarks(entry: DetectorEntry) -> Iterator[str]:
+    if entry.alarm.confirm:
+        yield f"confirms for {entry.alarm.confirm:g} s, which the figures include"
+    if entry.alarm.settle:
+        yield f"is ignored for {entry.alarm.settle:g} s after each fresh start"
+    if entry.manoeuvres:
+        yield "raises its threshold in manoeuvres, where a fault must be larger"
+    if entry.alarm.latch:
+        yield "latches, so an alarm that is raised at an onset stays until a reset"

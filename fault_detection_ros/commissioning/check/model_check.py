@@ -4,28 +4,46 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
+import numpy as np
+
+from fault_detection_ros.arrays import Vector
 from fault_detection_ros.commissioning.check.point import operating_point
 from fault_detection_ros.commissioning.check.sizing import Sensitivity, measure
-from fault_detection_ros.commissioning.check.structure import Lookalikes, Structure
+from fault_detection_ros.commissioning.check.structure import Structure
 from fault_detection_ros.commissioning.check.trials import Machine, Trials
 from fault_detection_ros.errors import InputError, describe_error, exact
-from fault_detection_ros.faults.fault import Fault
 from fault_detection_ros.monitor.file import MonitorFile
 
 
 class ModelCheck:
-    """The model's structure at that point, and the trials of each of its detectors."""
+    """The model's structure at that point, and the trials of each of its detectors.
+
+    `structure` is over the model's outputs and inputs, and `sources` over the measured signals that
+    make those.
+    """
 
     def __init__(self, file: MonitorFile, name: str) -> None:
         self._file, self._entry = file, file.models[name]
         self.period = self._entry.timing.period
         #: What goes before a remark about this model, if the file has others.
         self.label = f"{name}: " if len(file.models) > 1 else ""
+        self._paths, places = (
+            file.machine.paths[name],
+            len(self._entry.outputs + self._entry.inputs),
+        )
+        # Without the places of the scheduling signals, whose faults are not simulated.
+        gains = {
+            n: {at: x for at, x in path.items() if at < places} for n, path in self._paths.items()
+        }
+        self._gains = {source: each for source, each in gains.items() if each}
+        #: The sources whose gain is not constant.
+        self.varying = {n for n, each in self._gains.items() if any(map(math.isnan, each.values()))}
         try:
             self.point = operating_point(self._entry.model, self._entry.active)
             self.structure, machine = Structure(self.point), Machine(self.point)
+            self.sources = Structure(self.point, self._biases())
             self.trials = {key: Trials(file, key, machine) for key in file.detectors_of(name)}
         except InputError:
             raise
@@ -41,19 +59,40 @@ class ModelCheck:
         """Return the samples in a run of so many seconds, of which the first is at the onset."""
         return math.floor(within / self.period + 1e-9) + 1
 
-    def shows(self, signal: str) -> bool:
-        """Whether a fault on this signal reaches one of the model's outputs."""
-        return signal in self.structure.signals and self.structure.scale(signal) < math.inf
+    def sensitivities(
+        self, trials: Trials, runs: Sequence[int], samples: int, on_sized: Callable[[], None]
+    ) -> tuple[Mapping[str, Sensitivity], Mapping[str, Sensitivity]]:
+        """Size a bias on each output and input, and then on each measured signal of the model."""
 
-    def sensitivity(
-        self, trials: Trials, runs: Sequence[int], name: str, samples: int
-    ) -> Sensitivity:
-        """Size a bias on one signal, if there are runs to measure it on."""
-        if not (runs and self.shows(name)):
-            return Sensitivity("unknown" if self.shows(name) else "no")
-        fault, fades = Fault(name, "bias", self.structure.scale(name)), self.structure.fades(name)
-        signal = self._entry.signals[name]
-        return measure(trials, runs, fault, signal, samples, self.period, fades=fades)
+        def size(structure: Structure, name: str) -> Sensitivity:
+            signal = self._entry.signals[name]
+            return measure(trials, runs, structure, name, signal, samples, self.period)
+
+        own = {}
+        for name in self.structure.signals:
+            own[name] = size(self.structure, name)
+            on_sized()
+        sources = dict.fromkeys(self._paths, Sensitivity("unsized"))
+        for name, gains in self._gains.items():
+            (place, gain), *others = gains.items()
+            if not self.sources.shows(name):
+                sources[name] = Sensitivity("no")
+            elif name not in self.varying:
+                taken = own[self.structure.signals[place]]
+                sources[name] = size(self.sources, name) if others else taken.through(gain)
+        return own, sources
+
+    def _biases(self) -> dict[str, Vector]:
+        """Return what a bias of 1 on each source adds to the outputs and to the inputs that act."""
+        # A gain that varies gets a generic value, so that it matches no other by chance.
+        random = np.random.default_rng(0)
+        biases = {name: np.zeros(len(self.structure.signals)) for name in self._gains}
+        for name, gains in self._gains.items():
+            for place, gain in gains.items():
+                biases[name][place] = random.lognormal() if math.isnan(gain) else gain
+            # An input that reads too high is one that does too little.
+            biases[name][len(self._entry.outputs) :] *= -1
+        return biases
 
     def notes(self) -> Iterator[str]:
         """Say how the model's conditions and delays bear on the figures."""
@@ -78,24 +117,3 @@ class ModelCheck:
                     f"{name} takes {signal.delay:g} s to act. That is included in its delays, and "
                     "comes on top of the time allowed."
                 )
-
-
-def common_lookalikes(checks: Collection[ModelCheck]) -> list[Lookalikes]:
-    """Return the groups that no model tells apart: each confuses them, or shows none of them."""
-    own = {check: check.structure.lookalikes() for check in checks}
-
-    def suspects(check: ModelCheck, name: str, group: Lookalikes) -> frozenset[str]:
-        """Return the members of the group that a model may blame for a fault on one of them."""
-        alike = (each.signals for each in own[check] if each.differ in (group.differ, "never"))
-        blamed = {name} if check.shows(name) else set()
-        return frozenset(blamed.union(*(s for s in alike if name in s)).intersection(group.signals))
-
-    found: list[Lookalikes] = []
-    for group in (group for groups in own.values() for group in groups):
-        by_signature: dict[tuple[frozenset[str], ...], list[str]] = {}
-        for name in group.signals:
-            by_signature.setdefault(tuple(suspects(c, name, group) for c in own), []).append(name)
-        for names in by_signature.values():
-            if len(names) > 1 and not any(set(names) == set(each.signals) for each in found):
-                found.append(Lookalikes(tuple(names), group.differ))
-    return found

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 import math
 import statistics
@@ -9,8 +10,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
+from fault_detection_ros.commissioning.check.structure import Structure
 from fault_detection_ros.commissioning.check.trials import Trials
-from fault_detection_ros.faults.fault import Fault
 from fault_detection_ros.signals.signal import Signal
 
 #: The share of runs in which the smallest fault is found.
@@ -27,41 +28,48 @@ class Sensitivity:
     """How small a bias on one signal is detected. Sizes are in its unit, times in seconds.
 
     Attributes:
-        seen: `lasting`, only at its `onset`, `no`, or `unknown` if it could not be measured.
+        seen: `lasting`, only at its `onset`, `no`, or `unknown` if it could not be measured. In
+            the matrix also `unsized` if it has no size, or `health` for signal health alone.
         smallest: The smallest size that is found with `PROBABILITY` in the time allowed.
         delay: The median time to the alarm at that size.
         delay_at_twice: The same at twice that size.
         lasts_at: The first of 2, 8, 32 and 128 times that size that stays detected.
     """
 
-    seen: Literal["lasting", "onset", "no", "unknown"]
+    seen: Literal["lasting", "onset", "no", "unknown", "unsized", "health"]
     smallest: float | None = None
     delay: float | None = None
     delay_at_twice: float | None = None
     lasts_at: float | None = None
 
+    def through(self, gain: float) -> Sensitivity:
+        """Return the figures for a source, of which this signal is `gain` times."""
+        smallest, lasts_at = (x and x / abs(gain) for x in (self.smallest, self.lasts_at))
+        return dataclasses.replace(self, smallest=smallest, lasts_at=lasts_at)
+
 
 def measure(
     trials: Trials,
     runs: Sequence[int],
-    fault: Fault,
+    structure: Structure,
+    name: str,
     signal: Signal,
     samples: int,
     period: float,
-    *,
-    fades: bool,
 ) -> Sensitivity:
-    """Size a fault on runs that have no false alarm, allowing so many samples for each.
-
-    The search starts at the fault's own size, which should be comparable to the noise. If it
-    `fades`, no evidence of it remains after its onset.
-    """
-    scale, largest = fault.size or 1.0, signal.turn / 2 or math.inf
+    """Size a bias on runs that have no false alarm, allowing so many samples for each."""
+    if not (runs and structure.shows(name)):
+        return Sensitivity("unknown" if structure.shows(name) else "no")
+    bias, scale, largest = (
+        structure.biases[name],
+        structure.scale(name),
+        signal.turn / 2 or math.inf,
+    )
     dead_time = round(signal.delay / period) * period
 
     @functools.cache
     def delay(run: int, size: float) -> int | None:
-        return trials.delay(run, fault.signal, size, samples)
+        return trials.delay(run, size * bias, samples)
 
     def median_delay(size: float) -> float | None:
         delays = (delay(run, size) for run in runs[:_TIMED_RUNS])
@@ -72,8 +80,8 @@ def measure(
     size = _smallest(lambda run, size: delay(run, size) is not None, runs, scale, *limits)
     if size is None:
         return Sensitivity("no")
-    larger = () if fades else (min(n * size, largest) for n in (2, 8, 32, 128))
-    lasts_at = next((s for s in larger if trials.lasts(runs[0], fault.signal, s, samples)), None)
+    larger = () if structure.fades(name) else (min(n * size, largest) for n in (2, 8, 32, 128))
+    lasts_at = next((s for s in larger if trials.lasts(runs[0], s * bias, samples)), None)
     seen: Literal["lasting", "onset"] = "onset" if lasts_at is None else "lasting"
     return Sensitivity(seen, size, median_delay(size), median_delay(2 * size), lasts_at)
 

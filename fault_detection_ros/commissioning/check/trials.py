@@ -76,15 +76,17 @@ class Machine:
 
 
 class Trials:
-    """Runs of one detector. Each is warmed up once, and can then be continued with any fault."""
+    """Runs of one detector. Each is warmed up once, and can then be continued with any fault.
+
+    A fault is as for `Machine.samples`, and has the other sign in odd runs.
+    """
 
     def __init__(self, file: MonitorFile, name: str, machine: Machine) -> None:
         self.machine, self._name, self._entry = machine, name, file.detectors[name]
         self._model = model = machine.point.model
         at_point = dataclasses.replace(file.model_of(name), model=model)
         self._file = dataclasses.replace(file, models={self._entry.model: at_point})
-        self._signals = model.outputs + model.inputs
-        self._healthy = np.zeros(len(self._signals))
+        self._healthy = np.zeros(len(model.outputs + model.inputs))
         self._warmed = functools.cache(self._warm)
         #: The last error that the detector raised on healthy data.
         self.failure = ""
@@ -102,21 +104,16 @@ class Trials:
                 events.add(supervisor.alarm.event.id)
         return len(events)
 
-    def delay(self, run: int, signal: str, size: float, samples: int) -> int | None:
+    def delay(self, run: int, fault: Vector, samples: int) -> int | None:
         """Return the samples from a fault's first to its alarm, or None if it is missed."""
-        steps = self._continue(run, self._fault(run, signal, size), samples)
+        steps = self._continue(run, fault, samples)
         return next((k for k, supervisor in enumerate(steps) if supervisor.alarm.event), None)
 
-    def lasts(self, run: int, signal: str, size: float, samples: int) -> bool:
+    def lasts(self, run: int, fault: Vector, samples: int) -> bool:
         """Whether the ratio is mostly above 1 in the fourth span of so many samples."""
-        steps = self._continue(run, self._fault(run, signal, size), 4 * samples)
+        steps = self._continue(run, fault, 4 * samples)
         above = [s.last_verdict is not None and s.last_verdict.ratio > 1 for s in steps]
         return 2 * sum(above[3 * samples :]) > samples
-
-    def _fault(self, run: int, signal: str, size: float) -> Vector:
-        fault = self._healthy.copy()
-        fault[self._signals.index(signal)] = -size if run % 2 else size
-        return fault
 
     def _continue(self, run: int, fault: Vector, samples: int) -> Iterator[Supervisor]:
         supervisor, state = self._warmed(run)
@@ -125,7 +122,7 @@ class Trials:
             supervisor = copy.deepcopy(supervisor, {id(part): part for part in unaltered})
         except (TypeError, copy.Error):  # a plugin may hold a lock or a generator
             supervisor, state = self._warm(run)
-        stream = self.machine.samples(run, state, self._warm_up, fault)
+        stream = self.machine.samples(run, state, self._warm_up, -fault if run % 2 else fault)
         try:
             for sample, _ in itertools.islice(stream, samples):
                 supervisor.step(sample)
