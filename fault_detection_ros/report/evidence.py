@@ -17,9 +17,13 @@ TIME = "time from the first sample (s)"
 
 
 def evidence_plots(run: Run) -> list[Plot]:
-    """Return each detector's ratios, then each signal that changes."""
-    ratios = [plot for name in run.collected.detectors for plot in _ratios(run.collected, name)]
-    return ratios + _signals(run)
+    """Return the ratios that alarmed and the suspects, then the other ratios and signals."""
+    result, collected = run
+    alarmed = {event.detector for event in result.events}
+    suspects = {name for incident in result.incidents for name in incident.suspects}
+    plots = [(n in alarmed, plot) for n in collected.detectors for plot in _ratios(collected, n)]
+    plots += ((name in suspects, plot) for name, plot in _signals(run, suspects))
+    return [plot for _, plot in sorted(plots, key=lambda each: not each[0])]
 
 
 def spans_of(stretches: Stretches | None, label: str, tone: Tone) -> list[Span]:
@@ -88,14 +92,14 @@ def _ratios(collected: Collector, name: str) -> list[Plot]:
     ]
 
 
-def _signals(run: Run) -> list[Plot]:
+def _signals(run: Run, suspects: set[str]) -> list[tuple[str, Plot]]:
     result, collected = run
     detectors = collected.detectors
     spans = _shading(collected, list(detectors))
-    suspects = {name for event in result.events for name in event.suspects}
+    blamed = suspects.union(*(event.suspects for event in result.events))
     steady = steady_signals(collected)
-    plots: list[Plot] = []
-    for name, record in collected.signals.items():
+    plots: list[tuple[str, Plot]] = []
+    for name, record in sorted(collected.signals.items(), key=lambda s: s[0] not in suspects):
         if name in steady:
             continue
         kind, unit = role(collected, name), collected.file.all_signals[name].unit
@@ -114,11 +118,11 @@ def _signals(run: Run) -> list[Plot]:
         note = "" if series else "No value came."
         if series and not plots:
             note = _on_predictions(collected)
-        plots.append(Plot(f"{name} ({kind})", series, TIME, unit, spans=spans, note=note))
+        plots.append((name, Plot(f"{name} ({kind})", series, TIME, unit, spans=spans, note=note)))
         # Beside the signal's own swing, a fault is often thinner than the line.
-        if name in suspects and (series := _series(residuals)):
+        if name in blamed and (series := _series(residuals)):
             title = f"{name}: measured less predicted"
-            plots.append(Plot(title, series, TIME, unit, spans=spans, level=Level(0.0)))
+            plots.append((name, Plot(title, series, TIME, unit, spans=spans, level=Level(0.0))))
     return plots
 
 

@@ -15,6 +15,7 @@ import numpy as np
 from fault_detection_ros import __version__
 from fault_detection_ros.recordings.output import Kind, rehearse, whole_file
 from fault_detection_ros.report.parts import (
+    Fold,
     Group,
     Numbers,
     Page,
@@ -25,6 +26,7 @@ from fault_detection_ros.report.parts import (
     Table,
     Timeline,
 )
+from fault_detection_ros.report.signatures import LEGEND, SignatureView
 
 _ASSETS = Path(__file__).with_name("assets")
 _SCRIPTS = ("axes.js", "charts.js", "groups.js")
@@ -95,14 +97,44 @@ def _part(part: Part) -> str:
     if isinstance(part, Table):
         rows = [[_element("th", name) for name in part.columns]]
         rows += ([_element("td", cell) for cell in row] for row in part.rows)
-        body = "\n".join(f"<tr>{''.join(row)}</tr>" for row in rows)
-        return f'<div class="table"><table>\n{body}\n</table></div>'
+        return _table([f"<tr>{''.join(row)}</tr>" for row in rows])
+    if isinstance(part, SignatureView):
+        return _signatures(part)
+    if isinstance(part, Fold):
+        line = " ".join(
+            [*(_element("span", text) for text in part.lead), _element("b", part.title)]
+        )
+        opening = f'<details class="{part.tone}"{" open" * part.is_open}><summary>{line}</summary>'
+        return "\n".join([opening, *map(_part, part.parts), "</details>"])
     plots = part.plots if isinstance(part, Group) else [part]
     if not plots:
         return ""
     # With no "<" left in it, no name can end the element.
     data = json.dumps([_chart(plot) for plot in plots], allow_nan=False).replace("<", "\\u003c")
     return f'<div class="group"><script type="application/json">{data}</script></div>'
+
+
+def _table(rows: Sequence[str], classes: str = "table") -> str:
+    return "\n".join([f'<div class="{classes}"><table>', *rows, "</table></div>"])
+
+
+def _signatures(view: SignatureView) -> str:
+    names = "".join(
+        f'<th title="{escape(", ".join(column.tests))}" class="{column.outcome.name.lower()}">'
+        f"{escape(column.title)}</th>"
+        for column in view.columns
+    )
+    rows = [f"<tr><th>Fault</th>{names}<th>Finding</th></tr>"]
+    for row in view.rows:
+        marks = "".join(
+            _element("td", column.outcome.value, column.outcome.name.lower())
+            if mark
+            else "<td></td>"
+            for column, mark in zip(view.columns, row.marks, strict=True)
+        )
+        opening = '<tr class="suspect">' if row.suspect else "<tr>"
+        rows.append(f"{opening}{_element('th', row.fault)}{marks}{_element('td', row.reason)}</tr>")
+    return _table(rows, "table signatures") + _element("p", f"{LEGEND} {view.omitted}", "note")
 
 
 def _chart(plot: Plot | Timeline) -> dict[str, Any]:

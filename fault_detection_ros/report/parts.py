@@ -9,6 +9,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from fault_detection_ros.arrays import Array
+from fault_detection_ros.report.signatures import SignatureView
 
 Numbers: TypeAlias = Sequence[float] | Array
 
@@ -113,7 +114,18 @@ class Group:
     plots: Sequence[Plot | Timeline]
 
 
-Part: TypeAlias = Paragraph | Table | Plot | Timeline | Group
+@dataclass(frozen=True)
+class Fold:
+    """A line that opens to show more. `lead` goes before the title, in aligned columns."""
+
+    title: str
+    parts: Sequence[Paragraph | Table | SignatureView | Fold]
+    lead: Sequence[str] = ()
+    tone: Tone = "neutral"
+    is_open: bool = False
+
+
+Part: TypeAlias = Paragraph | Table | SignatureView | Fold | Plot | Timeline | Group
 
 
 @dataclass(frozen=True)

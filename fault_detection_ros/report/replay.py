@@ -6,10 +6,12 @@ from collections.abc import Mapping, Sequence
 
 from fault_detection_ros.diagnosis.events import INPUTS, describe_fault
 from fault_detection_ros.errors import count, percent
+from fault_detection_ros.faults.declared import ERROR
 from fault_detection_ros.monitor.status import State
 from fault_detection_ros.report.collector import Collector
 from fault_detection_ros.report.evidence import TIME, evidence_plots, role, spans_of, steady_signals
 from fault_detection_ros.report.parts import (
+    Fold,
     Group,
     Lane,
     Page,
@@ -21,13 +23,19 @@ from fault_detection_ros.report.parts import (
     Timeline,
     Tone,
 )
+from fault_detection_ros.report.signatures import signature_view
 from fault_detection_ros.report.verdict import (
     Run,
     duration,
+    incident_spans,
     judged_share,
+    tone_of,
     verdict_on,
     verdict_on_all,
 )
+
+# So many incidents of a page show their matrix at first, and a longer list than this is folded.
+_OPEN, _LISTED = 2, 10
 
 # In the order of drawing, so that the worse state shows where stretches were joined.
 _STATES: Mapping[State, tuple[str, Tone]] = {
@@ -47,25 +55,54 @@ def replay_page(runs: Sequence[Run], unread: Sequence[tuple[str, str]] = ()) -> 
     """Return the page for one or more runs. `unread` has the name and error of each other one."""
     file = runs[0].collected.file
     detectors = ", ".join(f"{name} ({entry.family})" for name, entry in file.detectors.items())
+    if len(file.detectors) > _LISTED:
+        detectors = f"{len(file.detectors)}, on {count(len(file.models), 'model')}"
     about = f"Monitor file: {file.origin}. Detectors: {detectors}."
     if len(runs) == 1 and not unread:
         verdict, tone = verdict_on(runs[0])
-        sections = _sections(runs[0])
+        sections = _incidents(runs[0], _OPEN) + _evidence(runs[0])
         return Page(f"Replay of {runs[0].result.recording}", verdict, sections, tone, about)
     rows = [(run.result.recording, verdict_on(run)[0]) for run in runs]
     rows += [(name, f"Not checked: {error}") for name, error in unread]
     numbered = [(number, *row) for number, row in enumerate(rows, 1)]
     sections = [Section("Recordings", [Table(("", "Recording", "Verdict"), numbered)])]
-    for number, run in enumerate(runs, 1):
-        sections += _sections(run, f"{number}. {run.result.recording}: ")
+    named = [(run, f"{number}. {run.result.recording}: ") for number, run in enumerate(runs, 1)]
+    faulty = [(run, prefix) for run, prefix in named if run.result.incidents]
+    for index, (run, prefix) in enumerate(faulty):
+        sections += _incidents(run, int(index < _OPEN), prefix)
+    for run, prefix in named:
+        sections += _evidence(run, prefix)
     verdict, tone = verdict_on_all(runs, len(unread))
     return Page(f"Replay of {len(rows)} recordings", verdict, sections, tone, about)
 
 
-def _sections(run: Run, prefix: str = "") -> list[Section]:
+def _incidents(run: Run, opened: int, prefix: str = "") -> list[Section]:
+    """Return the incidents with their matrices, errors first so that no warning hides one."""
+    result, collected = run
+    folds = []
+    for index, (incident, start, end) in enumerate(incident_spans(run)[: collected.most_spans]):
+        view = signature_view(collected.file.machine.signatures, incident)
+        severity = f"{'✖' if incident.severity == ERROR else '▲'} {incident.severity}"
+        until = ", not cleared" if incident.end is None else f" to {duration(end)}"
+        lead = severity, duration(start) + until
+        folds.append(Fold(incident.summary, [view], lead, tone_of(incident), index < opened))
+    parts: list[Part] = [*folds[:_LISTED]]
+    if rest := folds[_LISTED:]:
+        parts.append(Fold(count(len(rest), "further incident"), rest))
+    parts += _unlisted(len(result.incidents) - len(folds))
+    return [Section(f"{prefix}Incidents", parts)] if folds else []
+
+
+def _unlisted(number: int) -> list[Paragraph]:
+    return [Paragraph(f"And {number} more, which replay --json lists.")] if number else []
+
+
+def _evidence(run: Run, prefix: str = "") -> list[Section]:
     collected = run.collected
     plots = Group([_timeline(run), *evidence_plots(run)])
-    sections = [Section(f"{prefix}Alarms", _events(run))] if run.result.events else []
+    sections = (
+        [Section(f"{prefix}Alarms of the detectors", _events(run))] if run.result.events else []
+    )
     sections.append(Section(f"{prefix}Timeline and evidence", [plots, *_remarks(collected)]))
     return [*sections, Section(f"{prefix}Data quality", _quality(run))]
 
@@ -84,14 +121,18 @@ def _events(run: Run) -> list[Part]:
         stamp = [f"{event.time:.3f}"] if own_clock else []
         rows.append([duration(start), lasted, event.detector, what, began or "unknown", *stamp])
     columns = ["Raised at", "Lasted", "Detector", "Finding", "Estimated onset"]
-    parts: list[Part] = [Table(columns + ["Stamp when raised"] * own_clock, rows)]
-    if more := len(result.events) - len(rows):
-        parts.append(Paragraph(f"And {more} more, which replay --json lists."))
-    return parts
+    table = Table(columns + ["Stamp when raised"] * own_clock, rows)
+    more = _unlisted(len(result.events) - len(rows))
+    if len(rows) > _LISTED:
+        return [Fold(count(len(result.events), "alarm"), [table, *more])]
+    return [table, *more]
 
 
 def _timeline(run: Run) -> Timeline:
     collected, lanes = run.collected, []
+    if found := incident_spans(run)[: collected.most_spans]:
+        spans = [Span(start, end, each.summary, tone_of(each)) for each, start, end in found]
+        lanes.append(Lane("incidents", sorted(spans, key=lambda span: span.tone == "bad")))
     for name, record in collected.detectors.items():
         spans = [
             span
@@ -105,7 +146,8 @@ def _timeline(run: Run) -> Timeline:
         if flaws := [s for flaw, at in axis.flaws.items() for s in spans_of(at, flaw, "caution")]:
             lanes.append(Lane("data" if len(collected.axes) == 1 else f"data of {model}", flaws))
     note = (
-        "Red is an alarm, green no fault seen, grey not checking, amber in doubt. Hover for more."
+        "Red is an alarm, green no fault seen, grey not checking, amber a warning or in doubt. "
+        "Hover for more."
     )
     return Timeline("What each detector said", lanes, TIME, note)
 

@@ -223,7 +223,7 @@ def test_the_report_the_output_bag_and_evaluate_have_the_event(tmp_path, capsys)
     assert main(["replay", str(path), str(table), "--fail-on-fault", *outputs]) == 1
     assert "[inputs] volts is frozen at" in capsys.readouterr().out
     page = (tmp_path / "r.html").read_text()
-    assert "One alarm, raised at 11 s and later cleared: volts is frozen" in page
+    assert "One incident, raised at 11 s and later cleared: volts is frozen" in page
     with open_recording(tmp_path / "out") as recording:
         counts = {topic.name: topic.messages for topic in recording.summarise().topics}
     assert counts["/fault_detection/events"] == 2

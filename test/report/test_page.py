@@ -13,6 +13,7 @@ from fault_detection_ros.report.collector import Collector
 from fault_detection_ros.report.page import write_page
 from fault_detection_ros.report.parts import Group, Page, Plot, Section, Series
 from fault_detection_ros.report.replay import replay_page
+from fault_detection_ros.report.signatures import Column, Outcome, Row, SignatureView
 from fault_detection_ros.report.verdict import Run
 from fault_detection_ros.signals.timing import Timing
 from support.browser import open_browser
@@ -104,6 +105,22 @@ def test_names_stay_text(browser, show):
     assert browser.run(texts, "img") == []
 
 
+def test_an_incident_opens_on_a_click_and_its_matrix_needs_no_colour(browser, show):
+    name = '"><i>&amp;'
+    columns = tuple(Column((name,), outcome) for outcome in Outcome)
+    view = SignatureView(columns, (Row(name, True, (True, False, True), name),), name)
+    show(Page("", "", [Section("", [parts.Fold(name, [view], [name])])]))
+    visible = "return document.querySelector('table').checkVisibility()"
+    assert not browser.run(visible)
+    browser.mouse(browser.run("return document.querySelector('summary')"), 0, "Down", "Up")
+    assert browser.run(visible)
+    texts = "return [...document.querySelectorAll(arguments[0])].map(e => e.textContent)"
+    titles = [f"{name}\n{outcome}" for outcome in ("✖ alarmed", "✔ quiet", "? blind")]
+    assert browser.run(texts, "th[title]") == titles
+    assert browser.run(texts, ".suspect > *") == [name, "✖", "", "?", name]
+    assert browser.run(texts, "i") == []
+
+
 def test_a_series_is_drawn_whatever_its_values(browser, show):
     awkward = [[5, 5, 5], [0, 1e100, math.inf], [math.nan, 2, math.nan], [1e-300, -1, 3]]
     plots = [
@@ -130,7 +147,9 @@ def test_an_hour_at_1_khz_is_small_and_shows_a_one_sample_spike(browser, show, t
         for block in zip(np.array_split(x, 20), np.array_split(y, 20), strict=True):
             trace.extend(*block)
     collector.axes["model"].end = 3600.0
-    result = Replay("hour", 3_600_000, 0.0, True, ("limit",), [], [], 3600.0, (0.0, 0.0), 1.0, 0.0)
+    result = Replay(
+        "hour", 3_600_000, 0.0, True, ("limit",), [], [], [], 3600.0, (0.0, 0.0), 1.0, 0.0
+    )
     _, ratio, *_ = show(replay_page([Run(result, collector)]))
     assert (tmp_path / "page.html").stat().st_size < 10e6
     assert np.mean(browser.run(BLUE, ratio, 0.3)) == pytest.approx(0.75, abs=0.003)

@@ -1,3 +1,4 @@
+import dataclasses
 import math
 
 import numpy as np
@@ -5,6 +6,7 @@ import pytest
 
 from fault_detection_ros import Verdict
 from fault_detection_ros.cli.main import main
+from fault_detection_ros.diagnosis.incident import Incident
 from fault_detection_ros.monitor.file import read_monitor_file
 from fault_detection_ros.monitor.runner import Runner
 from fault_detection_ros.plants.scenario import read_scenario
@@ -68,7 +70,9 @@ def test_a_clean_recording_checked_throughout_is_called_so(run):
 
 def test_the_verdict_says_what_failed_and_when(run):
     page = replay_page([run(3.0 * (TIMES >= 12), TIMES + 1.7e9)])
-    assert page.verdict == "One alarm, raised at 12 s and never cleared: bias of +3 m on a."
+    assert page.verdict == "One incident, raised at 12 s and never cleared: a reads 3 m too high."
+    assert spans(page, "incidents") == [(12, 20, "a reads 3 m too high")]
+    assert page.sections[0].title == "Incidents"
     assert (12, 20, "alarm: bias of +3 m on a") in spans(page, "limit")
 
 
@@ -113,6 +117,47 @@ def test_the_parts_around_a_jump_in_time_are_laid_end_to_end(run, second_start):
     assert (25, 40, "alarm: bias of +3 m on a") in spans(page, "limit")
 
 
+@pytest.mark.parametrize("second_start", [100, 0, 1.7e9])
+def test_incidents_are_placed_in_their_own_part_even_if_their_stamps_are_equal(run, second_start):
+    a = np.tile(3.0 * ((TIMES >= 2) & (TIMES < 4)), 2)
+    page = replay_page([run(a, np.r_[TIMES + 100, TIMES + second_start], alarm={"clear": 0})])
+    assert [span[:2] for span in spans(page, "incidents")] == [(2, 4), (22, 24)]
+
+
+def with_incidents(run, *severities):
+    incidents = [
+        Incident(k, k / 20, k / 20, ("a",), severity=each, detectors=("limit",), summary="Oil it.")
+        for k, each in enumerate(severities)
+    ]
+    return run._replace(result=dataclasses.replace(run.result, incidents=incidents))
+
+
+def test_a_warning_is_amber_and_is_not_taken_for_a_blind_spot(run):
+    warned = with_incidents(run(), "warning")
+    page = replay_page([warned])
+    assert page.verdict == "One incident, a warning, raised at 0 s and later cleared: Oil it."
+    assert page.tone == "caution"
+    page = replay_page([warned, run()])
+    assert (page.verdict, page.tone) == ("1 incident in 1 of 2 recordings.", "caution")
+
+
+def test_a_flood_of_warnings_hides_no_error(run):
+    page = replay_page([with_incidents(run(), *["warning"] * 300, "error")])
+    assert page.verdict.startswith(
+        "301 incidents, all later cleared. The first error, raised at 15"
+    )
+    assert page.tone == "bad"
+    first, *listed, folded, more = page.sections[0].parts
+    assert (first.lead[0], first.is_open) == ("✖ error", True)
+    assert (len(listed), len(folded.parts)) == (9, 190)
+    assert more.text.startswith("And 101 more")
+
+
+def test_an_alarm_without_an_incident_is_not_called_healthy(run):
+    page = replay_page([with_incidents(run(3.0 * (TIMES >= 12)))])
+    assert (page.tone, "1 alarm went undiagnosed" in page.verdict) == ("caution", True)
+
+
 def test_a_gap_and_the_missing_samples_are_shown(run):
     a = np.zeros(150)
     a[10:13] = math.nan
@@ -124,7 +169,8 @@ def test_a_gap_and_the_missing_samples_are_shown(run):
 def test_a_flood_of_alarms_is_counted_but_not_all_listed(run):
     times = np.arange(1000) / 10
     page = replay_page([run(3.0 * (np.arange(1000) % 2), times, alarm={"clear": 0})])
-    assert page.verdict.startswith("500 alarms")
+    assert page.verdict.startswith("One incident")
+    assert b"500 alarms" in render(page)
     assert b"And 300 more" in render(page)
     assert len(spans(page, "limit")) <= 600
 
@@ -134,7 +180,7 @@ def test_the_demo_says_that_it_is_a_replay_and_what_was_put_in():
     page = demo_page(scenario, Runner(read_monitor_file(scenario.monitor)))
     assert "same seed" in page.about
     assert "on actuator_1 at 3 s" in page.about
-    assert page.verdict.endswith("on actuator_1.")
+    assert "never cleared: actuator_1 gives 4" in page.verdict
     # The bank's residuals are not errors of prediction.
     assert [series.name for series in plots(page)["pitch_rate (sensor)"].series] == ["measured"]
     healthy, refuted = plots(page)["Detector “bank”: ratio of each test"].series
@@ -145,7 +191,9 @@ def test_the_demo_says_that_it_is_a_replay_and_what_was_put_in():
 def test_a_prediction_that_includes_the_fault_is_not_offered_as_evidence_against_it():
     scenario = read_scenario("three_state")
     page = demo_page(scenario, Runner(read_monitor_file(scenario.monitor)))
-    assert page.verdict.endswith("on y2.")
+    assert "y2" in page.verdict
+    (alarms,) = page.sections[1].parts
+    assert alarms.rows[0][3].endswith("on y2")
     assert "allowing for the faults found" in plots(page)["y2 (sensor)"].series[1].name
     assert "y2: measured less predicted" not in plots(page)
 
@@ -163,8 +211,8 @@ def test_several_recordings_share_one_page(command, tmp_path):
     write_csv(tmp_path / "bad.csv", 30.0 * (TIMES >= 10))
     assert command("good.csv bad.csv --report page.html") == 0
     page = (tmp_path / "page.html").read_text()
-    assert "Alarms in 1 of 2 recordings." in page
-    assert "2. bad" in page
+    assert "1 incident in 1 of 2 recordings." in page
+    assert page.index("2. bad.csv: Incidents") < page.index("1. good.csv: Timeline")
 
 
 def test_a_recording_that_cannot_be_read_keeps_the_page_from_passing(command, tmp_path):

@@ -4,6 +4,7 @@
 const COLOURS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#000000"];
 const TONES = { good: "#a9dcc0", bad: "#c0262d", caution: "#f3c55b", neutral: "#c5cbd4" };
 const INK = "#1c2430";
+const FONT = "12px system-ui, sans-serif";
 const MARGIN = { left: 104, right: 16, top: 6, bottom: 36 };
 const LANE_HEIGHT = 26;
 const PLOT_HEIGHT = { alone: 240, grouped: 140 };
@@ -45,7 +46,7 @@ class Chart {
     canvas.height = canvas.clientHeight * devicePixelRatio;
     canvas.setAttribute("aria-label", `${data.title}, ${worded(low, 8)} to ${worded(high, 8)}`);
     pen.scale(devicePixelRatio, devicePixelRatio);
-    pen.font = "12px system-ui, sans-serif";
+    pen.font = FONT;
     pen.textBaseline = "middle";
     const x = new Scale(low, high, MARGIN.left, canvas.clientWidth - MARGIN.right);
     this.x = x;

@@ -4,8 +4,7 @@ const tip = element(document.body, "div", "tip");
 tip.hidden = true;
 
 class Group {
-  constructor(root) {
-    const data = JSON.parse(root.firstElementChild.textContent);
+  constructor(root, data) {
     const shared = data.length > 1;
     const tools = element(root, "div", shared ? "tools shared" : "tools");
     const height = shared ? PLOT_HEIGHT.grouped : PLOT_HEIGHT.alone;
@@ -90,4 +89,11 @@ class Group {
   }
 }
 
-for (const root of document.querySelectorAll(".group")) new Group(root);
+// Every chart shares one left margin, which grows to fit the names of the lanes.
+const roots = [...document.querySelectorAll(".group")];
+const contents = roots.map((root) => JSON.parse(root.firstElementChild.textContent));
+const ruler = Object.assign(document.createElement("canvas").getContext("2d"), { font: FONT });
+for (const { name } of contents.flat().flatMap((chart) => chart.lanes ?? [])) {
+  MARGIN.left = Math.max(MARGIN.left, Math.min(Math.ceil(ruler.measureText(name).width) + 10, 220));
+}
+roots.forEach((root, index) => new Group(root, contents[index]));
