@@ -1,4 +1,4 @@
-"""What is known of every detector on the graph, from its statuses, events and residuals."""
+"""What is known of every monitor on the graph, from its statuses and typed messages."""
 
 from __future__ import annotations
 
@@ -11,10 +11,17 @@ from typing import Any
 import numpy as np
 
 from fault_detection_ros.diagnosis.events import INPUTS
+from fault_detection_ros.diagnosis.incident import Incident
+from fault_detection_ros.diagnosis.machine import SignatureMatrix
+from fault_detection_ros.report.signatures import SignatureView, signature_view
 from fault_detection_ros.rqt.panels import Evidence
 
 #: A node's full name, and the name of one of its detectors.
 Key = tuple[str, str]
+#: Of an event or incident: its source, id and time, as a restarted node counts from 1 again.
+Identity = tuple[Key, int, float]
+
+MACHINE_HEALTH = "machine health"
 
 #: Seconds without a status, as for `diagnostic_aggregator`.
 STALE_AFTER = 5.0
@@ -61,13 +68,26 @@ class Alarm:
     told_earlier: bool = False
 
 
+@dataclass(kw_only=True)
+class LoggedIncident(Alarm):
+    """One incident, as an alarm of its node's `machine health`."""
+
+    severity: str
+    detectors: tuple[str, ...]
+    #: None if the message's matrix does not fit its names.
+    view: SignatureView | None
+
+
 @dataclass
 class Board:
     """Messages go in as they come. `clock` is the wall clock, by which statuses go stale."""
 
     clock: Callable[[], float] = time.monotonic
     entries: dict[Key, Entry] = field(default_factory=dict)
-    alarms: dict[tuple[Key, int, float], Alarm] = field(default_factory=dict)
+    alarms: dict[Identity, Alarm] = field(default_factory=dict)
+    incidents: dict[Identity, LoggedIncident] = field(default_factory=dict)
+    #: By node, its `machine health`. An older node has none.
+    machines: dict[str, Report] = field(default_factory=dict)
 
     def add_status(self, name: str, level: int, message: str, values: Mapping[str, str]) -> None:
         """Take any status from /diagnostics, and keep it if it is one of ours."""
@@ -85,25 +105,39 @@ class Board:
                 del self.entries[
                     min(self.entries, key=lambda key: self.entries[key].status.received)
                 ]
+        elif detector == MACHINE_HEALTH:
+            self.machines[key[0]] = report
+            self._close_orphans(key, report, alarming=bool(values.get("severity")))
+            if len(self.machines) > MOST_DETECTORS:
+                del self.machines[min(self.machines, key=lambda n: self.machines[n].received)]
 
     def add_event(self, node: str, message: Any) -> None:
         """Take a `FaultEvent`."""
-        key, raised = (node, message.detector), _seconds(message.time)
-        end = None if message.active else _seconds(message.end)
-        alarm = Alarm(
-            key, raised, end, message.summary, _seconds(message.header.stamp), self.clock()
-        )
-        # A restarted node counts its events from 1 again.
-        identity = key, message.id, raised
+        key = node, message.detector
+        alarm = Alarm(key, *self._timing(message))
+        identity = key, message.id, alarm.time
         if known := self.alarms.get(identity):
             alarm.raised_earlier = known.raised_earlier and known.end is None
         elif message.detector != INPUTS:  # which alone has several events at once
             for other in self._active(key):
                 other.end = math.nan
         self.alarms[identity] = alarm
-        if len(self.alarms) > MOST_EVENTS:
-            ended = (name for name, item in self.alarms.items() if item.end is not None)
-            del self.alarms[next(ended, next(iter(self.alarms)))]
+        _trim(self.alarms)
+
+    def add_incident(self, node: str, message: Any) -> None:
+        """Take an `Incident`."""
+        key = node, MACHINE_HEALTH
+        for (source, number, _), other in self.incidents.items():
+            if (source, number) == (key, message.id) and other.end is None:
+                other.end = math.nan  # it is replaced below, unless its node has restarted
+        self.incidents[key, message.id, _seconds(message.time)] = LoggedIncident(
+            key,
+            *self._timing(message),
+            severity=message.severity,
+            detectors=tuple(message.detectors),
+            view=_view(message),
+        )
+        _trim(self.incidents)
 
     def add_residuals(self, node: str, message: Any) -> None:
         """Take a `Residuals`, unless its tables do not fit its names."""
@@ -136,16 +170,17 @@ class Board:
 
     def is_stale(self, key: Key) -> bool:
         """Say whether a detector's status has stopped coming."""
-        if key[1] == INPUTS:
+        if key not in self.entries and key[1] in (INPUTS, MACHINE_HEALTH):
             return all(self.is_stale(other) for other in self.entries if other[0] == key[0])
         return key not in self.entries or self.silence(self.entries[key].status) > STALE_AFTER
 
     def remove_stale(self) -> None:
-        """Forget the detectors that have vanished, and their events."""
+        """Forget the detectors that have vanished, and their events and incidents."""
         self.entries = {key: item for key, item in self.entries.items() if not self.is_stale(key)}
         self.alarms = {
             name: item for name, item in self.alarms.items() if not self.is_stale(item.key)
         }
+        self.incidents = {n: i for n, i in self.incidents.items() if not self.is_stale(i.key)}
 
     def spans(self, key: Key) -> list[tuple[float, float]]:
         """Return when a detector was in alarm, on the clock of its present run."""
@@ -157,8 +192,15 @@ class Board:
                 spans.append((start, alarm.stamp if math.isnan(end) else end))
         return spans
 
+    def _timing(self, message: Any) -> tuple[float, float | None, str, float, float]:
+        """Return the fields of `Alarm` that events and incidents share."""
+        end = None if message.active else _seconds(message.end)
+        stamp = _seconds(message.header.stamp)
+        return _seconds(message.time), end, message.summary, stamp, self.clock()
+
     def _active(self, key: Key) -> list[Alarm]:
-        return [alarm for alarm in self.alarms.values() if alarm.key == key and alarm.end is None]
+        logged = *self.alarms.values(), *self.incidents.values()
+        return [alarm for alarm in logged if alarm.key == key and alarm.end is None]
 
     def _close_orphans(self, key: Key, report: Report, *, alarming: bool) -> None:
         """End the alarms of a node that died with them and has been started again."""
@@ -166,6 +208,30 @@ class Board:
             for alarm in self._active(key):
                 if report.received > alarm.received + _OVERTAKING:
                     alarm.end = math.nan
+
+
+def _trim(log: dict[Identity, Any]) -> None:
+    """Drop the oldest that has ended, if there are too many."""
+    if len(log) > MOST_EVENTS:
+        ended = (name for name, item in log.items() if item.end is not None)
+        del log[next(ended, next(iter(log)))]
+
+
+def _view(message: Any) -> SignatureView | None:
+    faults, detectors = tuple(message.signature_faults), tuple(message.signature_detectors)
+    if len(message.signatures) != len(faults) * len(detectors):
+        return None
+    cells = np.reshape(message.signatures, (len(faults), len(detectors))).tolist()
+    incident = Incident(
+        message.id,
+        _seconds(message.time),
+        suspects=tuple(message.suspects),
+        detectors=tuple(message.detectors),
+        quiet=tuple(message.quiet),
+    )
+    return signature_view(
+        SignatureMatrix(faults, detectors, (), tuple(map(tuple, cells))), incident
+    )
 
 
 def _seconds(stamp: Any) -> float:

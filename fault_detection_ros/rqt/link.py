@@ -119,6 +119,7 @@ class Link:
 
     def _subscribe_typed(self, node: str) -> list[Any]:
         topics = (
+            ("Incident", "incidents", self._board.add_incident, _KEPT),
             ("FaultEvent", "events", self._board.add_event, _KEPT),
             ("Residuals", "residuals", self._board.add_residuals, _LOSSY),
         )

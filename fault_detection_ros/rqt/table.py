@@ -30,12 +30,18 @@ class Table(QtWidgets.QTreeWidget):  # type: ignore[name-defined]
 
     def __init__(self, *titles: str) -> None:
         super().__init__()
-        self.setHeaderLabels(titles)
         self.setItemDelegate(_KeepTint(self))
         self.setRootIsDecorated(False)
         self.setUniformRowHeights(True)
         self.setMinimumHeight(3 * self.fontMetrics().height())
         self._rows: list[list[Cell]] = []
+        self.set_titles(titles)
+
+    def set_titles(self, titles: Sequence[str]) -> None:
+        """Start afresh, with these columns."""
+        self.clear()
+        self._rows = []
+        self.setHeaderItem(QtWidgets.QTreeWidgetItem(list(titles)))
         for column, title in enumerate(titles):
             self.setColumnWidth(column, self._width(title))
 

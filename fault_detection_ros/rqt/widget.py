@@ -1,4 +1,4 @@
-"""The plugin's window: the detectors, the evidence of the selected one, and the events."""
+"""The plugin's window: the machine's answer, its incidents, and the detectors as evidence."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ from fault_detection_ros.rqt import wording
 from fault_detection_ros.rqt.board import Board, Key
 from fault_detection_ros.rqt.colours import tint
 from fault_detection_ros.rqt.history import LONGEST
+from fault_detection_ros.rqt.incidents import Incidents
 from fault_detection_ros.rqt.link import Link
 from fault_detection_ros.rqt.panels import Evidence
 from fault_detection_ros.rqt.plots import Plots
@@ -67,7 +68,7 @@ class MonitorWidget(QtWidgets.QWidget):  # type: ignore[name-defined]
         put("detector", ": ".join(self._wanted or ()))
         put("filter", self._filter)
         put("seconds", str(self.window_box.currentData()))
-        put("layout", bytes(self._splitter.saveState()).hex())
+        put("panes", bytes(self._splitter.saveState()).hex())
 
     def restore(self, get: Callable[[str], object]) -> None:
         """Take what `save` gave, and keep the default for anything else."""
@@ -76,12 +77,14 @@ class MonitorWidget(QtWidgets.QWidget):  # type: ignore[name-defined]
         self._filter = str(get("filter") or "")
         if (seconds := str(get("seconds"))) in (choices := list(map(str, _WINDOWS))):
             self.window_box.setCurrentIndex(choices.index(seconds))
-        self._splitter.restoreState(QtCore.QByteArray.fromHex(str(get("layout") or "").encode()))
+        self._splitter.restoreState(QtCore.QByteArray.fromHex(str(get("panes") or "").encode()))
         self.refresh()
 
     def refresh(self) -> None:
         """Show what the board holds now."""
         board = self._board
+        self._show_banner(self.answer, wording.answer(board))
+        self.incidents.refresh()
         self._keys = sorted(board.entries)
         self._selected = self._wanted if self._wanted in board.entries else self._most_urgent()
         self.detectors.fill([wording.detector_row(board, key) for key in self._keys])
@@ -93,13 +96,12 @@ class MonitorWidget(QtWidgets.QWidget):  # type: ignore[name-defined]
         key = self._selected
         for button in self.reset_button, self.pause_button, self.resume_button:
             button.setEnabled(key is not None and not board.is_stale(key))
-        self.headline.setVisible(key is not None)
+        self._show_banner(self.headline, wording.headline(board, key) if key else wording.Cell(""))
         caveats = board.entries[key].status.values.get("caveats") if key else None
         self.caveats.setText(f"Limits: {caveats}" if caveats else "")
         self.caveats.setVisible(bool(caveats))
         if key:
             self.detectors.choose(self._keys.index(key))
-            self._show_headline(wording.headline(board, key))
         self._show_filters()
         self._show_plots()
 
@@ -111,22 +113,25 @@ class MonitorWidget(QtWidgets.QWidget):  # type: ignore[name-defined]
             self._show_plots()
 
     def _most_urgent(self) -> Key | None:
-        """Until the user chooses, stay with a detector unless another one has a fault."""
+        """Until the user chooses, follow the incident that is shown, or else any fault."""
         entries, stale = self._board.entries, self._board.is_stale
 
         def urgency(key: Key) -> tuple[bool, ...]:
             faulty = entries[key].status.values["state"] == "fault"
-            return not stale(key), faulty, key == self._selected
+            incident = self.incidents.shown
+            involved = bool(incident and key[0] == incident.key[0] and key[1] in incident.detectors)
+            return not stale(key), faulty, involved, key == self._selected
 
         return max(self._keys, key=urgency, default=None)
 
-    def _show_headline(self, cell: wording.Cell) -> None:
-        self.headline.setText(cell.text)
+    def _show_banner(self, label: Any, cell: wording.Cell) -> None:
+        label.setText(cell.text)
+        label.setVisible(bool(cell.text))
         colour = ", ".join(map(str, tint(cell.level or 0).getRgb()))
         ink = self.palette().windowText().color().name()
         style = f"QLabel {{ background: rgba({colour}); color: {ink}; padding: 6px }}"
-        if style != self.headline.styleSheet():
-            self.headline.setStyleSheet(style)
+        if style != label.styleSheet():
+            label.setStyleSheet(style)
 
     def _evidence(self) -> Evidence | None:
         entry = self._board.entries.get(self._selected) if self._selected else None
@@ -168,6 +173,11 @@ class MonitorWidget(QtWidgets.QWidget):  # type: ignore[name-defined]
             self._wanted = self._keys[row]
             self.refresh()
 
+    def _on_test(self, key: Key) -> None:
+        if key in self._board.entries:
+            self._wanted = key
+            self.refresh()
+
     def _on_filter(self, *_: object) -> None:
         if item := self.filters.currentItem():
             self._filter = item.text(0)
@@ -184,6 +194,11 @@ class MonitorWidget(QtWidgets.QWidget):  # type: ignore[name-defined]
         return button
 
     def _build(self) -> None:
+        self.answer = plain_label(bold=True)
+        font = self.answer.font()
+        font.setPointSizeF(1.25 * self.answer.fontInfo().pointSizeF())
+        self.answer.setFont(font)
+        self.incidents = Incidents(self._board, self._on_test)
         self.detectors = Table("State", "Detector", "Node", "Type", "Suspects", "Ratio", "Inputs")
         self.filters = Table(
             "Filter (click to plot)", "Ignores", "Verdict", "Ratio", "What follows"
@@ -210,12 +225,19 @@ class MonitorWidget(QtWidgets.QWidget):  # type: ignore[name-defined]
         column.addWidget(scroll, 1)
         column.addLayout(self._build_controls())
 
+        tabs = QtWidgets.QTabWidget()
+        tabs.addTab(self.detectors, "Detectors")
+        tabs.addTab(self.events, "Their alarms")
+
         self._splitter = QtWidgets.QSplitter(Qt.Orientation.Vertical)
-        for part in self.detectors, evidence, self.events:
+        for part in self.incidents, tabs, evidence:
             self._splitter.addWidget(part)
-        self._splitter.setStretchFactor(1, 1)
-        self._splitter.setSizes([self.detectors.height_for(3), 600, self.events.height_for(4)])
-        QtWidgets.QVBoxLayout(self).addWidget(self._splitter)
+        self._splitter.setStretchFactor(2, 1)
+        line = self.fontMetrics().height()
+        self._splitter.setSizes([22 * line, 8 * line, 24 * line])
+        whole = QtWidgets.QVBoxLayout(self)
+        whole.addWidget(self.answer)
+        whole.addWidget(self._splitter, 1)
 
     def _build_controls(self) -> Any:
         link, every = self._link, "every detector of the selected node"

@@ -3,15 +3,27 @@
 from __future__ import annotations
 
 import math
+import textwrap
 from datetime import datetime
 from typing import NamedTuple
 
+from fault_detection_ros.diagnosis.events import INPUTS
+from fault_detection_ros.faults.declared import WARNING
 from fault_detection_ros.monitor.diagnostics import Level
-from fault_detection_ros.rqt.board import Alarm, Board, Key
+from fault_detection_ros.rqt.board import (
+    MACHINE_HEALTH,
+    STALE_AFTER,
+    Alarm,
+    Board,
+    Key,
+    LoggedIncident,
+)
 from fault_detection_ros.rqt.panels import Evidence
 
 STALE = 3
 _SIGNS = {Level.OK: "✔", Level.WARN: "▲", Level.ERROR: "✖", STALE: "?"}
+_WORST_FIRST = Level.ERROR, STALE, Level.WARN, Level.OK
+_MOST_NODES, _LONGEST_ANSWER = 3, 240
 
 # Stamps beyond the year 2001 are dates. Smaller ones count from the start of a simulation.
 _DATES = 1e9
@@ -43,6 +55,42 @@ def number(value: float) -> str:
     if math.isnan(value):
         return ""
     return f"{value:.0f}" if 100 <= abs(value) < 1e6 else f"{value:.3g}"
+
+
+def answer(board: Board) -> Cell:
+    """Return what is wrong with the machine. Several nodes get a line each, the worst first."""
+    nodes = sorted({node for node, _ in board.entries})
+    cells = [_answer_of(board, node, f"{node}: " * (len(nodes) > 1)) for node in nodes]
+    cells.sort(key=_rank)
+    lines = [textwrap.shorten(cell.text, _LONGEST_ANSWER, placeholder=" …") for cell in cells]
+    if len(lines) > _MOST_NODES:
+        lines[_MOST_NODES:] = [f"and {len(lines) - _MOST_NODES} more, none of them worse"]
+    return Cell("\n".join(lines), cells[0].level) if cells else Cell("")
+
+
+def _answer_of(board: Board, node: str, prefix: str) -> Cell:
+    entries = {name: entry for (owner, name), entry in board.entries.items() if owner == node}
+    if board.is_stale((node, MACHINE_HEALTH)):
+        silence = min(board.silence(entry.status) for entry in entries.values())
+        return signed(STALE, f"no word from {node} for {silence:.0f} s")
+    if (health := board.machines.get(node)) and board.silence(health) <= STALE_AFTER:
+        return signed(health.level, prefix + health.message)
+    # An older node gives no diagnosis, so its worst status stands in.
+    live = {name: entry for name, entry in entries.items() if not board.is_stale((node, name))}
+    reports = [(name, entry.status) for name, entry in live.items()]
+    reports += [(INPUTS, entry.inputs) for entry in live.values() if entry.inputs]
+    return min((signed(r.level, f"{prefix}{name}: {r.message}") for name, r in reports), key=_rank)
+
+
+def _rank(cell: Cell) -> int:
+    return _WORST_FIRST.index(cell.level)
+
+
+def incident_row(board: Board, incident: LoggedIncident) -> list[Cell]:
+    """Return when an incident was raised, how it ended, its severity, node and summary."""
+    level = Level.WARN if incident.severity == WARNING else Level.ERROR
+    texts = incident.severity, incident.key[0], incident.summary
+    return [Cell(moment(incident.time)), _outcome(board, incident, level), *map(Cell, texts)]
 
 
 def detector_row(board: Board, key: Key) -> list[Cell]:
@@ -78,15 +126,17 @@ def headline(board: Board, key: Key) -> Cell:
 
 def event_row(board: Board, alarm: Alarm) -> list[Cell]:
     """Return when an alarm was raised, how it ended, its detector and what it found."""
+    outcome, source = _outcome(board, alarm, Level.ERROR), ": ".join(alarm.key)
+    return [Cell(moment(alarm.time)), outcome, Cell(source), Cell(alarm.summary)]
+
+
+def _outcome(board: Board, alarm: Alarm, level: int) -> Cell:
     if alarm.end is None and not board.is_stale(alarm.key):
-        outcome = signed(Level.ERROR, "active")
-    elif alarm.end is None or math.isnan(alarm.end):
-        outcome = signed(STALE, "end unknown")
-    else:
-        lasted = alarm.end - alarm.time
-        outcome = Cell(f"ended after {lasted:.2f} s" if lasted >= 0 else "ended")
-    node, detector = alarm.key
-    return [Cell(moment(alarm.time)), outcome, Cell(f"{node}: {detector}"), Cell(alarm.summary)]
+        return signed(level, "active")
+    if alarm.end is None or math.isnan(alarm.end):
+        return signed(STALE, "end unknown")
+    lasted = alarm.end - alarm.time
+    return Cell(f"ended after {lasted:.2f} s" if lasted >= 0 else "ended")
 
 
 def filter_rows(board: Board, key: Key, evidence: Evidence) -> list[list[Cell]]:

@@ -5,11 +5,12 @@ import math
 import numpy as np
 import pytest
 
-from fault_detection_ros.monitor.messages import stamp_fields
+from fault_detection_ros.monitor.messages import INCIDENT_TYPE, stamp_fields
 from fault_detection_ros.nodes.conversion import build_message
 from fault_detection_ros.rqt import wording
 from fault_detection_ros.rqt.board import MOST_DETECTORS, MOST_EVENTS, Board
 from fault_detection_ros.rqt.panels import Evidence
+from support.incidents import send_incident
 
 KEY = "/robot/node", "bias"
 HEALTHY = {"state": "ok", "type": "mine", "suspects": "", "ratio": "0.5"}
@@ -58,6 +59,70 @@ def test_a_silent_node_is_stale_and_nothing_of_it_reads_as_fine(board):
     assert texts(row) == ["? STALE", "bias", "/robot/node", "mine", "", "", "? unknown"]
     board.remove_stale()
     assert not board.entries
+
+
+def health(board, level, message, node="robot/node", severity=""):
+    values = {"suspects": "", "kind": "", "severity": severity}
+    board.add_status(f"{node}: machine health", level, message, values)
+
+
+def test_the_answer_is_machine_health_which_is_no_detector(board):
+    health(board, 2, "left reads 30% too low", severity="error")
+    health(board, 2, "not a monitor", node="other")
+    assert list(board.entries) == [KEY]
+    assert wording.answer(board) == ("✖ left reads 30% too low", 2)
+
+
+def test_an_older_node_answers_with_its_worst_status(board):
+    board.add_status("robot/node: inputs", 1, "late", {"silent": "", "samples": "1"})
+    assert wording.answer(board).text == "▲ inputs: late"
+    board.add_status("robot/node: drift", 2, "bias on y", FAULTY)
+    assert wording.answer(board).text == "✖ drift: bias on y"
+
+
+def test_a_healthy_node_does_not_answer_for_a_silent_one(board):
+    health(board, 0, "fine")
+    board.now = 6
+    for node in "abcd":
+        board.add_status(f"{node}: bias", 0, "", HEALTHY)
+        health(board, 0, "fine", node)
+    text, level = wording.answer(board)
+    assert text.splitlines()[:2] == ["? no word from /robot/node for 6 s", "✔ /a: fine"]
+    assert (text.splitlines()[3:], level) == (["and 2 more, none of them worse"], wording.STALE)
+
+
+def outcomes(board):
+    return [wording.incident_row(board, each)[1].text for each in board.incidents.values()]
+
+
+def test_an_incident_is_one_row_however_often_it_is_revised(board):
+    send_incident(board, KEY[0], 1, 100, severity="warning")
+    assert outcomes(board) == ["▲ active"]
+    send_incident(board, KEY[0], 1, 100)
+    send_incident(board, KEY[0], 2, 101)
+    assert outcomes(board) == ["✖ active"] * 2
+    send_incident(board, KEY[0], 1, 100, end=102.5)
+    assert outcomes(board) == ["ended after 2.50 s", "✖ active"]
+    assert not board.spans(KEY)
+
+
+def test_an_incident_does_not_outlive_the_restart_of_its_node(board):
+    send_incident(board, KEY[0], 1, 100)
+    send_incident(board, KEY[0], 1, 200)
+    health(board, 0, "overtaken by the incident")
+    assert outcomes(board) == ["? end unknown", "✖ active"]
+    board.now = 3
+    health(board, 1, "warming up")
+    assert outcomes(board) == ["? end unknown"] * 2
+    board.now = 6
+    board.remove_stale()
+    assert not board.incidents
+
+
+def test_an_incident_whose_matrix_does_not_fit_its_names_is_still_listed(board):
+    board.add_incident(KEY[0], build_message(INCIDENT_TYPE, {"active": True, "signatures": [True]}))
+    assert outcomes(board) == ["✖ active"]
+    assert [each.view for each in board.incidents.values()] == [None]
 
 
 def bank(**ratios):
@@ -125,5 +190,8 @@ def test_events_and_detectors_are_bounded(board):
         board.now += 1
         event(board, number, number + 0.5, number)
         board.add_status(f"node_{number}: bias", 0, "", HEALTHY)
+        health(board, 0, "", f"node_{number}")
+        send_incident(board, KEY[0], number, number, end=number + 0.5)
+    assert (len(board.incidents), len(board.machines)) == (MOST_EVENTS, MOST_DETECTORS)
     assert (len(board.alarms), len(board.entries)) == (MOST_EVENTS, MOST_DETECTORS)
     assert board.spans(KEY)[-1][0] == MOST_EVENTS + 4

@@ -17,6 +17,7 @@ from fault_detection_ros.rqt.plots import Plots
 from fault_detection_ros.rqt.qt import Qt, QtCore, QtGui, QtWidgets
 from fault_detection_ros.rqt.widget import MonitorWidget
 from support.graph import Graph, Process
+from support.incidents import send_incident
 
 ROOT = Path(__file__).parents[2]
 APPLICATION = QtWidgets.QApplication([])
@@ -92,6 +93,8 @@ def test_a_bank_is_followed_from_health_to_fault_reset_pause_and_death(graph, op
     until(lambda: column(widget.filters, 2) == ["✔ quiet", "✔ quiet"])
     assert [panel.bound is not None for panel in widget.plots.columns[0]] == [True] * 4
     assert shaded(widget.plots) == 0
+    assert widget.answer.text().startswith("✔")
+    assert not widget.incidents.isVisible()
 
     widget.pause_button.click()
     state_is("▲ PAUSED")
@@ -105,19 +108,23 @@ def test_a_bank_is_followed_from_health_to_fault_reset_pause_and_death(graph, op
     assert column(widget.detectors, 4) == ["actuator_1"]
     assert "FAULT since" in widget.headline.text()
     assert shaded(widget.plots) > 0
+    until(lambda: widget.answer.text().startswith("✖ actuator_1"))
+    until(lambda: column(widget.incidents.matrix, 0)[:2] == ["► actuator_1", "actuator_2"])
 
     late = open_widget()
-    until(lambda: column(late.events, 1) == ["✖ active"])
+    until(lambda: column(late.events, 1) == column(late.incidents.table, 1) == ["✖ active"])
     late.shut_down()
 
     widget.reset_button.click()
     until(lambda: "1 alarm ended" in widget.outcome.text())
     until(lambda: column(widget.events, 1)[-1].startswith("ended after"))
+    until(lambda: column(widget.incidents.table, 1)[-1].startswith("ended after"))
 
     monitor.stop(signal.SIGKILL)
     graph.spin(0.3, APPLICATION.processEvents)
     until(lambda: skipped.append(1) or column(widget.detectors, 0) == ["? STALE"])
     assert not widget.reset_button.isEnabled()
+    assert widget.answer.text().startswith("? no word")
     widget.remove_button.click()
     until(lambda: column(widget.detectors, 0) == [])
 
@@ -128,6 +135,7 @@ def test_without_the_typed_messages_it_lists_statuses_and_says_why(open_widget, 
     announce(board, "node: bias")
     widget = open_widget(board)
     assert column(widget.detectors, 1) == ["bias"]
+    assert widget.answer.text().startswith("✔ bias")
     assert "colcon" in widget.plots.notice
 
 
@@ -139,7 +147,7 @@ def test_names_stay_text_and_a_node_that_is_not_there_is_said_to_be(graph, open_
     widget.reset_button.click()
     assert "Nothing was sent" in widget.outcome.text()
     labels = [label for label in widget.findChildren(QtWidgets.QLabel) if MARKUP in label.text()]
-    assert [label.textFormat() for label in labels] == [Qt.TextFormat.PlainText] * 3
+    assert [label.textFormat() for label in labels] == [Qt.TextFormat.PlainText] * 4
     tooltip = QtGui.QTextDocument()
     tooltip.setHtml(widget.detectors.topLevelItem(0).toolTip(1))
     assert tooltip.toPlainText() == MARKUP
@@ -159,6 +167,33 @@ def test_it_turns_to_a_fault_unless_a_detector_was_chosen_even_in_an_earlier_run
     assert (second.detectors.chosen(), second.window_box.currentText()) == (1, "Last 30 s")
     second.restore(saved.get)
     assert (second.detectors.chosen(), second.window_box.currentText()) == (0, "Last 5 s")
+
+
+def test_the_matrix_is_that_of_the_active_incident_or_of_the_one_chosen(open_widget):
+    board = Board()
+    for name in "drive", "turning":
+        announce(board, f"node: {name}")
+    send_incident(board, "/node", 1, 10, suspects=("gyro",), detectors=("turning",))
+    send_incident(board, "/node", 2, 20, end=21, suspects=("left",), detectors=("drive",))
+    widget = open_widget(board)
+    table, matrix = widget.incidents.table, widget.incidents.matrix
+    assert column(table, 1) == ["✖ active", "ended after 1.00 s"]
+    assert [column(matrix, index) for index in range(3)] == [
+        ["► gyro", "left"],
+        ["✖", "✖"],
+        ["", "?"],
+    ]
+    assert widget.detectors.chosen() == 1
+
+    table.setCurrentItem(table.topLevelItem(1))
+    widget.refresh()
+    assert (column(matrix, 0), widget.detectors.chosen()) == (["► left"], 0)
+    matrix.itemClicked.emit(matrix.topLevelItem(0), 2)
+    assert widget.detectors.chosen() == 1
+
+    send_incident(board, "/node", 3, 30, detectors=("inputs",), suspects=("gyro",))
+    widget.refresh()
+    assert matrix.headerItem().text(1) == "signal health\n✖ alarmed"
 
 
 @pytest.mark.parametrize("background", ["white", "#202020"])
