@@ -12,8 +12,8 @@ from fault_detection_ros.diagnosis.machine import SignatureMatrix
 from fault_detection_ros.errors import count
 
 LEGEND = (
-    "A mark means that the fault can make the test alarm. ✖ It alarmed. ✔ It was checking and "
-    "stayed quiet, which speaks against any but a small fault. ? It was blind, and clears nobody."
+    "A fault is marked under each test that it can make alarm. A quiet test speaks against it, "
+    "unless it is small. A blind one clears nobody."
 )
 
 _HEALTH = "signal health"
@@ -91,7 +91,7 @@ def signature_view(matrix: SignatureMatrix, incident: Incident) -> SignatureView
             fault,
             suspect := fault in incident.suspects,
             tuple(column.tests[0] in reach[fault] for column in columns),
-            "suspect" if suspect else _objection(reach[fault], alarmed, quiet),
+            _finding(reach[fault], alarmed, quiet, suspect=suspect),
         )
         for fault in faults
     )
@@ -116,13 +116,17 @@ def _columns(
     return tuple(Column(tuple(names), outcomes[names[0]]) for names in alike.values())
 
 
-def _objection(reached: Collection[str], alarmed: Sequence[str], quiet: Sequence[str]) -> str:
-    """Return the plainest evidence against a fault that is no suspect."""
+def _finding(
+    reached: Collection[str], alarmed: Sequence[str], quiet: Sequence[str], *, suspect: bool
+) -> str:
+    """Return the plainest evidence against a fault."""
+    clearing = [name for name in quiet if name in reached]
+    missed = clearing and f"{_named(clearing, 'tests')} stayed quiet"
+    if suspect:
+        return f"suspect, though {missed}" if missed else "suspect"
     if unexplained := [name for name in alarmed if name not in reached]:
         return f"cannot explain {_named(unexplained, 'alarms')}"
-    if clearing := [name for name in quiet if name in reached]:
-        return f"{_named(clearing, 'tests')} stayed quiet"
-    return "does not fit the residuals"
+    return missed or "does not fit the residuals"
 
 
 def _named(names: Sequence[str], plural: str) -> str:

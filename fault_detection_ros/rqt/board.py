@@ -13,6 +13,7 @@ import numpy as np
 from fault_detection_ros.diagnosis.events import INPUTS
 from fault_detection_ros.diagnosis.incident import Incident
 from fault_detection_ros.diagnosis.machine import SignatureMatrix
+from fault_detection_ros.monitor.machine_health import INCIDENT_KEY, MACHINE_HEALTH
 from fault_detection_ros.report.signatures import SignatureView, signature_view
 from fault_detection_ros.rqt.panels import Evidence
 
@@ -20,8 +21,6 @@ from fault_detection_ros.rqt.panels import Evidence
 Key = tuple[str, str]
 #: Of an event or incident: its source, id and time, as a restarted node counts from 1 again.
 Identity = tuple[Key, int, float]
-
-MACHINE_HEALTH = "machine health"
 
 #: Seconds without a status, as for `diagnostic_aggregator`.
 STALE_AFTER = 5.0
@@ -67,6 +66,11 @@ class Alarm:
     raised_earlier: bool = False
     told_earlier: bool = False
 
+    def orphan(self, denial: Report) -> None:
+        """Take a status that knows nothing of it, as from a node that has been started again."""
+        if self.end is None and denial.received > self.received + _OVERTAKING:
+            self.end = math.nan
+
 
 @dataclass(kw_only=True)
 class LoggedIncident(Alarm):
@@ -107,7 +111,9 @@ class Board:
                 ]
         elif detector == MACHINE_HEALTH:
             self.machines[key[0]] = report
-            self._close_orphans(key, report, alarming=bool(values.get("severity")))
+            for (source, number, _), incident in self.incidents.items():
+                if source == key and f"{INCIDENT_KEY}{number}" not in values:
+                    incident.orphan(report)
             if len(self.machines) > MOST_DETECTORS:
                 del self.machines[min(self.machines, key=lambda n: self.machines[n].received)]
 
@@ -199,15 +205,13 @@ class Board:
         return _seconds(message.time), end, message.summary, stamp, self.clock()
 
     def _active(self, key: Key) -> list[Alarm]:
-        logged = *self.alarms.values(), *self.incidents.values()
-        return [alarm for alarm in logged if alarm.key == key and alarm.end is None]
+        return [alarm for alarm in self.alarms.values() if alarm.key == key and alarm.end is None]
 
     def _close_orphans(self, key: Key, report: Report, *, alarming: bool) -> None:
         """End the alarms of a node that died with them and has been started again."""
         if not alarming:
             for alarm in self._active(key):
-                if report.received > alarm.received + _OVERTAKING:
-                    alarm.end = math.nan
+                alarm.orphan(report)
 
 
 def _trim(log: dict[Identity, Any]) -> None:

@@ -14,11 +14,12 @@ from fault_detection_ros.rqt.table import Table
 from fault_detection_ros.rqt.wording import Cell
 
 _LEVELS = {Outcome.ALARMED: Level.ERROR, Outcome.QUIET: Level.OK, Outcome.BLIND: wording.STALE}
+_NODE = 3
 _NO_MATRIX = SignatureView((), (), "The message's matrix does not fit its names.")
 
 
 class Incidents(QtWidgets.QWidget):  # type: ignore[name-defined]
-    """Hidden while there is none. `on_test` takes the detector whose column was clicked."""
+    """The matrix, and a `table` to place elsewhere. `on_test` takes the detector of a click."""
 
     def __init__(self, board: Board, on_test: Callable[[Key], None]) -> None:
         super().__init__()
@@ -37,8 +38,7 @@ class Incidents(QtWidgets.QWidget):  # type: ignore[name-defined]
         self.legend = plain_label()
         column = QtWidgets.QVBoxLayout(self)
         column.setContentsMargins(0, 0, 0, 0)
-        column.addWidget(self.table, 1)
-        column.addWidget(self.matrix, 2)
+        column.addWidget(self.matrix, 1)
         column.addWidget(self.legend)
 
     def refresh(self) -> None:
@@ -57,7 +57,8 @@ class Incidents(QtWidgets.QWidget):  # type: ignore[name-defined]
             self._wanted = None
         self._listed = listed
         self.table.fill([wording.incident_row(board, incidents[each]) for each in listed])
-        self.setVisible(bool(listed))
+        self.table.setVisible(bool(listed))
+        self.table.setColumnHidden(_NODE, len({node for node, _ in board.entries}) < 2)
         row = listed.index(self._wanted) if self._wanted in incidents else 0
         self.shown = incidents[listed[row]] if listed else None
         if self.shown:

@@ -85,6 +85,9 @@ class MonitorWidget(QtWidgets.QWidget):  # type: ignore[name-defined]
         board = self._board
         self._show_banner(self.answer, wording.answer(board))
         self.incidents.refresh()
+        if (any_incident := bool(board.incidents)) != self.tabs.isTabEnabled(0):
+            self.tabs.setTabEnabled(0, any_incident)
+            self.tabs.setCurrentWidget(self.incidents if any_incident else self.detectors)
         self._keys = sorted(board.entries)
         self._selected = self._wanted if self._wanted in board.entries else self._most_urgent()
         self.detectors.fill([wording.detector_row(board, key) for key in self._keys])
@@ -225,16 +228,18 @@ class MonitorWidget(QtWidgets.QWidget):  # type: ignore[name-defined]
         column.addWidget(scroll, 1)
         column.addLayout(self._build_controls())
 
-        tabs = QtWidgets.QTabWidget()
+        self.tabs = tabs = QtWidgets.QTabWidget()
+        tabs.addTab(self.incidents, "Signature matrix")
         tabs.addTab(self.detectors, "Detectors")
-        tabs.addTab(self.events, "Their alarms")
+        tabs.addTab(self.events, "Alarms")
 
         self._splitter = QtWidgets.QSplitter(Qt.Orientation.Vertical)
-        for part in self.incidents, tabs, evidence:
+        for part in self.incidents.table, tabs, evidence:
             self._splitter.addWidget(part)
+        self._splitter.setCollapsible(0, False)
         self._splitter.setStretchFactor(2, 1)
         line = self.fontMetrics().height()
-        self._splitter.setSizes([22 * line, 8 * line, 24 * line])
+        self._splitter.setSizes([6 * line, 13 * line, 24 * line])
         whole = QtWidgets.QVBoxLayout(self)
         whole.addWidget(self.answer)
         whole.addWidget(self._splitter, 1)

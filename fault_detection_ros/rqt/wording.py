@@ -10,8 +10,8 @@ from typing import NamedTuple
 from fault_detection_ros.diagnosis.events import INPUTS
 from fault_detection_ros.faults.declared import WARNING
 from fault_detection_ros.monitor.diagnostics import Level
+from fault_detection_ros.monitor.machine_health import MACHINE_HEALTH
 from fault_detection_ros.rqt.board import (
-    MACHINE_HEALTH,
     STALE_AFTER,
     Alarm,
     Board,
@@ -121,7 +121,7 @@ def headline(board: Board, key: Key) -> Cell:
         state += f" since {moment(raised)}"
         if entry.evidence and (age := entry.evidence.history.newest - raised) >= 0:
             state += f", for {age:.0f} s"
-    return signed(status.level, f"{state}: {status.message}")
+    return signed(status.level, f"{key[1]}: {state}: {status.message}")
 
 
 def event_row(board: Board, alarm: Alarm) -> list[Cell]:

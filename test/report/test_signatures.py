@@ -40,6 +40,12 @@ def test_a_blind_test_clears_nobody():
     )
 
 
+def test_a_suspect_admits_to_a_test_that_missed_it():
+    assert drawn(view({"x": "ab"}, "x", "a", "b")) == [
+        ("x", "✖✔", "suspect, though b stayed quiet")
+    ]
+
+
 def test_signal_health_is_a_test_of_its_own_signal_alone():
     found = view({"x": "a", "y": "a"}, "x", ["inputs", "a"])
     assert drawn(found) == [("x", "✖✖", "suspect"), ("y", "✖.", "cannot explain signal health")]

@@ -61,13 +61,13 @@ def test_a_silent_node_is_stale_and_nothing_of_it_reads_as_fine(board):
     assert not board.entries
 
 
-def health(board, level, message, node="robot/node", severity=""):
-    values = {"suspects": "", "kind": "", "severity": severity}
+def health(board, level, message, node="robot/node", active=()):
+    values = {"suspects": "", "kind": "", "severity": ""} | {f"incident {n}": "" for n in active}
     board.add_status(f"{node}: machine health", level, message, values)
 
 
 def test_the_answer_is_machine_health_which_is_no_detector(board):
-    health(board, 2, "left reads 30% too low", severity="error")
+    health(board, 2, "left reads 30% too low", active=[1])
     health(board, 2, "not a monitor", node="other")
     assert list(board.entries) == [KEY]
     assert wording.answer(board) == ("✖ left reads 30% too low", 2)
@@ -112,7 +112,9 @@ def test_an_incident_does_not_outlive_the_restart_of_its_node(board):
     health(board, 0, "overtaken by the incident")
     assert outcomes(board) == ["? end unknown", "✖ active"]
     board.now = 3
-    health(board, 1, "warming up")
+    health(board, 2, "", active=[1])
+    assert outcomes(board) == ["? end unknown", "✖ active"]
+    health(board, 2, "", active=[2])
     assert outcomes(board) == ["? end unknown"] * 2
     board.now = 6
     board.remove_stale()

@@ -94,7 +94,8 @@ def test_a_bank_is_followed_from_health_to_fault_reset_pause_and_death(graph, op
     assert [panel.bound is not None for panel in widget.plots.columns[0]] == [True] * 4
     assert shaded(widget.plots) == 0
     assert widget.answer.text().startswith("✔")
-    assert not widget.incidents.isVisible()
+    assert widget.detectors.isVisible()
+    assert not widget.incidents.table.isVisible()
 
     widget.pause_button.click()
     state_is("▲ PAUSED")
@@ -109,7 +110,7 @@ def test_a_bank_is_followed_from_health_to_fault_reset_pause_and_death(graph, op
     assert "FAULT since" in widget.headline.text()
     assert shaded(widget.plots) > 0
     until(lambda: widget.answer.text().startswith("✖ actuator_1"))
-    until(lambda: column(widget.incidents.matrix, 0)[:2] == ["► actuator_1", "actuator_2"])
+    until(lambda: column(widget.incidents.matrix, 0)[:1] == ["► actuator_1"])
 
     late = open_widget()
     until(lambda: column(late.events, 1) == column(late.incidents.table, 1) == ["✖ active"])
@@ -177,6 +178,8 @@ def test_the_matrix_is_that_of_the_active_incident_or_of_the_one_chosen(open_wid
     send_incident(board, "/node", 2, 20, end=21, suspects=("left",), detectors=("drive",))
     widget = open_widget(board)
     table, matrix = widget.incidents.table, widget.incidents.matrix
+    assert table.isVisible()
+    assert matrix.isVisible()
     assert column(table, 1) == ["✖ active", "ended after 1.00 s"]
     assert [column(matrix, index) for index in range(3)] == [
         ["► gyro", "left"],
