@@ -97,9 +97,6 @@ class Detector(ABC):
     #: The diagnosis of a raised alarm is then read from every verdict.
     latches = False
 
-    #: Internal: the signals of which its diagnoses are proofs, unless a sensor is at fault.
-    proves: tuple[str, ...] = ()
-
     _share = 0.0
 
     def __init__(self, model: Model, settings: Any) -> None:
@@ -132,6 +129,13 @@ class Detector(ABC):
         Internal: the built-in families estimate it as they start.
         """
         return self._share
+
+    def proved_signals(self) -> Sequence[str]:
+        """Return the signals of which its diagnoses are proofs, unless a sensor is at fault.
+
+        Internal: it follows how incidents weigh their evidence, and may change with that.
+        """
+        return ()
 
     def smallest_faults(self) -> Mapping[str, float]:
         """Return the smallest lasting fault that is reliably detected, for each signal known."""

@@ -82,9 +82,9 @@ class Cases:
         watched = sorted({self._machine.detectors[name] for name in tests})
         inquiry.calibrated |= self._troubled(others)  # their last calibration is the better one
         windows = inquiry.windows(time, models, [] if inquiry.settled else watched)
-        windows = {model: each.without_steady(known) for model, each in windows.items()}
+        windows = {model: each.without(known) for model, each in windows.items()}
         if case.reviewed < case.incident.time + 2 * GRACE:
-            case.quiet = self._observer.checking(min(case.incident.time, time), time)
+            case.quiet = self._quiet(min(case.incident.time, time), time)
         further = self._further_fault(case, windows, others)
         if further or case.health or case.leftover.shown:
             inquiry.skip(time)
@@ -114,6 +114,11 @@ class Cases:
         )
         self.open.append(case := Case(next(self._numbers), time, self._machine, inquiry))
         return case
+
+    def _quiet(self, start: float, end: float) -> list[str]:
+        """Return the detectors that were checking, and are in alarm for no incident."""
+        alarming = {event.detector for case in self.open for event in case.active}
+        return [name for name in self._observer.checking(start, end) if name not in alarming]
 
     def _troubled(self, cases: Collection[Case]) -> set[str]:
         """Return the models that some incidents' faults may disturb."""
@@ -158,7 +163,7 @@ class Cases:
             for other in explained[1:]:
                 case.events |= other.events
                 self.end(other, time, time)
-            case.quiet = self._observer.checking(time - GRACE, time)
+            case.quiet = self._quiet(time - GRACE, time)
             case.inquiry.skip(time)
         case.health = event
         self._publish(time, case)

@@ -120,9 +120,11 @@ class Evidence:
     @classmethod
     def none(cls, onsets: Vector, signals: Sequence[str], sensors: Collection[str]) -> Evidence:
         """Return the evidence before any window."""
-        kinds = "bias", "drift", "gain"
-        shapes = {name: (Shape(kind, name in sensors) for kind in kinds) for name in signals}  # type: ignore[arg-type]
-        return cls(onsets, {name: Candidate(tuple(each)) for name, each in shapes.items()})
+        candidates = {}
+        for name in signals:
+            gain = Shape("gain", noisy=name in sensors)
+            candidates[name] = Candidate((Shape("bias"), Shape("drift"), gain))
+        return cls(onsets, candidates)
 
     def only(self, signals: Collection[str]) -> Evidence:
         """Return it without the other candidates."""
@@ -153,7 +155,7 @@ class Evidence:
         span: tuple[float, float],
         may_freeze: bool,
     ) -> Candidate:
-        if hidden := [(each, each.without([name])) for each in windows if name in each.opaque]:
+        if hidden := [(each, each.leftover([name])) for each in windows if name in each.opaque]:
             explained = sum(w.energy - w.degrees - rest.energy + rest.degrees for w, rest in hidden)
             opaque = (candidate.opaque or 0.0) + explained
             candidate = replace(candidate, opaque=opaque, shows=any(w.excess for w, _ in hidden))

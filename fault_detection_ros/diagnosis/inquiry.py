@@ -46,6 +46,7 @@ class Inquiry:
         self._evidence = self._kept
         #: The models whose dispersion need not be measured again.
         self.calibrated: set[str] = set()
+        self._full: dict[str, Window] = {}
         self.isolation = Isolation([], False, False)
         #: The models whose innovations have been more than noise.
         self.disturbed: set[str] = set()
@@ -64,21 +65,28 @@ class Inquiry:
         suspects = [name for name in self.isolation.suspects if name in self._kept.candidates]
         self.isolation = self.isolation._replace(suspects=suspects)
         reached = (model for name in self._kept.candidates for model in machine.models_of(name))
+        # With no candidate left, there is nothing to learn from the models that alarm.
+        needed = [*alarming, *reached] if self._kept.candidates else []
         windows = {}
-        for model in dict.fromkeys([*alarming, *others, *reached]):
+        for model in dict.fromkeys([*needed, *(each for each in others if each not in alarming)]):
             if model not in self.calibrated:
                 self.calibrated.add(model)
                 observer.calibrate(model, self._began - BEFORE * self._period)
-            until = time if self.settled else min(time, self.settles)
-            if window := observer.window(model, self._after, until, alarming):
+            # A faster model's first window is full sooner, and must keep the onset in it.
+            full = self._began + self._period + AFTER * machine.models[model].timing.period
+            until = time if self.settled else min(time, self.settles, full)
+            window = self._full.get(model) or observer.window(model, self._after, until, alarming)
+            if window:
                 windows[model] = window
+                if until == full and not self.settled:
+                    self._full[model] = window
         return windows
 
     def leader_with(self, windows: Mapping[str, Window]) -> list[str]:
         """Return the suspect that explains most of some new windows, if there is any."""
         if len(suspects := self.isolation.suspects) < 2:
             return suspects
-        left = {n: sum(w.without([n]).excess for w in windows.values()) for n in suspects}
+        left = {n: sum(w.leftover([n]).excess for w in windows.values()) for n in suspects}
         return [min(suspects, key=left.__getitem__)]
 
     def take(self, time: float, windows: Mapping[str, Window], alarming: Collection[str]) -> None:
@@ -105,7 +113,7 @@ class Inquiry:
 
     def skip(self, time: float) -> None:
         """Begin the next window after a time."""
-        self._after, self.settles = time, min(self.settles, time)
+        self._after, self.settles, self._full = time, min(self.settles, time), {}
 
     def finding(self, signal: str) -> Finding:
         """Return what is wrong with a signal, if it is the faulty one."""

@@ -38,7 +38,7 @@ def isolate(evidence: Evidence, models: int, before: Collection[str], *, exact: 
     disturbance = evidence.energy - evidence.degrees
     best = max((each.score for each in candidates.values()), default=0.0)
     explained = max((each.explained for each in candidates.values()), default=0.0)
-    seen = best > _SEEN or disturbance > noise
+    seen = best > _SEEN or disturbance > noise or not candidates
     misfit = max(0.0, disturbance - explained - noise - _SLACK * evidence.degrees)
     if misfit > _UNEXPLAINED[exact] * disturbance > 0:
         return Isolation([], seen, False)

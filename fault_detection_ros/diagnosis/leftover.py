@@ -22,7 +22,7 @@ class Leftover:
 
     def learn(self, windows: Collection[Window], signals: Collection[str]) -> None:
         """Take the first window of each model, which is held to show one fault only."""
-        excess = sum(each.without(signals).excess for each in windows)
+        excess = sum(each.leftover(signals).excess for each in windows)
         self._misfit = excess / (sum(each.energy for each in windows) or 1.0)
 
     def test(
@@ -32,7 +32,7 @@ class Leftover:
         exact = exact and self._misfit < 0.01
         (level, share), found = _LIMITS[exact], []
         for model, whole in windows.items():
-            rest = whole.without(signals)
+            rest = whole.leftover(signals)
             noise = level * (rest.degrees + chance(rest.degrees))
             if rest.energy > noise + (share + 4 * self._misfit) * whole.energy:
                 found.append(model)

@@ -53,7 +53,7 @@ class Shape:
 
     Attributes:
         kind: The shape.
-        readings: Whether the signal is a sensor, whose noise is in p when p is its value.
+        noisy: Whether p is a sensor's reading, which has the sensor's noise in it.
         sums: c, d and the number of samples, by onset.
         best: So the healthy samples after a fault do not dilute it.
         lapsed: By how much the samples after the best end speak against the fault.
@@ -62,7 +62,7 @@ class Shape:
     """
 
     kind: Literal["bias", "drift", "gain"]
-    readings: bool
+    noisy: bool = False
     sums: Array | float = 0.0
     best: Fit = field(default_factory=Fit)
     lapsed: float = 0.0
@@ -76,7 +76,7 @@ class Shape:
         # Sums of a shape that the filter absorbs are rounding errors.
         size = c / np.maximum(d, 1e-10 * d.max() + 1e-300)
         explained = ceiling = score = size * c
-        if self.kind == "gain" and self.readings:
+        if self.noisy:
             # The noise may or may not have been scaled with the reading, and neither may decide.
             factor = np.abs(1 - size)
             score = explained + 2 * n * np.log(np.clip(factor, 1e-100, 1))

@@ -83,26 +83,29 @@ class Window:
         """The part of that which noise cannot explain."""
         return max(0.0, self.energy - self.degrees - chance(self.degrees))
 
-    def without(self, signals: Collection[str]) -> Window:
-        """Return what no fault of these signals could have caused, whatever its shape."""
-        known = {**self.responses, **self.opaque}
-        return self._without([known[name] for name in signals if name in known])
+    def leftover(self, signals: Collection[str]) -> Window:
+        """Return the z that no fault of these signals could have caused, whatever its shape."""
+        return replace(self, responses={}, opaque={})._without(self._columns(signals))
 
-    def without_steady(self, signals: Collection[str]) -> Window:
-        """Do as `without` does, but leave more if a bias, drift or gain on each explains it all."""
+    def without(self, signals: Collection[str]) -> Window:
+        """Return the evidence on other faults, given that these signals have one.
+
+        If a bias, a drift and a gain on each explain it all, only those are taken out.
+        """
         if self.opaque.keys().isdisjoint(signals):
             shapes = np.ones(len(self.times)), self.times - self.times[0]
-            rest = self._without(
-                [
-                    self.responses[name] @ shape[:, None]
-                    for name in signals
-                    if name in self.responses
-                    for shape in (*shapes, np.nan_to_num(self.values[name]))
-                ]
-            )
-            if not rest.excess:
+            columns = [
+                self.responses[name] @ shape[:, None]
+                for name in signals
+                if name in self.responses
+                for shape in (*shapes, np.nan_to_num(self.values[name]))
+            ]
+            if not (rest := self._without(columns)).excess:
                 return rest
-        return self.without(signals)
+        return self._without(self._columns(signals))
+
+    def _columns(self, signals: Collection[str]) -> list[Matrix]:
+        return [G for name, G in {**self.responses, **self.opaque}.items() if name in signals]
 
     def _without(self, columns: Sequence[Matrix]) -> Window:
         if not columns:

@@ -30,7 +30,9 @@ class Runner:
         self.models = {name: ModelRunner(name, file, shared) for name in file.models}
         running = {each.name: each for model in self.models.values() for each in model.supervisors}
         self.supervisors = {name: running[name] for name in file.detectors}
-        proofs = {name: s.detector.proves for name, s in running.items() if s.detector.proves}
+        proofs = {
+            n: names for n, each in running.items() if (names := each.detector.proved_signals())
+        }
         self.diagnoser = Diagnoser(file.machine, proofs)
         note = self.diagnoser.note if incidents else lambda *_: None
         self.health = SignalHealth(file, shared.ids, note)

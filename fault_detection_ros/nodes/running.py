@@ -16,6 +16,7 @@ from rclpy.signals import SignalHandlerOptions
 from rclpy.task import Future
 
 from fault_detection_ros.errors import InputError, printable
+from fault_detection_ros.nodes.threads import use_one_thread
 
 try:  # less than half the cost per message, but absent on Humble
     from rclpy.experimental import EventsExecutor as Executor
@@ -48,6 +49,7 @@ class ProcessNode(Node):
 
 def run_node(build: Callable[[], ProcessNode], ros_arguments: Sequence[str]) -> None:
     """Build a node and spin it until it finishes, or until SIGINT or SIGTERM."""
+    use_one_thread()
     # A flag, since shutting ROS down from a handler would break the callback that it interrupts.
     stops: list[int] = []
     previous = {

@@ -30,7 +30,7 @@ class ZonotopeBank(Detector):
     def __init__(self, model: Model, settings: ZonotopeBankSettings) -> None:
         super().__init__(model, settings)
         self.design = design = BankDesign(model, settings)
-        self._share, self.proves = design.share, tuple(design.actuators)
+        self._share = design.share
         trials = [design.try_out(hypothesis) for hypothesis in design.hypotheses]
         self._bounds = [bounds for bounds, _ in trials]
         if not all(recovers for _, recovers in trials):
@@ -68,6 +68,9 @@ class ZonotopeBank(Detector):
     @classmethod
     def scales_with_bounds(cls) -> bool:
         return True
+
+    def proved_signals(self) -> Sequence[str]:
+        return tuple(self.design.actuators)
 
     def smallest_faults(self) -> Mapping[str, float]:
         """Return the steps that are certain to alarm at once, at the present bounds.
