@@ -13,7 +13,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -75,30 +75,47 @@ def drawn(
     return fault(signal, kind, sign * size, start + rng.integers(RATE) / RATE)
 
 
-def watch(monitor: Monitor, times: Any, values: Any) -> tuple[list[Event], list[Incident]]:
+class Watched(NamedTuple):
+    """The last state of each event and incident, and every signal that was ever named alone."""
+
+    events: list[Event]
+    incidents: list[Incident]
+    ever_alone: set[str]
+
+
+def watch(monitor: Monitor, times: Any, values: Any) -> Watched:
     """Run a monitor sample by sample, as a NaN in an array would be no silence."""
-    events = {}
+    events, ever_alone = {}, set()
     for k, time in enumerate(times):
         row = {name: column[k] for name, column in values.items() if not np.isnan(column[k])}
         events |= {each.id: each for each in monitor.step(time, row)}
+        ever_alone |= alone(monitor.incidents)
     events |= {each.id: each for each in monitor.active_events}
-    return list(events.values()), monitor.incidents
+    return Watched(list(events.values()), monitor.incidents, ever_alone)
 
 
-def grade(put_in: Fault, events: Sequence[Event], incidents: Sequence[Incident]) -> Counter[str]:
-    """Count what one run did. The plain baseline is the first event's last word."""
-    alone, kind = (put_in.signal,), KINDS.get(put_in.kind, put_in.kind)
+def alone(found: Sequence[Event | Incident]) -> set[str]:
+    """Return the signals that are named alone."""
+    return {each.suspects[0] for each in found if len(each.suspects) == 1}
+
+
+def grade(faults: Sequence[tuple[str, str]], watched: Watched) -> Counter[str]:
+    """Count what one run made of some signals and kinds.
+
+    The plain baseline is the last word of the first event.
+    """
+    (events, incidents, ever_alone), signals = watched, {signal for signal, _ in faults}
     marks = {
         "runs": True,
-        "right": [each.suspects for each in incidents] == [alone],
-        "kind": [each.kind for each in incidents] == [kind],
-        "wrong": any(len(each.suspects) == 1 and each.suspects != alone for each in incidents),
-        "plain right": bool(events) and events[0].suspects == alone,
-        "plain wrong": bool(events)
-        and len(events[0].suspects) == 1
-        and events[0].suspects != alone,
+        "right": [each.suspects for each in incidents] == [(signal,) for signal, _ in faults],
+        "kind": [each.kind for each in incidents] == [KINDS.get(kind, kind) for _, kind in faults],
+        "wrong": alone(incidents) - signals,
+        "ever wrong": ever_alone - signals,
     }
-    return Counter({key: int(mark) for key, mark in marks.items()})
+    if len(faults) == 1:
+        plain = alone(events[:1])
+        marks |= {"plain right": plain == signals, "plain wrong": plain - signals}
+    return Counter({key: int(bool(mark)) for key, mark in marks.items()})
 
 
 def one_fault(kind: str, families: Sequence[str], seed: int) -> Counter[str]:
@@ -112,11 +129,7 @@ def one_fault(kind: str, families: Sequence[str], seed: int) -> Counter[str]:
     else:
         put_in = drawn(machine, families, signal, kind, ONSET, seed)
     data = machine.run(ONSET + LASTS, put_in, scaled_noise=seed % 2 == 0 or kind != "gain")
-    events, incidents = watch(machine.monitor(families, **keys), *data)
-    counts = grade(put_in, events, incidents)
-    if kind == "out of range":
-        counts["kind"] = [each.kind for each in incidents] == [kind]
-    return counts
+    return grade([(signal, kind)], watch(machine.monitor(families, **keys), *data))
 
 
 def two_faults(first_ends: bool, seed: int) -> Counter[str]:
@@ -126,15 +139,8 @@ def two_faults(first_ends: bool, seed: int) -> Counter[str]:
     first = drawn(machine, FAMILIES, signals[0], str(rng.choice(SHAPES[:4])), ONSET, seed)
     second = drawn(machine, FAMILIES, signals[1], str(rng.choice(SHAPES)), 2 * ONSET, seed)
     first = dataclasses.replace(first, end=second.start if first_ends else None)
-    _, incidents = watch(machine.monitor(), *machine.run(2 * ONSET + LASTS, first, second))
-    named = [each.suspects for each in incidents]
-    kinds = [KINDS.get(each.kind, each.kind) for each in (first, second)]
-    return Counter(
-        runs=1,
-        right=named == [(name,) for name in signals],
-        kind=[each.kind for each in incidents] == kinds,
-        wrong=any(len(each) == 1 and each[0] not in signals for each in named),
-    )
+    watched = watch(machine.monitor(), *machine.run(2 * ONSET + LASTS, first, second))
+    return grade([(each.signal, each.kind) for each in (first, second)], watched)
 
 
 def gyro_gain(seed: int) -> Counter[str]:
@@ -144,7 +150,8 @@ def gyro_gain(seed: int) -> Counter[str]:
     simulation, monitor = Simulation(scenario), load_monitor(str(scenario.monitor))
     rows = [simulation.step() for _ in range(simulation.length)]
     values = {name: np.array([row[name] for row in rows]) for name in monitor.signals}
-    return grade(put_in, *watch(monitor, np.arange(len(rows)) / simulation.plant.rate, values))
+    times = np.arange(len(rows)) / simulation.plant.rate
+    return grade([("yaw_rate", "gain")], watch(monitor, times, values))
 
 
 def healthy_cost(families: Sequence[str], *, blocks: bool) -> Row:
@@ -199,7 +206,7 @@ def main() -> None:
             counts = Counter[str]()
             for each in pool.map(run, range(first, first + runs)):
                 counts.update(each)
-            keys = "runs", "right", "kind", "wrong", "plain right", "plain wrong"
+            keys = "runs", "right", "kind", "wrong", "ever wrong", "plain right", "plain wrong"
             print(
                 f"| {name} | {' | '.join(str(counts.get(key, '')) for key in keys)} |", flush=True
             )

@@ -8,14 +8,17 @@ from collections.abc import Collection, Mapping, Sequence
 
 from fault_detection_ros.diagnosis.events import INPUTS, Event, describe_fault
 from fault_detection_ros.diagnosis.incident import Incident
-from fault_detection_ros.diagnosis.inquiry import Inquiry
+from fault_detection_ros.diagnosis.inquiry import BEFORE, Inquiry
 from fault_detection_ros.diagnosis.leftover import Leftover
 from fault_detection_ros.diagnosis.machine import Machine
 from fault_detection_ros.diagnosis.summary import summarise, with_advice
+from fault_detection_ros.diagnosis.window import Window
 from fault_detection_ros.faults.declared import ERROR, WARNING
 
 #: Seconds that a detector has to respond before its silence clears a declared fault.
 GRACE = 0.5
+#: The seconds from one review to the next: at first, and later unless the model is fast or slow.
+SOONEST, _USUAL = 0.1, 1.0
 _KINDS = "bias", "drift", "gain", "noise", "spike", "frozen"
 
 
@@ -26,7 +29,7 @@ class Case:
         self._machine, self.inquiry = machine, inquiry
         self.incident = Incident(number, time)
         self.health: Event | None = None
-        self.leftover = Leftover()
+        self._leftover = Leftover()
         #: By detector, its latest alarm.
         self.events: dict[str, Event] = {}
         self.quiet: Sequence[str] = ()
@@ -42,6 +45,31 @@ class Case:
     def models(self) -> list[str]:
         """The models that have alarmed."""
         return list(dict.fromkeys(self._machine.detectors[name] for name in self.events))
+
+    @property
+    def alarming(self) -> list[str]:
+        """The models that still alarm."""
+        active = (name for name, event in self.events.items() if event.end is None)
+        return list(dict.fromkeys(self._machine.detectors[name] for name in active))
+
+    @property
+    def witnesses(self) -> list[str]:
+        """The quiet models that could clear a declared fault, while that is undecided."""
+        machine = self._machine
+        causes = () if self.inquiry.settled else machine.causes_of(self.events)
+        tests = (name for cause in causes for test in machine.causes[cause] for name in test)
+        return sorted({machine.detectors[name] for name in tests} - {*self.models})
+
+    @property
+    def period(self) -> float:
+        """That of the fastest model that has alarmed."""
+        periods = (self._machine.models[name].timing.period for name in self.models)
+        return min(periods, default=math.inf)
+
+    @property
+    def raised(self) -> bool:
+        """Whether its incident has been concluded once, and so can be shown."""
+        return bool(self.incident.summary)
 
     @property
     def active(self) -> list[Event]:
@@ -73,6 +101,31 @@ class Case:
         self._refuted = (
             {*covered} - {*event.suspects} if event.suspects or event.kind != "fault" else set()
         )
+
+    def weigh(
+        self, time: float, windows: Mapping[str, Window], unknown: Collection[str], *, exact: bool
+    ) -> list[str]:
+        """Take the latest windows. Return the models, but for `unknown`, with a further fault."""
+        inquiry, further = self.inquiry, []
+        own = {name: windows[name] for name in self.alarming if name in windows.keys() - unknown}
+        leaders = self.explains if self.health else inquiry.leader_with(windows)
+        if inquiry.settled:
+            further = self._leftover.test(own if leaders else {}, leaders, exact=exact)
+        if further or self.health or self._leftover.shown:
+            inquiry.skip(time)
+        elif inquiry.take(time, windows, self.models) and not self._leftover.tested:
+            self._leftover.learn(own.values(), inquiry.isolation.suspects[:1])
+        return further
+
+    def schedule(self, time: float) -> None:
+        """Set the next review, after one at this time. The waits double up to the usual one."""
+        period, age = self.period, abs(time - self.incident.time)
+        usual = max(min(_USUAL, BEFORE * period), 24 * period, _USUAL / 2)
+        due = time + min(usual, max(SOONEST, 4 * period, age))
+        if not self.inquiry.settled:
+            due = min(due, max(self.inquiry.settles, time + SOONEST))
+        marks = (mark for mark in (self.incident.time + GRACE, self.stays) if mark > time)
+        self.due, self.reviewed = min([due, *marks]), time
 
     def conclude(self, time: float) -> None:
         """Bring the incident up to date with the evidence."""

@@ -6,22 +6,20 @@ import dataclasses
 import itertools
 import math
 from collections.abc import Callable, Collection, Mapping
+from operator import attrgetter
 
-from fault_detection_ros.diagnosis.case import GRACE, Case
+from fault_detection_ros.diagnosis.case import GRACE, SOONEST, Case
 from fault_detection_ros.diagnosis.events import INPUTS, Event
 from fault_detection_ros.diagnosis.incident import Incident
 from fault_detection_ros.diagnosis.inquiry import BEFORE, Inquiry
 from fault_detection_ros.diagnosis.machine import Machine
 from fault_detection_ros.diagnosis.observer import Observer
-from fault_detection_ros.diagnosis.window import Window
 from fault_detection_ros.signals.vitals import FROZEN, OUT_OF_RANGE, SILENT
 
 # Alarms within this many seconds have one cause, and within the second if a declared fault says so.
 _TOGETHER, _DECLARED = 1.0, 5.0
 # An incident outlasts its alarms by up to this many seconds, while its fault may be there still.
 _HELD = 10.0
-# The seconds from one review to the next: at first, and later unless the model is fast or slow.
-_SOONEST, _USUAL = 0.1, 1.0
 # A size is reported again once it has moved by this share.
 _REVISED = 0.05
 
@@ -65,11 +63,11 @@ class Cases:
                 case.prove(event, self._proofs[name])
             if raised:
                 case.stays = max(case.stays, time + GRACE)
-            if raised or not case.active:
-                case.due = min(
-                    case.due, max(time, case.reviewed + _SOONEST, (not raised) * case.stays)
-                )
-            if case.reviewed > -math.inf and (joins or name in self._proofs):
+                case.due = min(case.due, max(time, case.reviewed + SOONEST))
+            elif not case.active:  # an alarm near its threshold may come straight back
+                case.stays = max(case.stays, time + min(_TOGETHER, 10 * case.period))
+                case.due = min(case.due, case.stays)
+            if case.raised and (joins or name in self._proofs):
                 self._publish(time, case)
 
     def review(self, case: Case) -> bool:
@@ -77,23 +75,22 @@ class Cases:
         time, inquiry, models = case.due, case.inquiry, case.models
         others = [each for each in self.open if each is not case]
         known = [name for each in others for name in each.explains]
-        causes = () if case.health else self._machine.causes_of(case.events)
-        tests = (name for cause in causes for test in self._machine.causes[cause] for name in test)
-        watched = sorted({self._machine.detectors[name] for name in tests})
         inquiry.calibrated |= self._troubled(others)  # their last calibration is the better one
-        windows = inquiry.windows(time, models, [] if inquiry.settled else watched)
+        if case.health:
+            windows = inquiry.windows(time, case.alarming, models)
+        else:
+            windows = inquiry.windows(time, inquiry.narrow(models) + case.witnesses, models)
         windows = {model: each.without(known) for model, each in windows.items()}
         if case.reviewed < case.incident.time + 2 * GRACE:
             case.quiet = self._quiet(min(case.incident.time, time), time)
-        further = self._further_fault(case, windows, others)
-        if further or case.health or case.leftover.shown:
-            inquiry.skip(time)
-        else:
-            inquiry.take(time, windows, models)
+        # Where an incident blames no signal, there is no telling what its fault would not do.
+        unknown = {model for each in others if not each.signals for model in each.models}
+        further = case.weigh(time, windows, unknown, exact=self._observer.exact(models))
         self._publish(time, case)
-        self._schedule(case, time)
-        if further:
-            self._split(time, case, further)
+        case.schedule(time)
+        if further:  # its alarms are up already
+            events = (e for e in case.active if self._machine.detectors.get(e.detector) in further)
+            self._raise(time, further[0], time).events = {each.detector: each for each in events}
         self._end_if_over(time, case)
         return bool(windows)
 
@@ -109,9 +106,8 @@ class Cases:
 
     def _raise(self, time: float, model: str, began: float) -> Case:
         period = self._machine.models[model].timing.period
-        inquiry = Inquiry(
-            self._machine, self._observer, max(began, time - 3 * BEFORE * period), period
-        )
+        began = max(began, time - 3 * BEFORE * period)  # or its samples would have gone
+        inquiry = Inquiry(self._machine, self._observer, began, period)
         self.open.append(case := Case(next(self._numbers), time, self._machine, inquiry))
         return case
 
@@ -122,20 +118,16 @@ class Cases:
 
     def _troubled(self, cases: Collection[Case]) -> set[str]:
         """Return the models that some incidents' faults may disturb."""
-        reached = (self._machine.models_of(name) for each in cases for name in each.explains)
-        return {
-            model for models in (*reached, *(each.models for each in cases)) for model in models
-        }
+        signals = (name for each in cases for name in each.explains)
+        return set().union(*map(self._machine.models_of, signals), *(each.models for each in cases))
 
     def _case_for(self, time: float, detector: str) -> Case | None:
         """Return the latest incident that can explain a new alarm."""
         machine = self._machine
         model = machine.detectors[detector]
         for case in reversed(self.open):
-            age, reach = (
-                abs(time - case.incident.time),
-                machine.paths[model].keys() & {*case.signals},
-            )
+            age = abs(time - case.incident.time)
+            reach = machine.paths[model].keys() & {*case.signals}
             if case.health:
                 # A sensor that gives nothing cannot mislead a model, unlike an input that is held.
                 missing = machine.models[model].sensors if case.health.kind == SILENT else ()
@@ -155,11 +147,8 @@ class Cases:
             if event.end is not None:
                 return
             explained = [each for each in self.open if self._explained_by(each, event, models)]
-            case = (
-                explained[0]
-                if explained
-                else self._raise(time, [*models, *self._machine.models][0], time)
-            )
+            pace = [*models, *self._machine.models][0]
+            case = explained[0] if explained else self._raise(time, pace, time)
             for other in explained[1:]:
                 case.events |= other.events
                 self.end(other, time, time)
@@ -168,7 +157,7 @@ class Cases:
         case.health = event
         self._publish(time, case)
         if event.end is None:
-            self._schedule(case, time)
+            case.schedule(time)
         elif models and event.kind != SILENT:  # a filter takes a moment to recover
             case.due = case.stays = min(time, self._observer.newest) + GRACE
         else:
@@ -179,82 +168,38 @@ class Cases:
         if case.health or not {*case.models} <= {*models}:
             return False
         since = case.incident.time >= (event.onset or event.time) - GRACE
-        suspected = bool({*case.signals} & {*event.suspects})
-        return (since and (suspected or event.kind == FROZEN)) or (
-            suspected and event.kind == OUT_OF_RANGE
-        )
-
-    def _further_fault(
-        self, case: Case, windows: Mapping[str, Window], others: Collection[Case]
-    ) -> list[str]:
-        """Return the alarming models that show more than the known faults can explain."""
-        leaders = case.explains if case.health else case.inquiry.leader_with(windows)
-        # Where an incident blames no signal, there is no telling what its fault would not do.
-        unknown = {model for each in others if not each.signals for model in each.models}
-        alarming = {self._machine.detectors.get(each.detector) for each in case.active} - unknown
-        own = {model: each for model, each in windows.items() if leaders and model in alarming}
-        if case.inquiry.settled:
-            return case.leftover.test(own, leaders, exact=self._observer.exact(case.models))
-        case.leftover.learn(own.values(), leaders)
-        return []
-
-    def _split(self, time: float, case: Case, models: list[str]) -> None:
-        """Raise an incident for a further fault, on the alarms that are up already."""
-        further = self._raise(time, models[0], time)
-        for event in case.active:
-            if self._machine.detectors.get(event.detector) in models:
-                further.events[event.detector] = event
-
-    def _schedule(self, case: Case, time: float) -> None:
-        periods = [self._machine.models[name].timing.period for name in case.models]
-        period, inquiry = min(periods, default=math.inf), case.inquiry
-        usual = max(min(_USUAL, BEFORE * period), 24 * period, _USUAL / 2)
-        wait = min(usual, max(_SOONEST, 4 * period, abs(time - case.incident.time)))
-        due = (
-            time + wait
-            if inquiry.settled
-            else min(time + wait, max(inquiry.settles, time + _SOONEST))
-        )
-        marks = case.incident.time + GRACE, case.stays
-        case.due, case.reviewed = min([due, *(mark for mark in marks if mark > time)]), time
+        if {*case.signals} & {*event.suspects}:  # a reading may drift for long within its range
+            return since or event.kind == OUT_OF_RANGE
+        return since and event.kind == FROZEN
 
     def _end_if_over(self, time: float, case: Case) -> None:
         if not case.active:
             if time >= case.stays and (case.over or time - case.cleared >= _HELD):
                 self.end(case, time, case.cleared)
             return
+        if case.health or not case.signals:
+            return
         # Its alarms may stay up for another fault alone.
-        others = [each for each in self.open if each is not case and each.reviewed > -math.inf]
-        shared = {event.id for each in others if not each.over for event in each.active}
-        frozen = {name for each in others if each.health and not each.over for name in each.signals}
-        if case.signals and not case.health and case.signals[0] in frozen:
-            for each in others:
-                if each.health and case.signals[0] in each.signals:
-                    each.events |= case.events
-                    each.due = min(each.due, time + _USUAL)
+        others = [each for each in self.open if each is not case and each.raised and not each.over]
+        shared = {event.id for each in others for event in each.active}
+        if heir := next((c for c in others if c.health and case.signals[0] in c.signals), None):
+            heir.events |= case.events
+            heir.due = min(heir.due, time + SOONEST)
             self.end(case, time, time)
-        elif (
-            case.signals
-            and case.inquiry.settled
-            and case.over
-            and {e.id for e in case.active} <= shared
-        ):
+        elif case.inquiry.settled and case.over and {each.id for each in case.active} <= shared:
             self.end(case, time, time)
 
     def _publish(self, time: float, case: Case) -> None:
         case.conclude(time)
         now, before = case.incident, self._reported.get(case)
-        if (
-            before is None
-            or _gist(now) != _gist(before)
-            or not all(
-                math.isclose(size, before.size.get(name, math.inf), rel_tol=_REVISED)
-                for name, size in now.size.items()
-            )
-        ):
+        if before is None or _is_news(now, before):
             self._reported[case] = now
             self._report(time, now)
 
 
-def _gist(incident: Incident) -> object:
-    return incident.suspects, incident.kind, incident.detectors, incident.quiet
+def _is_news(now: Incident, before: Incident) -> bool:
+    gist = attrgetter("suspects", "kind", "detectors", "quiet")
+    return gist(now) != gist(before) or not all(
+        math.isclose(size, before.size.get(name, math.inf), rel_tol=_REVISED)
+        for name, size in now.size.items()
+    )

@@ -41,7 +41,7 @@ class Diagnoser:
 
     def active(self) -> list[Incident]:
         """Return the incidents that have not ended, oldest first."""
-        return [case.incident for case in self._cases.open if case.incident.summary]
+        return [case.incident for case in self._cases.open if case.raised]
 
     def note(self, time: float, event: Event, delay: float = 0.0) -> None:
         """Take an event that changed at a time. Its alarm took `delay` seconds to confirm."""
@@ -88,8 +88,7 @@ class Diagnoser:
         self._observer.forget()
         for case in self._cases.open:
             case.inquiry.skip(-math.inf)
-            case.due, case.stays = math.inf, -math.inf
-            case.reviewed = -1e300
+            case.due, case.stays, case.reviewed = math.inf, -math.inf, -math.inf
 
     def _decide(self, limit: float) -> None:
         """Take the events and reviews before a time, in order."""
@@ -101,7 +100,7 @@ class Diagnoser:
             if waiting and waiting[0][0] < limit and (waiting[0][0] <= due or due >= known):
                 time, _, _, event, delay = heapq.heappop(waiting)
                 cases.on_event(time, event, delay)
-            elif case and (due < known or (due < limit and not case.incident.summary)):
+            elif case and (due < known or (due < limit and not case.raised)):
                 if not cases.review(case):  # so wait for the next sample, however long that takes
                     later = (each.next_after(due) for each in self.histories.values())
                     case.due = max(case.due, min(filter(math.isfinite, later), default=due))

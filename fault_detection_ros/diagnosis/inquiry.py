@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -56,19 +56,20 @@ class Inquiry:
         """Whether the first window is complete."""
         return self._after >= self.settles
 
-    def windows(
-        self, time: float, alarming: Collection[str], others: Collection[str]
-    ) -> dict[str, Window]:
-        """Return the next window of each model that alarms or could clear a candidate."""
-        machine, observer = self._machine, self._observer
-        self._kept = self._kept.only(machine.signals_in(alarming))
-        suspects = [name for name in self.isolation.suspects if name in self._kept.candidates]
+    def narrow(self, alarming: Collection[str]) -> list[str]:
+        """Drop the candidates that miss an alarming model. Return the models of the others."""
+        self._kept = self._kept.only(self._machine.signals_in(alarming))
+        names = self._kept.candidates
+        suspects = [name for name in self.isolation.suspects if name in names]
         self.isolation = self.isolation._replace(suspects=suspects)
-        reached = (model for name in self._kept.candidates for model in machine.models_of(name))
-        # With no candidate left, there is nothing to learn from the models that alarm.
-        needed = [*alarming, *reached] if self._kept.candidates else []
-        windows = {}
-        for model in dict.fromkeys([*needed, *(each for each in others if each not in alarming)]):
+        return [model for name in names for model in self._machine.models_of(name)]
+
+    def windows(
+        self, time: float, models: Iterable[str], alarming: Collection[str]
+    ) -> dict[str, Window]:
+        """Return the next window of each of some models, if it has one."""
+        machine, observer, windows = self._machine, self._observer, {}
+        for model in dict.fromkeys(models):
             if model not in self.calibrated:
                 self.calibrated.add(model)
                 observer.calibrate(model, self._began - BEFORE * self._period)
@@ -89,27 +90,30 @@ class Inquiry:
         left = {n: sum(w.leftover([n]).excess for w in windows.values()) for n in suspects}
         return [min(suspects, key=left.__getitem__)]
 
-    def take(self, time: float, windows: Mapping[str, Window], alarming: Collection[str]) -> None:
-        """Weigh the evidence with these windows, which reach up to a time."""
+    def take(self, time: float, windows: Mapping[str, Window], alarming: Collection[str]) -> bool:
+        """Weigh the evidence with these windows, which reach up to a time. Say if they fit in."""
         self.disturbed |= {model for model, each in windows.items() if each.excess}
+        names, before, age = self._kept.candidates.keys(), self.isolation, time - self._began
         # A quiet model that no candidate reaches would add only its noise.
-        names = self._kept.candidates.keys()
-        bearing = [
-            each
-            for model, each in windows.items()
-            if model in alarming or names & self._machine.paths[model].keys()
-        ]
-        self._evidence = self._kept.extended(bearing, self._may_freeze)
-        exact, before = self._observer.exact(alarming), self.isolation.suspects
-        isolation = isolate(self._evidence, len(alarming), before, exact=exact)
-        decided = self.settled and time - self._began > _UNDECIDED
-        if decided and before and not isolation.suspects:
-            self._evidence = self._kept  # what does not fit is a later matter
-        else:
-            self.isolation = isolation
+        bearing = [each for model, each in windows.items() if names & self._machine.paths[model]]
+        evidence = self._kept.extended(bearing, self._may_freeze)
+        exact = self._observer.exact(alarming)
+        isolation = isolate(evidence, len(alarming), before.suspects, exact=exact)
+        if before.suspects and not isolation.suspects:
+            # One fault explained all until now, so these windows may hold the start of another.
+            if self.settled and age > _UNDECIDED:
+                self.skip(time)
+                return False
+            if not self.settled and before.exact and self._evidence.time - self._began > 0.5:
+                self._kept = self._evidence
+                self.skip(self._evidence.time)
+                return False
+        self._evidence, self.isolation = evidence, isolation
         if time >= self.settles:
+            decided = self.settled and age > _UNDECIDED
+            self._kept = evidence.only(isolation.suspects if decided else names)
             self.skip(time if self.settled else self.settles)
-            self._kept = self._evidence.only(self.isolation.suspects if decided else names)
+        return True
 
     def skip(self, time: float) -> None:
         """Begin the next window after a time."""

@@ -19,6 +19,7 @@ class Leftover:
         self._misfit = 0.0
         #: How many windows in a row have shown a further fault.
         self.shown = 0
+        self.tested = False
 
     def learn(self, windows: Collection[Window], signals: Collection[str]) -> None:
         """Take the first window of each model, which is held to show one fault only."""
@@ -29,7 +30,7 @@ class Leftover:
         self, windows: Mapping[str, Window], signals: Collection[str], *, exact: bool
     ) -> list[str]:
         """Return the models that show a further fault."""
-        exact = exact and self._misfit < 0.01
+        exact, self.tested = exact and self._misfit < 0.01, True
         (level, share), found = _LIMITS[exact], []
         for model, whole in windows.items():
             rest = whole.leftover(signals)

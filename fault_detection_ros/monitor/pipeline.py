@@ -108,7 +108,6 @@ class Pipeline:
         for name in models or self.aligners:
             if rows := self.aligners[name].flush():
                 self._run(name, rows)
-        self.runner.diagnoser.flush()
 
     def warnings(self, ended_early: Sequence[str] = ()) -> list[str]:
         """Return a sentence for everything so far that makes "no events" less than "healthy".

@@ -102,11 +102,15 @@ class Watchdog:
 
     def advance(self, seconds: float) -> None:
         """Let time pass. Samples stop waiting once all their topics are quiet for `max_delay`."""
+        stopped = 0
         for name, feed in self._feeds.items():
             feed.advance(seconds)
             if min(feed.quiet) > feed.model.entry.timing.max_delay:
                 self._pipeline.flush(name)
+                stopped += 1
             feed.samples = feed.model.samples
+        if stopped == len(self._feeds):
+            self._runner.diagnoser.flush()
 
     def silent(self) -> Silent:
         """Return the signals that give no usable data now."""

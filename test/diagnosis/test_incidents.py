@@ -82,6 +82,11 @@ def test_a_second_fault_under_the_same_alarm_is_a_second_incident(end):
     assert first.end is None if end is None else 9 <= first.end <= 12
 
 
+def test_a_second_fault_within_the_first_window_leaves_the_first_its_name():
+    found = incidents(Fault("y1", "bias", 1, 5), Fault("y3", "bias", 1, 5.8))
+    assert brief(found) == [(("y1",), "bias"), (("y3",), "bias")]
+
+
 def test_two_faults_at_one_instant_blame_nobody():
     (incident,) = incidents(Fault("y1", "bias", 1, 5), Fault("y2", "noise", 1, 5))
     assert incident.suspects == ()
