@@ -18,6 +18,8 @@ from fault_detection_ros.diagnosis.window import Window
 BEFORE, AFTER = 64, 48
 # Seconds for which every candidate is kept, since a slower model may yet alarm.
 _UNDECIDED = 2.0
+# Seconds for which one fault must have explained all, for the next to count as another.
+_APART = 0.45
 
 
 class Finding(NamedTuple):
@@ -104,7 +106,7 @@ class Inquiry:
             if self.settled and age > _UNDECIDED:
                 self.skip(time)
                 return False
-            if not self.settled and before.exact and self._evidence.time - self._began > 0.5:
+            if not self.settled and before.exact and self._evidence.time - self._began > _APART:
                 self._kept = self._evidence
                 self.skip(self._evidence.time)
                 return False
