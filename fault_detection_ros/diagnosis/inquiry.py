@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
 from typing import NamedTuple
 
@@ -20,6 +21,9 @@ BEFORE, AFTER = 64, 48
 _UNDECIDED = 2.0
 # Seconds for which one fault must have explained all, for the next to count as another.
 _APART = 0.45
+# Of the models that a signal reaches, so many are weighed at first, and as many more each time that
+# it stays in doubt. A live node would fall behind if it took twenty at once.
+_AT_ONCE = 4
 
 
 class Finding(NamedTuple):
@@ -49,6 +53,8 @@ class Inquiry:
         #: The models whose dispersion need not be measured again.
         self.calibrated: set[str] = set()
         self._full: dict[str, Window] = {}
+        # By signal, after how many reviews it was one suspect of several.
+        self._in_doubt = Counter[str]()
         self.isolation = Isolation([], False, False)
         #: The models whose innovations have been more than noise.
         self.disturbed: set[str] = set()
@@ -64,7 +70,12 @@ class Inquiry:
         names = self._kept.candidates
         suspects = [name for name in self.isolation.suspects if name in names]
         self.isolation = self.isolation._replace(suspects=suspects)
-        return [model for name in names for model in self._machine.models_of(name)]
+        self._in_doubt.update(suspects if len(suspects) > 1 else ())
+        models = []
+        for name in names:
+            own = sorted(self._machine.models_of(name), key=lambda model: model not in alarming)
+            models += own[: _AT_ONCE * (1 + self._in_doubt[name])]
+        return models
 
     def windows(
         self, time: float, models: Iterable[str], alarming: Collection[str]
