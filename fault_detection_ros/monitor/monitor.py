@@ -36,9 +36,9 @@ class Monitor:
     If the models differ in rate, samples may come at any rate, and are aligned as in replay.
     """
 
-    def __init__(self, file: MonitorFile) -> None:
+    def __init__(self, file: MonitorFile, *, incidents: bool = True) -> None:
         self._file = file
-        self._runner = runner = Runner(file)
+        self._runner = runner = Runner(file, incidents=incidents)
         self._feeds: Sequence[AlignedFeed | DirectFeed]
         if len({entry.timing for entry in file.models.values()}) > 1:
             self._feeds = [AlignedFeed(runner)]

@@ -70,6 +70,13 @@ def assert_same(events, expected):
         assert dataclasses.replace(event, size=other.size, size_std=other.size_std) == other
 
 
+def assert_same_incidents(incidents, expected):
+    assert len(incidents) == len(expected)
+    for incident, other in zip(incidents, expected, strict=True):
+        assert incident.size == pytest.approx(other.size, rel=1e-7)
+        assert dataclasses.replace(incident, size=other.size) == other
+
+
 def compare_with_steps(path, times, values):
     """Return the events, having checked them and the monitor's state against single steps."""
     whole, single, expected = load_monitor(path), load_monitor(path), {}
@@ -78,6 +85,7 @@ def compare_with_steps(path, times, values):
         changed = single.step(time, {name: column[k] for name, column in values.items()})
         expected |= {event.id: event for event in changed + single.active_events}
     assert_same(events, [expected[key] for key in sorted(expected)])
+    assert_same_incidents(whole.incidents, single.incidents)
     # A lost command is doubted by how much it used to change, so that must have been learnt too.
     for monitor in (whole, single):
         monitor.step(times[-1] + 1 / RATE, {name: values[name][-1] for name in OUTPUTS})
@@ -125,7 +133,10 @@ def assert_replays_alike(path, recording):
     np.testing.assert_allclose(*tables, rtol=1e-6, atol=1e-9)
     blockwise, single = replays
     assert_same(blockwise.events, single.events)
-    assert dataclasses.replace(blockwise, events=single.events) == single
+    assert_same_incidents(blockwise.incidents, single.incidents)
+    assert (
+        dataclasses.replace(blockwise, events=single.events, incidents=single.incidents) == single
+    )
     return single
 
 

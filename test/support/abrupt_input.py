@@ -43,7 +43,7 @@ class Machine:
     def monitor(self, model=None):
         entry = self.file.models["model"]
         entry = dataclasses.replace(entry, model=model or entry.model)
-        return Monitor(dataclasses.replace(self.file, models={"model": entry}))
+        return Monitor(dataclasses.replace(self.file, models={"model": entry}), incidents=False)
 
     def detector(self):
         return self.file.build_detector("drive")

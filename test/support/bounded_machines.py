@@ -48,7 +48,7 @@ class Machine:
         )
 
     def monitor(self, **keys):
-        return Monitor(parse_monitor(self.monitor_file(**keys), "machine.yaml"))
+        return Monitor(parse_monitor(self.monitor_file(**keys), "machine.yaml"), incidents=False)
 
     def monitor_file(self, **keys):
         bounds = {"disturbance": self.disturbance, "noise": self.noise, "A": self.error}
@@ -76,7 +76,7 @@ class Machine:
 
 
 def bank_monitor(model, signals):
-    return Monitor(parse_monitor(_monitor_file(model, signals), "machine.yaml"))
+    return Monitor(parse_monitor(_monitor_file(model, signals), "machine.yaml"), incidents=False)
 
 
 def _monitor_file(model, signals, **keys):

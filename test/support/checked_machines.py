@@ -36,7 +36,11 @@ def write_monitor(folder, model, detector=WINDOW, *, signals=None, **sections):
 
 def lag_delays(path, signal, size, within, *, runs, bounded=False):
     """Return each run's seconds from a fault on `LAG` to the alarm, infinite for a miss."""
-    monitor, random, delays = Monitor(read_monitor_file(path)), np.random.default_rng(1), []
+    monitor, random, delays = (
+        Monitor(read_monitor_file(path), incidents=False),
+        np.random.default_rng(1),
+        [],
+    )
     onset, time = 25, 0.0
     for _ in range(runs):
         monitor.reset()
