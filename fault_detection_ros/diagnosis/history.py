@@ -13,7 +13,8 @@ from fault_detection_ros.signals.sample import Sample, SampleBlock
 
 #: The samples that a diagnosis can look back on.
 KEPT = 512
-_RETURNED = 128
+#: The most that it looks at in one go.
+RETURNED = 128
 
 
 class Moment(NamedTuple):
@@ -83,7 +84,7 @@ class History:
         """Return the latest samples that have surely come, once the model has passed a time."""
         found: list[Moment] = []
         for moment in self._backwards(time + self.period / 2):
-            if moment.time <= since or len(found) >= _RETURNED:
+            if moment.time <= since or len(found) >= RETURNED:
                 break
             if moment.time + self._lead > time:
                 found.clear()

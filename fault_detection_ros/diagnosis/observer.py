@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Collection, Iterable
 
-from fault_detection_ros.diagnosis.history import History, Moment
+from fault_detection_ros.diagnosis.history import RETURNED, History, Moment
 from fault_detection_ros.diagnosis.machine import Machine
 from fault_detection_ros.diagnosis.window import Calibration, Window, build_window
 
@@ -62,10 +62,11 @@ class Observer:
         found = set()
         for model, history in self.histories.items():
             moments = history.until(end, since=start - history.period)
+            due = min(RETURNED, (end - start) / history.period)
             names = (name for name, own in self._machine.detectors.items() if own == model)
             for column, name in enumerate(names):
                 times = sum(_checks(each, column) for each in moments)
-                if times > 0.75 * max(len(moments), (end - start) / history.period):
+                if times > 0.75 * max(len(moments), due):
                     found.add(name)
         return [name for name in self._machine.detectors if name in found]
 

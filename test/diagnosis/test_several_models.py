@@ -135,6 +135,14 @@ def test_a_model_with_a_steady_fault_of_its_own_still_clears_others():
     assert [each.suspects for each in monitor.incidents] == [("a",), ("b",)]
 
 
+def test_a_fast_model_is_quiet_too_and_clears_a_declared_fault():
+    times, values = drive(gyro=0.3, seconds=40)
+    fast = {name: {"rate": 500} for name in ("turning", "drive_left", "drive_right", "ground")}
+    (incident,) = watch(robot({"stuck": STUCK}, **fast), (times / 10, values))
+    assert incident.suspects == ("gyro",)
+    assert incident.quiet == ("drive_left", "drive_right", "ground")
+
+
 def test_a_gain_stays_one_incident_while_its_signal_rests_at_zero():
     times, values = drive(22)
     moving = (times < 10) | (times > 15)
