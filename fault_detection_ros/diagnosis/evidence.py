@@ -43,6 +43,11 @@ class Candidate:
     shows: bool = False
 
     @property
+    def commanded(self) -> bool:
+        """Whether the signal is a command, and not a sensor's reading."""
+        return not any(each.noisy for each in self.shapes)
+
+    @property
     def fits(self) -> dict[str, Fit]:
         """By kind."""
         shapes: dict[str, Fit] = {each.kind: each.best for each in self.shapes}
@@ -73,9 +78,9 @@ class Candidate:
         at_best = {name: each.score for name, each in fits.items()}
         at_best["gain"] = gain.ceiling if gain.size < 0 else gain.score
         # At rest, more gain is more noise. And "all of the reading is error" fits any fault, so
-        # the true signal must show in it.
+        # the true signal must show in it. A command is known, so its actuator may well be dead.
         true_signal = (1 / gain.size - 1) ** 2 * gain.explained if gain.size > 0.5 else math.inf
-        plain = true_signal > (evidence.energy - gain.explained) / 4
+        plain = self.commanded or true_signal > (evidence.energy - gain.explained) / 4
         rivals = ["drift", "gain"] if plain and at_best["gain"] > self.noise.score else ["drift"]
         kind = max(rivals, key=lambda name: fits[name].score)
         brief = bias.end - bias.onset < (_SPIKE - 0.5) * period

@@ -8,6 +8,8 @@ from fault_detection_ros.diagnosis.incident import Incident
 from fault_detection_ros.diagnosis.machine import Machine
 
 _MOST_NAMED = 4
+# An actuator with less than this gain does nothing, as far as anyone can tell.
+_DEAD = 0.02
 
 
 def summarise(incident: Incident, machine: Machine) -> str:
@@ -50,6 +52,8 @@ def _one_signal(incident: Incident, machine: Machine) -> str:
     if kind == "spike":
         return f"{name} had a spike of {amount}"
     acts = name in machine.actuators
+    if kind == "gain" and acts and abs(size) < _DEAD:
+        return f"{name} has no effect"
     if kind == "gain" and not 0 < size < 2:
         return f"{name} {'gives' if acts else 'reads'} {size + 0:.2g} times what it should"
     error = size - 1 if kind == "gain" else size

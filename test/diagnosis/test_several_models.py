@@ -143,6 +143,14 @@ def test_a_fast_model_is_quiet_too_and_clears_a_declared_fault():
     assert incident.quiet == ("drive_left", "drive_right", "ground")
 
 
+def test_a_dead_motor_is_a_gain_of_zero():
+    def lost(share):
+        return lambda t, _: -share * (1 + 0.5 * np.sin(t)) * (t >= 6)
+
+    (incident,) = watch(robot(), drive(left=lost(1), gyro=lost(-1), flow=lost(0.5)))
+    assert (incident.kind, incident.summary) == ("gain", "cmd_left has no effect")
+
+
 def test_a_gain_stays_one_incident_while_its_signal_rests_at_zero():
     times, values = drive(22)
     moving = (times < 10) | (times > 15)
