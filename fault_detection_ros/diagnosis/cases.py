@@ -143,17 +143,17 @@ class Cases:
     def _on_health(self, time: float, event: Event) -> None:
         case = next((c for c in self.open if c.health and c.health.id == event.id), None)
         models = [model for name in event.suspects for model in self._machine.models_of(name)]
+        explained = [each for each in self.open if self._explained_by(each, event, models)]
         if case is None:
             if event.end is not None:
                 return
-            explained = [each for each in self.open if self._explained_by(each, event, models)]
             pace = [*models, *self._machine.models][0]
-            case = explained[0] if explained else self._raise(time, pace, time)
-            for other in explained[1:]:
-                case.events |= other.events
-                self.end(other, time, time)
+            case = explained.pop(0) if explained else self._raise(time, pace, time)
             case.quiet = self._quiet(time - GRACE, time)
             case.inquiry.skip(time)
+        for other in explained:
+            case.events |= other.events
+            self.end(other, time, time)
         case.health = event
         self._publish(time, case)
         if event.end is None:
@@ -165,9 +165,11 @@ class Cases:
 
     def _explained_by(self, case: Case, event: Event, models: Collection[str]) -> bool:
         """Whether the alarms of an incident were the first sign of a signal's ill health."""
-        if case.health or not {*case.models} <= {*models}:
+        if case.health or event.end is not None or not models:
             return False
         since = case.incident.time >= (event.onset or event.time) - GRACE
+        if not {*case.models} <= {*models}:  # the sensors of a frozen driver are found one by one
+            return since and event.kind == FROZEN and not case.signals
         if {*case.signals} & {*event.suspects}:  # a reading may drift for long within its range
             return since or event.kind == OUT_OF_RANGE
         return since and event.kind == FROZEN

@@ -151,6 +151,26 @@ def test_a_dead_motor_is_a_gain_of_zero():
     assert (incident.kind, incident.summary) == ("gain", "cmd_left has no effect")
 
 
+@pytest.mark.parametrize("names", [("left", "right"), ("gyro", "left", "right", "flow")])
+def test_a_frozen_driver_is_one_incident(names):
+    times, values = drive()
+    for name in names:
+        values[name][300:] = values[name][300]
+    (incident,) = watch(robot(), (times, values))
+    assert ({*incident.suspects}, incident.kind) == ({*names}, "frozen")
+
+
+def test_a_frozen_sensor_does_not_swallow_a_declared_fault_that_began_with_it():
+    times, values = drive()
+    values["flow"][300:] = values["flow"][300]
+    for name in "cmd_left", "cmd_right":
+        values[name] = values[name] + 0.3 * (times >= 6)
+    jam = {"affects": ["drive_left", "drive_right"]}
+    ground = static("flow", left=0.5, right=0.5)
+    incidents = watch(robot({"jam": jam}, ground=ground), (times, values))
+    assert sorted(each.suspects for each in incidents if each.end is None) == [("flow",), ("jam",)]
+
+
 def test_a_gain_stays_one_incident_while_its_signal_rests_at_zero():
     times, values = drive(22)
     moving = (times < 10) | (times > 15)
