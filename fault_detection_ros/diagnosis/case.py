@@ -25,14 +25,16 @@ _KINDS = "bias", "drift", "gain", "noise", "spike", "frozen"
 class Case:
     """Either a signal's own `health` explains the alarms, or the `inquiry` looks for what does."""
 
-    def __init__(self, number: int, time: float, machine: Machine, inquiry: Inquiry) -> None:
+    def __init__(self, time: float, machine: Machine, inquiry: Inquiry) -> None:
         self._machine, self.inquiry = machine, inquiry
-        self.incident = Incident(number, time)
+        self.incident = Incident(0, time)  # numbered once it is raised
         self.health: Event | None = None
         self._leftover = Leftover()
         #: By detector, its latest alarm.
         self.events: dict[str, Event] = {}
+        #: The detectors that have been checking without an alarm, and since when.
         self.quiet: Sequence[str] = ()
+        self.quiet_since = time
         #: The time of the next review, of the last, and before which it does not end.
         self.due, self.reviewed, self.stays = time, -math.inf, -math.inf
         # The suspects that a proof leaves, and the signals that it rules out.
@@ -40,6 +42,8 @@ class Case:
         self._refuted: set[str] = set()
         #: The signals among the suspects, likeliest first.
         self.signals: Sequence[str] = ()
+        #: Whether another fault has taken its place. Only latched or faint alarms then keep it.
+        self.superseded = False
 
     @property
     def models(self) -> list[str]:
@@ -83,16 +87,27 @@ class Case:
         return max([self.incident.time, *(e.end for e in events if e and e.end is not None)])
 
     @property
+    def receded(self) -> bool:
+        """Whether its signal's health has returned, or else some model has stopped alarming."""
+        return self.health.end is not None if self.health else len(self.alarming) < len(self.models)
+
+    @property
     def explains(self) -> Sequence[str]:
         """The signals whose errors it accounts for."""
-        return self.signals if self.health else self.signals[:1]
+        return () if self.superseded else self.signals if self.health else self.signals[:1]
 
     @property
     def over(self) -> bool:
         """Whether the innovations no longer show its fault."""
         if self.health:
             return self.health.end is not None
-        return not self.signals or self.inquiry.finding(self.signals[0]).over
+        return not self.explains or self.inquiry.finding(self.signals[0]).over
+
+    def take_health(self, event: Event) -> None:
+        """Let a signal's ill health explain the alarms."""
+        if not self.signals:  # so what went unexplained was no error of the models
+            self._leftover = Leftover()
+        self.health = event
 
     def prove(self, event: Event, covered: Collection[str]) -> None:
         """Take the word of a detector whose alarms are proofs about the signals that it covers."""
@@ -194,7 +209,7 @@ class Case:
         # A model that is disturbed but has not alarmed is too insensitive to clear anybody.
         unsure = self.inquiry.disturbed - {*models}
         clearing = {name for name in quiet if model_of[name] not in unsure}
-        if 0 <= time - self.incident.time < GRACE:
+        if 0 <= time - self.quiet_since < GRACE:
             clearing = set()
         return [
             name

@@ -14,6 +14,7 @@ from fault_detection_ros.diagnosis.incident import Incident
 from fault_detection_ros.diagnosis.inquiry import BEFORE, Inquiry
 from fault_detection_ros.diagnosis.machine import Machine
 from fault_detection_ros.diagnosis.observer import Observer
+from fault_detection_ros.diagnosis.window import Window
 from fault_detection_ros.signals.vitals import FROZEN, OUT_OF_RANGE, SILENT
 
 # Alarms within this many seconds have one cause, and within the second if a declared fault says so.
@@ -72,17 +73,11 @@ class Cases:
 
     def review(self, case: Case) -> bool:
         """Weigh what has come since its last review. Return whether anything had."""
-        time, inquiry, models = case.due, case.inquiry, case.models
+        time, models = case.due, case.models
         others = [each for each in self.open if each is not case]
         known = [name for each in others for name in each.explains]
-        inquiry.calibrated |= self._troubled(others)  # their last calibration is the better one
-        if case.health:
-            windows = inquiry.windows(time, case.alarming, models)
-        else:
-            windows = inquiry.windows(time, inquiry.narrow(models) + case.witnesses, models)
-        windows = {model: each.without(known) for model, each in windows.items()}
-        if case.reviewed < case.incident.time + 2 * GRACE:
-            case.quiet = self._quiet(min(case.incident.time, time), time)
+        whole = self._observe(time, case, others)
+        windows = {model: each.without(known) for model, each in whole.items()}
         # Where an incident blames no signal, there is no telling what its fault would not do.
         unknown = {model for each in others if not each.signals for model in each.models}
         further = case.weigh(time, windows, unknown, exact=self._observer.exact(models))
@@ -91,6 +86,8 @@ class Cases:
         if further:  # its alarms are up already
             events = (e for e in case.active if self._machine.detectors.get(e.detector) in further)
             self._raise(time, further[0], time).events = {each.detector: each for each in events}
+        else:
+            self._hand_over(time, case, [model for model, each in whole.items() if each.excess])
         self._end_if_over(time, case)
         return bool(windows)
 
@@ -105,11 +102,57 @@ class Cases:
         self._report(time, case.incident)
 
     def _raise(self, time: float, model: str, began: float) -> Case:
+        return self._number(self._draft(time, model, began))
+
+    def _draft(self, time: float, model: str, began: float) -> Case:
         period = self._machine.models[model].timing.period
         began = max(began, time - 3 * BEFORE * period)  # or its samples would have gone
-        inquiry = Inquiry(self._machine, self._observer, began, period)
-        self.open.append(case := Case(next(self._numbers), time, self._machine, inquiry))
+        return Case(time, self._machine, Inquiry(self._machine, self._observer, began, period))
+
+    def _number(self, case: Case) -> Case:
+        case.incident = dataclasses.replace(case.incident, id=next(self._numbers))
+        self.open.append(case)
         return case
+
+    def _observe(self, time: float, case: Case, others: Collection[Case]) -> dict[str, Window]:
+        """Tell an incident which detectors are quiet, and return its next window of each model."""
+        inquiry, models = case.inquiry, case.models
+        inquiry.calibrated |= self._troubled(others)  # their last calibration is the better one
+        if case.reviewed < case.incident.time + 2 * GRACE:
+            case.quiet = self._quiet(min(case.quiet_since, time), time)
+        bearing = [] if case.health else inquiry.narrow(models) + case.witnesses
+        return inquiry.windows(time, bearing + case.alarming, models)
+
+    def _hand_over(self, time: float, case: Case, disturbed: Collection[str]) -> None:
+        """Diagnose afresh the alarms that outlast the others, as their cause may have changed."""
+        model_of = self._machine.detectors
+        left = {n: e for n, e in case.events.items() if e.end is None and model_of[n] in disturbed}
+        if not (left and case.receded) or (left.keys() & self._proofs and not case.health):
+            return
+        model = model_of[next(iter(left))]
+        if time - case.cleared < max(_TOGETHER, BEFORE * self._machine.models[model].timing.period):
+            return
+        fresh = self._draft(time, model, time)
+        fresh.events, fresh.quiet_since = left, time - 2 * GRACE
+        windows = self._observe(time, fresh, self.open)
+        fresh.weigh(time, windows, (), exact=self._observer.exact(fresh.models))
+        fresh.conclude(time)
+        suspects = {*fresh.incident.suspects}
+        if not suspects or (not case.health and suspects & {*case.incident.suspects}):
+            return
+        heirs = (
+            each
+            for each in self.open
+            if each is not case
+            and not each.superseded
+            and (suspects & {*each.incident.suspects} or left.items() <= each.events.items())
+        )
+        if heir := next(heirs, None):
+            heir.events |= left
+        else:
+            self._number(heir := fresh).schedule(time)
+        self._publish(time, heir)
+        case.superseded = True
 
     def _quiet(self, start: float, end: float) -> list[str]:
         """Return the detectors that were checking, and are in alarm for no incident."""
@@ -154,7 +197,7 @@ class Cases:
         for other in explained:
             case.events |= other.events
             self.end(other, time, time)
-        case.health = event
+        case.take_health(event)
         self._publish(time, case)
         if event.end is None:
             case.schedule(time)
@@ -178,6 +221,11 @@ class Cases:
         if not case.active:
             if time >= case.stays and (case.over or time - case.cleared >= _HELD):
                 self.end(case, time, case.cleared)
+            return
+        if case.superseded:
+            shared = {event.id for each in self.open if each is not case for event in each.active}
+            if {each.id for each in case.active} <= shared:
+                self.end(case, time, time)
             return
         if case.health or not case.signals:
             return

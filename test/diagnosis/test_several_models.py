@@ -25,7 +25,7 @@ def static(output, noise=0.02, **gains):
     return {"type": "linear", **names, **matrices, "Q": [1], "R": [noise**2]}
 
 
-def robot(faults=None, signals=None, **changes):
+def robot(faults=None, signals=None, alarm=None, **changes):
     """Each wheel follows its command, the gyro the wheels, and the ground speed its command."""
     models = {
         "turning": static("gyro", 0.04, left=-1, right=1),
@@ -40,7 +40,7 @@ def robot(faults=None, signals=None, **changes):
     detector = {"type": "kalman_window", "window": 10}
     content = {"version": 1, "rate": 50, "signals": {name: {} for name in names} | (signals or {})}
     content |= {"models": models, "detectors": {n: detector | {"model": n} for n in models}}
-    return parse_monitor(content | {"faults": faults}, "robot.yaml")
+    return parse_monitor(content | {"faults": faults, "alarm": alarm}, "robot.yaml")
 
 
 def drive(seconds=14, seed=0, **errors):
@@ -169,6 +169,22 @@ def test_a_frozen_sensor_does_not_swallow_a_declared_fault_that_began_with_it():
     ground = static("flow", left=0.5, right=0.5)
     incidents = watch(robot({"jam": jam}, ground=ground), (times, values))
     assert sorted(each.suspects for each in incidents if each.end is None) == [("flow",), ("jam",)]
+
+
+@pytest.mark.parametrize(("frozen", "latch"), [(False, False), (True, False), (True, True)])
+def test_an_alarm_that_outlasts_its_cause_gets_a_new_incident(frozen, latch):
+    times, values = drive(16, gyro=lambda t, _: 0.5 * (t >= 7))
+    values["left"][200:450] = values["left"][200] if frozen else values["left"][200:450] + 0.3
+    first, second = watch(robot(alarm={"latch": latch}), (times, values))
+    assert (first.suspects, first.end is None) == (("left",), latch)
+    assert (second.suspects, second.end) == (("gyro",), None)
+
+
+def test_a_change_to_a_declared_fault_with_fewer_tests_is_a_new_incident():
+    data = drive(gyro=lambda t, _: 0.3 * (abs(t - 7) < 1), flow=-0.5)
+    stuck, slip = watch(robot({"stuck": STUCK, "slip": {"affects": ["ground"]}}), data)
+    assert (stuck.suspects, stuck.end) == (("stuck",), slip.time)
+    assert (slip.suspects, slip.end) == (("flow", "slip"), None)
 
 
 def test_a_gain_stays_one_incident_while_its_signal_rests_at_zero():
