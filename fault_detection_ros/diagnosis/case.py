@@ -103,6 +103,10 @@ class Case:
             return self.health.end is not None
         return not self.explains or self.inquiry.finding(self.signals[0]).over
 
+    def adopt(self, events: Mapping[str, Event]) -> None:
+        """Take over another incident's alarms, but for those older than its own."""
+        self.events |= {n: e for n, e in events.items() if e.id >= self.events.get(n, e).id}
+
     def take_health(self, event: Event) -> None:
         """Let a signal's ill health explain the alarms."""
         if not self.signals:  # so what went unexplained was no error of the models

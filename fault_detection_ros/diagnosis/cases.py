@@ -148,7 +148,7 @@ class Cases:
             and (suspects & {*each.incident.suspects} or left.items() <= each.events.items())
         )
         if heir := next(heirs, None):
-            heir.events |= left
+            heir.adopt(left)
         else:
             self._number(heir := fresh).schedule(time)
         self._publish(time, heir)
@@ -195,7 +195,7 @@ class Cases:
             case.quiet = self._quiet(time - GRACE, time)
             case.inquiry.skip(time)
         for other in explained:
-            case.events |= other.events
+            case.adopt(other.events)
             self.end(other, time, time)
         case.take_health(event)
         self._publish(time, case)
@@ -233,7 +233,7 @@ class Cases:
         others = [each for each in self.open if each is not case and each.raised and not each.over]
         shared = {event.id for each in others for event in each.active}
         if heir := next((c for c in others if c.health and case.signals[0] in c.signals), None):
-            heir.events |= case.events
+            heir.adopt(case.events)
             heir.due = min(heir.due, time + SOONEST)
             self.end(case, time, time)
         elif case.inquiry.settled and case.over and {each.id for each in case.active} <= shared:
