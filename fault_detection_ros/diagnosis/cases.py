@@ -77,9 +77,10 @@ class Cases:
         others = [each for each in self.open if each is not case]
         known = [name for each in others for name in each.explains]
         whole = self._observe(time, case, others)
-        windows = {model: each.without(known) for model, each in whole.items()}
         # Where an incident blames no signal, there is no telling what its fault would not do.
         unknown = {model for each in others if not each.signals for model in each.models}
+        clouded = unknown - {*models}
+        windows = {model: w.without(known) for model, w in whole.items() if model not in clouded}
         further = case.weigh(time, windows, unknown, exact=self._observer.exact(models))
         self._publish(time, case)
         case.schedule(time)

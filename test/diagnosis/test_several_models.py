@@ -187,6 +187,14 @@ def test_a_change_to_a_declared_fault_with_fewer_tests_is_a_new_incident():
     assert (slip.suspects, slip.end) == (("flow", "slip"), None)
 
 
+def test_a_declared_fault_does_not_cloud_the_name_of_another():
+    times, values = drive(gyro=0.3, flow=-0.5)
+    values["cmd_left"] = values["cmd_left"] - 0.3 * (times >= 9)
+    ground = static("flow", left=0.5, right=0.5)
+    incidents = watch(robot({"stuck": STUCK}, ground=ground), (times, values))
+    assert [each.suspects for each in incidents] == [("stuck",), ("left", "cmd_left")]
+
+
 def test_a_gain_stays_one_incident_while_its_signal_rests_at_zero():
     times, values = drive(22)
     moving = (times < 10) | (times > 15)
