@@ -166,23 +166,26 @@ class Cases:
         return set().union(*map(self._machine.models_of, signals), *(each.models for each in cases))
 
     def _case_for(self, time: float, detector: str) -> Case | None:
-        """Return the latest incident that can explain a new alarm."""
+        """Return the latest incident that can explain a new alarm, with ill health first."""
         machine = self._machine
         model = machine.detectors[detector]
-        for case in reversed(self.open):
+
+        def reaches(case: Case) -> bool:
+            # A sensor that gives nothing cannot mislead a model, unlike an input that is held.
+            silent = case.health and case.health.kind == SILENT
+            missing = machine.models[model].sensors if silent else ()
+            return bool(machine.paths[model].keys() & {*case.signals} - {*missing})
+
+        def coincides(case: Case) -> bool:
             age = abs(time - case.incident.time)
-            reach = machine.paths[model].keys() & {*case.signals}
-            if case.health:
-                # A sensor that gives nothing cannot mislead a model, unlike an input that is held.
-                missing = machine.models[model].sensors if case.health.kind == SILENT else ()
-                if reach - {*missing}:
-                    return case
-                continue
             causes = machine.causes_of([*case.events, detector])
             named = causes and (age <= _DECLARED or {*causes} & {*case.incident.suspects})
-            if reach or named or model in case.models or age <= _TOGETHER:
-                return case
-        return None
+            return not case.health and bool(named or model in case.models or age <= _TOGETHER)
+
+        latest = [case for case in reversed(self.open) if not case.superseded]
+        ailing = (case for case in latest if case.health and not case.over and reaches(case))
+        others = (case for case in latest if reaches(case) or coincides(case))
+        return next(itertools.chain(ailing, others), None)
 
     def _on_health(self, time: float, event: Event) -> None:
         case = next((c for c in self.open if c.health and c.health.id == event.id), None)

@@ -195,6 +195,17 @@ def test_a_declared_fault_does_not_cloud_the_name_of_another():
     assert [each.suspects for each in incidents] == [("stuck",), ("left", "cmd_left")]
 
 
+def test_an_alarm_that_comes_back_stays_with_its_frozen_sensor():
+    times, values = drive(16)
+    values["left"][150:] = values["left"][150]  # which is nearly right again at 9.3 s
+    values["cmd_right"] = values["cmd_right"] + 0.3 * (times >= 9.3)
+    file = robot(
+        {"jam": {"affects": ["drive_left", "drive_right"]}}, alarm={"clear": 0}, ground=None
+    )
+    frozen, other = watch(file, (times, values))
+    assert (frozen.suspects, other.detectors) == (("left",), ("drive_right",))
+
+
 def test_a_gain_stays_one_incident_while_its_signal_rests_at_zero():
     times, values = drive(22)
     moving = (times < 10) | (times > 15)
