@@ -39,6 +39,17 @@ def test_a_bias_is_found_within_two_seconds_at_four_onsets_in_five(second_half, 
     assert np.mean(found) >= 0.8
 
 
+def test_a_gain_stays_one_incident_from_one_bend_to_the_next(data):
+    table = np.loadtxt(data / "racecar/run.csv", delimiter=",", usecols=(0, 3, 6, 7))
+    times, speed, steering, yaw_rate = table[190 * 25 : 220 * 25].T
+    yaw_rate = yaw_rate * np.where(times - times[0] >= 10, 2, 1)
+    monitor = load_monitor(CONFIG)
+    events = monitor.run(times, {"speed": speed, "steering": steering, "yaw_rate": yaw_rate})
+    assert events[-1].time - events[-2].end > 1.5
+    (incident,) = monitor.incidents
+    assert "yaw_rate" in incident.suspects
+
+
 def leaves(value, path=""):
     if not isinstance(value, (dict, list)):
         return {path: value}

@@ -103,6 +103,12 @@ class Case:
             return self.health.end is not None
         return not self.explains or self.inquiry.finding(self.signals[0]).over
 
+    @property
+    def dormant(self) -> bool:
+        """Whether some suspect's fault is a gain that may show again."""
+        findings = map(self.inquiry.finding, () if self.health or self.superseded else self.signals)
+        return any(each.kind == "gain" and not each.over for each in findings)
+
     def adopt(self, events: Mapping[str, Event]) -> None:
         """Take over another incident's alarms, but for those older than its own."""
         self.events |= {n: e for n, e in events.items() if e.id >= self.events.get(n, e).id}

@@ -223,7 +223,8 @@ class Cases:
 
     def _end_if_over(self, time: float, case: Case) -> None:
         if not case.active:
-            if time >= case.stays and (case.over or time - case.cleared >= _HELD):
+            gone = case.over and not case.dormant
+            if time >= case.stays and (gone or time - case.cleared >= _HELD):
                 self.end(case, time, case.cleared)
             return
         if case.superseded:
