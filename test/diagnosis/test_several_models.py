@@ -25,7 +25,7 @@ def static(output, noise=0.02, **gains):
     return {"type": "linear", **names, **matrices, "Q": [1], "R": [noise**2]}
 
 
-def robot(faults=None, signals=None, **changes):
+def robot(faults=None, signals=None, alarm=None, **changes):
     """Each wheel follows its command, the gyro the wheels, and the ground speed its command."""
     models = {
         "turning": static("gyro", 0.04, left=-1, right=1),
@@ -40,7 +40,7 @@ def robot(faults=None, signals=None, **changes):
     detector = {"type": "kalman_window", "window": 10}
     content = {"version": 1, "rate": 50, "signals": {name: {} for name in names} | (signals or {})}
     content |= {"models": models, "detectors": {n: detector | {"model": n} for n in models}}
-    return parse_monitor(content | {"faults": faults}, "robot.yaml")
+    return parse_monitor(content | {"faults": faults, "alarm": alarm}, "robot.yaml")
 
 
 def drive(seconds=14, seed=0, **errors):
@@ -133,6 +133,77 @@ def test_a_model_with_a_steady_fault_of_its_own_still_clears_others():
     monitor = Monitor(parse_monitor(two_models.content(), "two.yaml"))
     monitor.run(times, values)
     assert [each.suspects for each in monitor.incidents] == [("a",), ("b",)]
+
+
+def test_a_fast_model_is_quiet_too_and_clears_a_declared_fault():
+    times, values = drive(gyro=0.3, seconds=40)
+    fast = {name: {"rate": 500} for name in ("turning", "drive_left", "drive_right", "ground")}
+    (incident,) = watch(robot({"stuck": STUCK}, **fast), (times / 10, values))
+    assert incident.suspects == ("gyro",)
+    assert incident.quiet == ("drive_left", "drive_right", "ground")
+
+
+def test_a_dead_motor_is_a_gain_of_zero():
+    def lost(share):
+        return lambda t, _: -share * (1 + 0.5 * np.sin(t)) * (t >= 6)
+
+    (incident,) = watch(robot(), drive(left=lost(1), gyro=lost(-1), flow=lost(0.5)))
+    assert (incident.kind, incident.summary) == ("gain", "cmd_left has no effect")
+
+
+@pytest.mark.parametrize("names", [("left", "right"), ("gyro", "left", "right", "flow")])
+def test_a_frozen_driver_is_one_incident(names):
+    times, values = drive()
+    for name in names:
+        values[name][300:] = values[name][300]
+    (incident,) = watch(robot(), (times, values))
+    assert ({*incident.suspects}, incident.kind) == ({*names}, "frozen")
+
+
+def test_a_frozen_sensor_does_not_swallow_a_declared_fault_that_began_with_it():
+    times, values = drive()
+    values["flow"][300:] = values["flow"][300]
+    for name in "cmd_left", "cmd_right":
+        values[name] = values[name] + 0.3 * (times >= 6)
+    jam = {"affects": ["drive_left", "drive_right"]}
+    ground = static("flow", left=0.5, right=0.5)
+    incidents = watch(robot({"jam": jam}, ground=ground), (times, values))
+    assert sorted(each.suspects for each in incidents if each.end is None) == [("flow",), ("jam",)]
+
+
+@pytest.mark.parametrize(("frozen", "latch"), [(False, False), (True, False), (True, True)])
+def test_an_alarm_that_outlasts_its_cause_gets_a_new_incident(frozen, latch):
+    times, values = drive(16, gyro=lambda t, _: 0.5 * (t >= 7))
+    values["left"][200:450] = values["left"][200] if frozen else values["left"][200:450] + 0.3
+    first, second = watch(robot(alarm={"latch": latch}), (times, values))
+    assert (first.suspects, first.end is None) == (("left",), latch)
+    assert (second.suspects, second.end) == (("gyro",), None)
+
+
+def test_a_change_to_a_declared_fault_with_fewer_tests_is_a_new_incident():
+    data = drive(gyro=lambda t, _: 0.3 * (abs(t - 7) < 1), flow=-0.5)
+    stuck, slip = watch(robot({"stuck": STUCK, "slip": {"affects": ["ground"]}}), data)
+    assert (stuck.suspects, stuck.end) == (("stuck",), slip.time)
+    assert (slip.suspects, slip.end) == (("flow", "slip"), None)
+
+
+def test_a_declared_fault_does_not_cloud_the_name_of_another():
+    times, values = drive(gyro=0.3, flow=-0.5)
+    values["cmd_left"] = values["cmd_left"] - 0.3 * (times >= 9)
+    ground = static("flow", left=0.5, right=0.5)
+    incidents = watch(robot({"stuck": STUCK}, ground=ground), (times, values))
+    assert [each.suspects for each in incidents] == [("stuck",), ("left", "cmd_left")]
+
+
+def test_an_alarm_that_comes_back_stays_with_its_frozen_sensor():
+    times, values = drive(16)
+    values["left"][150:] = values["left"][150]  # which is nearly right again at 9.3 s
+    values["cmd_right"] = values["cmd_right"] + 0.3 * (times >= 9.3)
+    file = robot(
+        {"jam": {"affects": ["drive_left", "drive_right"]}}, alarm={"clear": 0}, ground=None
+    )
+    frozen, other = watch(file, (times, values))
+    assert (frozen.suspects, other.detectors) == (("left",), ("drive_right",))
 
 
 def test_a_gain_stays_one_incident_while_its_signal_rests_at_zero():
