@@ -1,6 +1,6 @@
 """Print how often incidents name the right signal and kind, beside the detectors' own word.
 
-Takes about half an hour on two cores. The first argument is the runs for each row, and the second
+Takes about a quarter of an hour on two cores. The first argument is the runs for each row, and the second
 the first seed. The diagnosis was designed on seeds from 10,000, and these start at 0.
 """
 
@@ -204,7 +204,7 @@ def main() -> None:
     with ProcessPoolExecutor(2) as pool:
         for name, run in rows.items():
             counts = Counter[str]()
-            for each in pool.map(run, range(first, first + runs)):
+            for each in pool.map(run, range(first, first + runs * (5 if run is gyro_gain else 1))):
                 counts.update(each)
             keys = "runs", "right", "kind", "wrong", "ever wrong", "plain right", "plain wrong"
             print(

@@ -1,4 +1,4 @@
-"""Deciding which alarms belong together, when a second fault has come, and when one has ended."""
+"""The life of incidents: raised, reviewed, followed by another, and ended."""
 
 from __future__ import annotations
 
@@ -10,15 +10,14 @@ from operator import attrgetter
 
 from fault_detection_ros.diagnosis.case import GRACE, SOONEST, Case
 from fault_detection_ros.diagnosis.events import INPUTS, Event
+from fault_detection_ros.diagnosis.grouping import TOGETHER, case_for, is_first_sign
 from fault_detection_ros.diagnosis.incident import Incident
 from fault_detection_ros.diagnosis.inquiry import BEFORE, Inquiry
 from fault_detection_ros.diagnosis.machine import Machine
 from fault_detection_ros.diagnosis.observer import Observer
 from fault_detection_ros.diagnosis.window import Window
-from fault_detection_ros.signals.vitals import FROZEN, OUT_OF_RANGE, SILENT
+from fault_detection_ros.signals.vitals import SILENT
 
-# Alarms within this many seconds have one cause, and within the second if a declared fault says so.
-_TOGETHER, _DECLARED = 1.0, 5.0
 # An incident outlasts its alarms by up to this many seconds, while its fault may be there still.
 _HELD = 10.0
 # A size is reported again once it has moved by this share.
@@ -54,7 +53,8 @@ class Cases:
         raised = not cases and event.end is None
         if raised:
             model = self._machine.detectors[name]
-            cases = [self._case_for(time, name) or self._raise(time, model, time - delay)]
+            known = case_for(self._machine, self.open, time, name)
+            cases = [known or self._raise(time, model, time - delay)]
         for case in cases:
             joins = name not in case.events
             case.events[name] = event
@@ -66,7 +66,7 @@ class Cases:
                 case.stays = max(case.stays, time + GRACE)
                 case.due = min(case.due, max(time, case.reviewed + SOONEST))
             elif not case.active:  # an alarm near its threshold may come straight back
-                case.stays = max(case.stays, time + min(_TOGETHER, 10 * case.period))
+                case.stays = max(case.stays, time + min(TOGETHER, 10 * case.period))
                 case.due = min(case.due, case.stays)
             if case.raised and (joins or name in self._proofs):
                 self._publish(time, case)
@@ -131,7 +131,7 @@ class Cases:
         if not (left and case.receded) or (left.keys() & self._proofs and not case.health):
             return
         model = model_of[next(iter(left))]
-        if time - case.cleared < max(_TOGETHER, BEFORE * self._machine.models[model].timing.period):
+        if time - case.cleared < max(TOGETHER, BEFORE * self._machine.models[model].timing.period):
             return
         fresh = self._draft(time, model, time)
         fresh.events, fresh.quiet_since = left, time - 2 * GRACE
@@ -165,32 +165,10 @@ class Cases:
         signals = (name for each in cases for name in each.explains)
         return set().union(*map(self._machine.models_of, signals), *(each.models for each in cases))
 
-    def _case_for(self, time: float, detector: str) -> Case | None:
-        """Return the latest incident that can explain a new alarm, with ill health first."""
-        machine = self._machine
-        model = machine.detectors[detector]
-
-        def reaches(case: Case) -> bool:
-            # A sensor that gives nothing cannot mislead a model, unlike an input that is held.
-            silent = case.health and case.health.kind == SILENT
-            missing = machine.models[model].sensors if silent else ()
-            return bool(machine.paths[model].keys() & {*case.signals} - {*missing})
-
-        def coincides(case: Case) -> bool:
-            age = abs(time - case.incident.time)
-            causes = machine.causes_of([*case.events, detector])
-            named = causes and (age <= _DECLARED or {*causes} & {*case.incident.suspects})
-            return not case.health and bool(named or model in case.models or age <= _TOGETHER)
-
-        latest = [case for case in reversed(self.open) if not case.superseded]
-        ailing = (case for case in latest if case.health and not case.over and reaches(case))
-        others = (case for case in latest if reaches(case) or coincides(case))
-        return next(itertools.chain(ailing, others), None)
-
     def _on_health(self, time: float, event: Event) -> None:
         case = next((c for c in self.open if c.health and c.health.id == event.id), None)
         models = [model for name in event.suspects for model in self._machine.models_of(name)]
-        explained = [each for each in self.open if self._explained_by(each, event, models)]
+        explained = [each for each in self.open if is_first_sign(each, event, models)]
         if case is None:
             if event.end is not None:
                 return
@@ -209,17 +187,6 @@ class Cases:
             case.due = case.stays = min(time, self._observer.newest) + GRACE
         else:
             self._end_if_over(time, case)
-
-    def _explained_by(self, case: Case, event: Event, models: Collection[str]) -> bool:
-        """Whether the alarms of an incident were the first sign of a signal's ill health."""
-        if case.health or event.end is not None or not models:
-            return False
-        since = case.incident.time >= (event.onset or event.time) - GRACE
-        if not {*case.models} <= {*models}:  # the sensors of a frozen driver are found one by one
-            return since and event.kind == FROZEN and not case.signals
-        if {*case.signals} & {*event.suspects}:  # a reading may drift for long within its range
-            return since or event.kind == OUT_OF_RANGE
-        return since and event.kind == FROZEN
 
     def _end_if_over(self, time: float, case: Case) -> None:
         if not case.active:

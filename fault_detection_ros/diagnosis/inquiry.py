@@ -105,7 +105,7 @@ class Inquiry:
 
     def take(self, time: float, windows: Mapping[str, Window], alarming: Collection[str]) -> bool:
         """Weigh the evidence with these windows, which reach up to a time. Say if they fit in."""
-        self.disturbed |= {model for model, each in windows.items() if each.excess}
+        self.disturbed |= {m for m, each in windows.items() if self._observer.disturbed(m, each)}
         names, before, age = self._kept.candidates.keys(), self.isolation, time - self._began
         # A quiet model that no candidate reaches would add only its noise.
         bearing = [each for model, each in windows.items() if names & self._machine.paths[model]]

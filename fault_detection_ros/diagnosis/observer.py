@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterable
 
 from fault_detection_ros.diagnosis.history import RETURNED, History, Moment
 from fault_detection_ros.diagnosis.machine import Machine
-from fault_detection_ros.diagnosis.window import Calibration, Window, build_window
+from fault_detection_ros.diagnosis.window import Calibration, Window, build_window, chance
 
 _FEWEST_HEALTHY = 32
 
@@ -38,6 +38,11 @@ class Observer:
     def exact(self, models: Iterable[str]) -> bool:
         """Whether the models' innovations were white, and are expected to stay so."""
         return all(self._calibrations[n].exact and n not in self._machine.rough for n in models)
+
+    def disturbed(self, model: str, window: Window) -> bool:
+        """Whether a window stands out from the model's healthy ones, however loose the model is."""
+        usual = min(1.0, 2 * self._calibrations[model].variance + 1e-9)
+        return window.energy > usual * (window.degrees + chance(window.degrees))
 
     def calibrate(self, model: str, time: float) -> None:
         """Measure a model on the healthy samples before a time, if it has enough."""

@@ -42,10 +42,12 @@ class Calibration(NamedTuple):
         dispersion: The factor by which they overstate evidence: their variance, or that of their
             sums over some samples, which shows lasting errors.
         exact: Whether they are white.
+        variance: Their mean square, once divided by the dispersion.
     """
 
     dispersion: float = 1.0
     exact: bool = True
+    variance: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -140,7 +142,7 @@ class Window:
             error, lasting = len(z) ** -0.5, float(batches.mean())
             dispersion = max(dispersion, variance * (variance > 1 + 3 * error), lasting / 2.5)
             exact &= abs(z[1:] @ z[:-1]) < 4 * error * (z @ z) and lasting < 4 * variance
-        return Calibration(dispersion, bool(exact))
+        return Calibration(dispersion, bool(exact), self.energy / self.degrees / dispersion)
 
 
 def chance(degrees: float) -> float:

@@ -39,23 +39,29 @@ class MachineHealth:
     def diagnostics(self, silent: Silent, inputs: Diagnostic) -> list[Diagnostic]:
         """Return every status of the monitor: the machine's, each detector's, and `inputs`."""
         detectors = detector_diagnostics(self._runner, silent)
-        if incidents := self._runner.diagnoser.active():
-            return [_of_incidents(incidents), *detectors, inputs]
-        self._undiagnosed |= {event.detector: None for event in self._runner.active_events()}
+        incidents = self._runner.diagnoser.active()
+        if not incidents:
+            self._undiagnosed |= {event.detector: None for event in self._runner.active_events()}
         healthy = Level.OK, "no fault seen", None
-        doubts = self._doubts(detectors, inputs)
+        doubts = self._doubts(detectors, inputs, {n for each in incidents for n in each.suspects})
         level, message, cause = max(doubts, key=lambda doubt: doubt[0], default=healthy)
         machine = Diagnostic(MACHINE_HEALTH, level, message, _values([]), cause)
+        if incidents:
+            machine = _of_incidents(incidents)
+            if level > machine.level:  # a warning must not hide that the monitor has broken down
+                message = f"{message} | {machine.message}"
+                machine = Diagnostic(MACHINE_HEALTH, level, message, machine.values, cause)
         return [machine, *detectors, inputs]
 
     def _doubts(
-        self, detectors: Sequence[Diagnostic], inputs: Diagnostic
+        self, detectors: Sequence[Diagnostic], inputs: Diagnostic, suspects: set[str]
     ) -> Iterator[tuple[Level, str, object]]:
         """Yield the level, the wording and the cause of each reason not to say OK."""
         if alarms := tuple(self._undiagnosed):
             # Not ERROR, since the incident may turn out to be a warning.
             yield Level.WARN, f"diagnosing an alarm from {first_few(alarms)}", alarms
-        only_alarms = inputs.values.get("suspects") and not inputs.values["silent"]
+        silent = {*filter(None, inputs.values["silent"].split(","))}
+        only_alarms = inputs.values.get("suspects") and silent <= suspects
         if inputs.level > Level.OK and not only_alarms:
             worst, *others = inputs.message.split("; ")
             reason = textwrap.shorten(worst, _LONGEST_REASON, placeholder=" ...")

@@ -116,6 +116,14 @@ def test_a_quiet_model_clears_a_declared_fault_only_while_it_checks(ground, susp
     assert (incident.suspects, incident.severity) == (suspects, "error")
 
 
+def test_a_model_too_loose_to_alarm_does_not_clear_the_declared_fault_that_disturbs_it():
+    file = robot({"stuck": STUCK}, ground={"R": [100.0]})
+    assert [each.suspects for each in watch(file, drive(gyro=0.3, flow=-0.5))] == [
+        ("gyro", "stuck")
+    ]
+    assert [each.suspects for each in watch(file, drive(gyro=0.3))] == [("gyro",)]
+
+
 def test_a_signal_can_be_given_a_severity_and_advice():
     file = robot({"flow": {"severity": "warn", "advice": "Wipe the lens."}})
     (incident,) = watch(file, drive(flow=0.5))

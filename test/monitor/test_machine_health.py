@@ -130,3 +130,12 @@ def test_a_frozen_sensor_that_is_declared_a_warning_is_never_an_error(watch):
     viewer = watch(content(faults={"a": {"severity": "warning"}}), times, values)
     assert max(status.level for status in viewer.seen) is WARN
     assert viewer.status().message.startswith("a is frozen")
+
+
+def test_a_warning_does_not_hide_that_other_data_has_stopped(watch):
+    times, values = drive(8)
+    values = {name: column - values["u"] for name, column in values.items()}
+    values["a"][200:] = values["a"][200]
+    viewer = watch(content(faults={"a": {"severity": "warning"}}), times, values)
+    status = viewer.status(inputs_diagnostic(viewer.runner, [(ERROR, "no b")], {"silent": "b"}))
+    assert (status.level, status.values["severity"]) == (ERROR, "warning")
