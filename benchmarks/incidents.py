@@ -1,7 +1,7 @@
 """Print how often incidents name the right signal and kind, beside the detectors' own word.
 
-Takes about a quarter of an hour on two cores. The first argument is the runs for each row, and the second
-the first seed. The diagnosis was designed on seeds from 10,000, and these start at 0.
+Takes about a quarter of an hour on two cores. The first argument is the runs for each row, and the
+second the first seed. The diagnosis was designed on seeds from 10,000, and these start at 0.
 """
 
 from __future__ import annotations

@@ -6,7 +6,7 @@ import argparse
 import json
 import sys
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import nullcontext
 from pathlib import Path
 
@@ -145,7 +145,7 @@ def _confusion_rows(score: Score) -> Iterator[tuple[Cell, ...]]:
         lead = [printable(row.fault), *counts, Number(row.missed)]
         answers = [each for each in score.isolation if each.fault == row.fault and each.suspects]
         answers.sort(key=lambda each: -each.count)
-        for named in [f"{' or '.join(each.suspects)} ({each.count})" for each in answers] or [""]:
+        for named in [f"{_either(each.suspects)} ({each.count})" for each in answers] or [""]:
             yield *lead, named
             lead = [""] * len(lead)
 
@@ -187,6 +187,10 @@ def _false_row(score: Score) -> list[Cell]:
     healthy = score.healthy_seconds
     times = (Number(each, 1) for each in (healthy.judged, healthy.in_alarm, healthy.blind))
     return [Number(score.false_alarms), _cell(score.false_alarms_per_hour, 2), *times]
+
+
+def _either(suspects: Sequence[str]) -> str:
+    return " or ".join(suspects) if len(suspects) <= 4 else f"one of {len(suspects)}"
 
 
 def _isolation_row(row: IsolationRow) -> list[Cell]:
