@@ -7,6 +7,7 @@ second the first seed. The diagnosis was designed on seeds from 10,000, and thes
 from __future__ import annotations
 
 import dataclasses
+import math
 import sys
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -154,20 +155,16 @@ def gyro_gain(seed: int) -> Counter[str]:
     return grade([("yaw_rate", "gain")], watch(monitor, times, values))
 
 
-def healthy_cost(families: Sequence[str], *, blocks: bool) -> Row:
-    """Time the pipeline on healthy data, with the diagnosis and without."""
+def cost(families: Sequence[str], *, blocks: bool = False, faulty: bool = False) -> Row:
+    """Time the pipeline with the diagnosis and without, for each sample."""
     machine = machine_for(0, families)
-    file, (times, values) = (
-        parse_monitor(machine.content(families), "m"),
-        machine.run(20 + 580 * blocks),
-    )
-    sources, stamps = (
-        [Source("all", tuple(file.signals))],
-        (times * NANOSECONDS).round().astype(int),
-    )
+    file = parse_monitor(machine.content(families), "machine.yaml")
+    times, values = machine.run(600 if blocks else 20, *[Fault("y1", "bias", 1, 3)] * faulty)
+    sources = [Source("all", tuple(file.signals))]
+    stamps = (1 + times * NANOSECONDS).round().astype(int).tolist()
     rows = np.column_stack([values[name] for name in file.signals]).tolist()
-    readings = [Reading(0, t, t, row) for t, row in zip((stamps + 1).tolist(), rows, strict=True)]
-    parts = list(in_blocks(readings, sources))
+    readings = [Reading(0, stamp, stamp, row) for stamp, row in zip(stamps, rows, strict=True)]
+    parts = list(in_blocks(iter(readings), sources)) if blocks else readings
 
     def run(incidents: bool) -> None:
         runner = Runner(file, incidents=incidents)
@@ -175,19 +172,14 @@ def healthy_cost(families: Sequence[str], *, blocks: bool) -> Row:
             vars(runner)["diagnose"] = lambda **_: None
         pipeline = Pipeline(runner, sources, lambda _: None, lambda _: None)
         push: Callable[[Any], None] = pipeline.push_block if blocks else pipeline.push
-        for part in parts if blocks else readings:
+        for part in parts:
             push(part)
 
-    costs = [1e6 * x / len(times) for x in cpu_seconds(lambda: run(True), lambda: run(False), 21)]
-    work = f"{' + '.join(families) if len(families) == 1 else 'Four families'}"
-    return Row(
-        f"{work}, {'in blocks' if blocks else 'singly'}",
-        "no diagnosis",
-        costs[0],
-        costs[1],
-        "us",
-        1.1,
-    )
+    seconds = cpu_seconds(partial(run, True), partial(run, False), 21)
+    ours, without = (1e6 * each / len(times) for each in seconds)
+    work = f"`{families[0]}`" if len(families) == 1 else "Four families"
+    work += ", in blocks" * blocks + (", during an incident" if faulty else ", healthy")
+    return Row(work, "No diagnosis", ours, without, "µs", math.inf if faulty else 1.1)
 
 
 def main() -> None:
@@ -211,8 +203,8 @@ def main() -> None:
                 f"| {name} | {' | '.join(str(counts.get(key, '')) for key in keys)} |", flush=True
             )
     print()
-    costs = (FAMILIES, False), (FAMILIES[:1], False), (FAMILIES[:1], True)
-    print_table(healthy_cost(families, blocks=blocks) for families, blocks in costs)
+    one = FAMILIES[:1]
+    print_table([cost(FAMILIES), cost(one), cost(one, blocks=True), cost(FAMILIES, faulty=True)])
 
 
 if __name__ == "__main__":
