@@ -20,7 +20,7 @@ SIGNALS = 128
 #: Brackets, calls, signs and powers within one another.
 EXPRESSION_DEPTH = 32
 STATES = 128
-DETECTORS = 32
+DETECTORS = 128
 #: The delays of all inputs together, in samples.
 DELAY = 100_000
 #: The samples in `max_gap` times the signals, as a gap's rows are made at once.

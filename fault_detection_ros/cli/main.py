@@ -25,6 +25,7 @@ COMMANDS = (
     "inspect",
     "simulate",
     "check",
+    "learn",
     "fit",
     "tune",
     "inject",

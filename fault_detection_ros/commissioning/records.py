@@ -6,6 +6,7 @@ import dataclasses
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,7 +22,7 @@ from fault_detection_ros.plants.simulation import Simulation
 from fault_detection_ros.recordings.labels.labels import Label
 from fault_detection_ros.recordings.recording import Recording
 from fault_detection_ros.signals.block_grid import RowBlock
-from fault_detection_ros.signals.blocks import ReadingBlock, in_blocks
+from fault_detection_ros.signals.blocks import ReadingBlock, in_blocks, long_runs
 from fault_detection_ros.signals.clock_offsets import ClockOffset
 from fault_detection_ros.signals.fields import parse_field
 from fault_detection_ros.signals.model_aligner import ModelAligner
@@ -35,6 +36,13 @@ from fault_detection_ros.signals.signal import NANOSECONDS, Reading, Signal, Sou
 _ROUNDING = 4e-7
 _DAY = 86_400
 _ROWS_AT_ONCE = 2048
+
+
+class Margins(NamedTuple):
+    """The seconds around a label that are not healthy: it may be late, and recovery takes time."""
+
+    early: float = 0.5
+    late: float = 2.0
 
 
 @dataclass(frozen=True)
@@ -53,6 +61,8 @@ class Record:
         complete: False if a part of the recording could not be read.
         readings: By signal, how many readings came for each row that has one.
         clock_offsets: The steady offsets between the stamps of its sources.
+        margins: Around its faults.
+        number: Which of several recordings it is of.
     """
 
     name: str
@@ -65,6 +75,8 @@ class Record:
     complete: bool = True
     readings: Mapping[str, float] = dataclasses.field(default_factory=dict)
     clock_offsets: Sequence[ClockOffset] = ()
+    margins: Margins = dataclasses.field(default_factory=Margins)
+    number: int = 0
 
     def __len__(self) -> int:
         return len(self.times)
@@ -79,6 +91,14 @@ class Record:
         """Return the values of some signals."""
         return self.values[:, [self.signals.index(name) for name in signals]]
 
+    def with_held(self, signals: Iterable[str]) -> Record:
+        """Return it with the latest value of each of some signals in the rows that have none."""
+        values, rows = self.values.copy(), np.arange(len(self))
+        for column in map(self.signals.index, signals):
+            latest = np.maximum.accumulate(rows * (np.isfinite(values[:, column]) | self.afresh))
+            values[:, column] = values[latest, column]
+        return dataclasses.replace(self, values=values)
+
     def faulty(self, faults: Iterable[Label] | None = None) -> Array:
         """Mark the rows within these faults, or else within any of the record's own."""
         marked = np.zeros(len(self), dtype=bool)
@@ -87,6 +107,14 @@ class Record:
             end = math.inf if fault.end is None else fault.end
             marked |= (self.times >= start - _ROUNDING) & (self.times < end - _ROUNDING)
         return marked
+
+    def left_out(self) -> Array:
+        """Mark the rows within its faults and their margins."""
+        early, late = self.margins
+        return self.faulty(
+            each._replace(start=each.start and each.start - early, end=each.end and each.end + late)
+            for each in self.faults
+        )
 
 
 @dataclass(frozen=True)
@@ -190,6 +218,30 @@ def samples_of(record: Record, sampling: Sampling) -> Iterator[tuple[int, Sample
             sampler.restart()
         if sample := sampler.build(time, values):
             yield row, sample, not (sampler.inactive or sampler.silent)
+
+
+def sampled(record: Record, sampling: Sampling) -> tuple[Array, Array]:
+    """Return the inputs, outputs and schedule of each row, and the marks of `samples_of`."""
+    sampler, raw = Sampler(sampling), record.columns(sampling.signals)
+    width = len(sampling.inputs + sampling.outputs + sampling.schedule)
+    values, usable = np.full((len(record), width), math.nan), np.zeros(len(record), bool)
+
+    def singly(rows: slice) -> None:
+        for row, given in zip(range(len(record))[rows], raw[rows].tolist(), strict=True):
+            if record.afresh[row]:
+                sampler.restart()
+            if sample := sampler.build(0.0, given):
+                values[row] = np.concatenate((sample.inputs, sample.outputs, sample.schedule))
+                usable[row] = not (sampler.inactive or sampler.silent)
+
+    done = 0
+    for rows in long_runs(~record.afresh & sampler.plain(raw), sampler.longest_delay + 1):
+        singly(slice(done, rows.start))
+        block, _ = sampler.build_block(record.times[rows], raw[rows])
+        values[rows], usable[rows] = np.hstack((block.inputs, block.outputs, block.schedule)), True
+        done = rows.stop
+    singly(slice(done, None))
+    return values, usable
 
 
 def _align(

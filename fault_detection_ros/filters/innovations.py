@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+from typing import TypeAlias
+
 import numpy as np
 
 from fault_detection_ros.arrays import Vector
 from fault_detection_ros.filters.cubature import CubatureFilter
 from fault_detection_ros.filters.kalman import Innovation, KalmanFilter
+from fault_detection_ros.filters.open_loop import OpenLoopFilter
 from fault_detection_ros.models.linear import LinearModel
 from fault_detection_ros.models.model import Model
+from fault_detection_ros.models.relation import Relation
 from fault_detection_ros.signals.sample import Sample
 
 
@@ -35,8 +39,13 @@ class NonlinearFilter:
         return Innovation(residual, self._filter.correction(sample), informative)
 
 
-def filter_for(model: Model, outlier_distance: float) -> KalmanFilter | NonlinearFilter:
-    """Return the Kalman filter where that is exact, as it costs a fraction of the other."""
+Filter: TypeAlias = KalmanFilter | OpenLoopFilter | NonlinearFilter
+
+
+def filter_for(model: Model, outlier_distance: float) -> Filter:
+    """Return a filter that is exact for the model, if any is, as those cost far less."""
+    if isinstance(model, Relation):
+        return OpenLoopFilter(model)
     if isinstance(model, LinearModel):
         return KalmanFilter(model, outlier_distance)
     return NonlinearFilter(model, outlier_distance)

@@ -19,6 +19,7 @@ import numpy as np
 from fault_detection_ros.arrays import Array, Matrix, Vector
 from fault_detection_ros.filters.kalman import Correction
 from fault_detection_ros.models.model import Model, StateSpace
+from fault_detection_ros.models.relation import Relation
 from fault_detection_ros.signals.sample import Sample
 
 # Under this share of a bias's first effect, what stays in the innovation is rounding error.
@@ -48,6 +49,8 @@ def reading_errors(model: Model, system: StateSpace, state: Vector, sample: Samp
 
     The machine follows the true input, so an input that reads high acts as a low actuator.
     """
+    if isinstance(model, Relation):  # whose own slopes cost less
+        system = model.linearise(state, sample)
     columns = [] if system.B.shape[1] == len(model.inputs) else list(range(len(model.inputs)))
     B, D = (system.B[:, :0], system.D[:, :0]) if columns else (system.B, system.D)
     given = np.append(sample.inputs, sample.schedule)
@@ -138,6 +141,12 @@ def steady_bias(steady: Correction) -> SteadyBias:
     information = (signature * (steady.precision @ signature)).sum(axis=0)
     seen = information > _ABSORBED * steady.precision.diagonal()
     return SteadyBias(error, signature, information * seen)
+
+
+def lasting_gains(system: StateSpace) -> Vector:
+    """Return by how much each input moves the first output of a stable system in the end."""
+    settled = np.linalg.lstsq(np.eye(len(system.A)) - system.A, system.B, rcond=None)[0]
+    return np.asarray(np.abs(system.C @ settled + system.D)[0])
 
 
 def fades(system: StateSpace, faults: Matrix) -> bool:

@@ -12,6 +12,7 @@ import numpy as np
 from fault_detection_ros.arrays import Array, Covariance, Matrix, Vector
 from fault_detection_ros.errors import InputError, count
 from fault_detection_ros.settings import setting
+from fault_detection_ros.signals.condition import Condition
 from fault_detection_ros.signals.sample import Sample
 
 
@@ -103,6 +104,9 @@ class Model(ABC):
     #: Measured signals on which the model itself depends, such as a vehicle's speed.
     schedule: tuple[str, ...] = ()
 
+    #: Internal: whether its outputs are computed from its inputs, and so share their faults.
+    repeats = False
+
     def __init__(self, settings: ModelSettings, period: float, states: int) -> None:
         self.period = period
         self.states = states
@@ -123,8 +127,8 @@ class Model(ABC):
             check_shape("bounds.A", self.bounds.A, per_state, per_state)
 
     @classmethod
-    def identification(cls) -> Literal["output_error", "subspace"]:
-        """Internal: whether `fit` learns the keys of `guesses`, or all matrices from nothing."""
+    def identification(cls) -> Literal["output_error", "subspace", "regression"]:
+        """Internal: whether `fit` learns the keys of `guesses`, all matrices, or a relation."""
         return "output_error"
 
     @classmethod
@@ -149,6 +153,10 @@ class Model(ABC):
     @abstractmethod
     def noise(self, sample: Sample) -> Noise:
         """Return the covariances of w(k) and v(k)."""
+
+    def domain(self) -> Mapping[str, Condition]:
+        """Internal: return, by input, the range outside which the model cannot judge."""
+        return {}
 
     def starting_state(self) -> Vector:
         """Internal: guess an unknown state. Nonlinear models are often singular at zero."""

@@ -197,7 +197,11 @@ def read_model(section: ModelSection) -> ModelEntry:
         raise InputError(re.sub(r"^model\b|\bmodel(?=\.\w)", where, str(error))) from None
     check_size(model.states, limits.STATES, f"{where} has {{}} states")
     roles = map(tuple, (model.outputs, model.inputs, model.schedule))
-    return ModelEntry(**vars(section.sampling(*roles)), model=model)
+    sampling = section.sampling(*roles)
+    active = dict(sampling.active)
+    for name, learnt in model.domain().items():
+        active[name] = active[name].within(learnt) if name in active else learnt
+    return ModelEntry(**vars(dataclasses.replace(sampling, active=active)), model=model)
 
 
 def read_detectors(keys: MonitorKeys, models: Collection[str]) -> dict[str, DetectorEntry]:

@@ -24,6 +24,12 @@ class ManoeuvreSettings:
         "By signal, the change per second at which it doubles the threshold.", None, above=0
     )
     memory: float = setting("Seconds in which a past peak fades to 37%.", 1.0, above=0)
+    at_most: float | None = setting(
+        "The largest factor on the threshold. Unset, there is no limit.", None, at_least=1
+    )
+    learnt: bool | None = setting(
+        "Whether `fit` made this section, and so replaces it in a refit.", None
+    )
 
 
 class Manoeuvres:
@@ -38,6 +44,7 @@ class Manoeuvres:
         self._terms = [(names.index(name), 1 / scale, False) for name, scale in level.items()]
         self._terms += [(names.index(n), 1 / (scale * period), True) for n, scale in change.items()]
         self._fading = math.exp(-period / settings.memory)
+        self._most = settings.at_most or math.inf
         self.forget()
 
     def forget(self) -> None:
@@ -52,7 +59,7 @@ class Manoeuvres:
             effort = gain * abs(values[column] - (before[column] if of_change else 0.0))
             peak = self._peaks[index] = max(min(effort, 1e6), self._fading * self._peaks[index])
             factor += peak * peak
-        return factor
+        return min(factor, self._most)
 
     def factors(self, table: Matrix) -> Vector:
         """Return `factor` for each row."""

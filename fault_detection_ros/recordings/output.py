@@ -24,10 +24,11 @@ class Kind(NamedTuple):
     matches: Callable[[bytes], bool]
 
 
-def made_by(command: str) -> Kind:
-    """Return the kind of monitor file whose first line is a comment that names `command`."""
-    heading = re.compile(rf"#.* by `?fault-detection {command}\b".encode())
-    return Kind(f"a monitor file made by {command}", lambda head: bool(heading.match(head)))
+def made_by(*commands: str) -> Kind:
+    """Return the kind of monitor file whose first line is a comment that names some command."""
+    heading = re.compile(rf"#.* by `?fault-detection ({'|'.join(commands)})\b".encode())
+    name = f"a monitor file made by {' or '.join(commands)}"
+    return Kind(name, lambda head: bool(heading.match(head)))
 
 
 @contextmanager

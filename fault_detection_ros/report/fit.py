@@ -42,6 +42,7 @@ def fit_page(
     per_hour: float,
     flaws: Sequence[str],
     on_progress: Callable[[float], None] = lambda _: None,
+    notes: Sequence[str] = (),
 ) -> Page:
     """Return the page for the monitor file `name`, which is run again on each model's records."""
     file = fitted.file
@@ -64,6 +65,7 @@ def fit_page(
         Section("Smallest faults", list(_smallest_faults(fitted))),
         Section("The models" if len(file.models) > 1 else "The model", [*summary]),
     ]
+    sections += [Section("The signals", list(map(Paragraph, notes)))] * bool(notes)
     runs = [(model, record) for model, own in records.items() for record in own]
     curves = sum(2 * len(file.models[m].outputs) + len(file.detectors_of(m)) for m, _ in runs)
     points = int(np.clip(_POINTS // curves, *_POINTS_EACH))
@@ -96,18 +98,13 @@ def _seen(fit: ModelFit, record: Record) -> Paragraph:
 
 def _smallest_faults(fitted: Fitted) -> Iterator[Part]:
     rows, notes = [], []
-    for name, sizes in fitted.smallest_faults.items():
-        rows += [
-            (name, key, fitted.amount(name, key) if math.isfinite(size) else "none is detected")
-            for key, size in sizes.items()
-        ]
-        notes += [] if sizes else [f"{name} gives no such figure"]
+    for name, found in fitted.smallest_faults.items():
+        rows += [(name, key, found.amount(key), found.method()) for key in found.sizes]
+        notes += [] if found.sizes else [f"{name} gives no such figure"]
         notes += (f"{name} {caveat}" for caveat in fitted.file.build_detector(name).caveats)
     if rows:
-        yield Paragraph(
-            "The smallest lasting fault that is reliably detected, if the model is right."
-        )
-        yield Table(("detector", "signal", "smallest fault"), rows)
+        yield Paragraph("The smallest sudden, lasting bias that raises an alarm.")
+        yield Table(("detector", "signal", "smallest fault", "found"), rows)
     yield from map(_sentence, notes)
 
 

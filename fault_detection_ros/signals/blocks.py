@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -74,6 +74,19 @@ class ReadingBlock:
         fields = self.sources, self.stamps, self.stamped, self.arrivals, self.values
         sources, stamps, stamped, arrivals, values = (each[start:stop] for each in fields)
         return ReadingBlock(sources, stamps, stamped, arrivals, values, self.widths)
+
+    def select(self, columns: Mapping[int, Sequence[int]]) -> ReadingBlock:
+        """Return some columns of some sources, which are numbered anew in the order given."""
+        widths = [len(each) for each in columns.values()]
+        places = np.full(len(self.widths), -1)
+        places[list(columns)] = range(len(columns))
+        (kept,) = np.nonzero(places[self.sources] >= 0)
+        sources, values = places[self.sources[kept]], np.full((len(kept), max(widths)), math.nan)
+        for place, own in enumerate(columns.values()):
+            rows = sources == place
+            values[rows, : len(own)] = self.values[kept[rows]][:, own]
+        times = self.stamps[kept], self.stamped[kept], self.arrivals[kept]
+        return ReadingBlock(sources, *times, values, widths)
 
     def by_source(self) -> Iterator[tuple[int, Array]]:
         """Yield each source that has readings, and their places."""

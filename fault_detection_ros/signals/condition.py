@@ -40,3 +40,17 @@ class Condition:
         if self.below is not None and not value < self.below:
             return f"not below {self.below:g}"
         return ""
+
+    def within(self, other: Condition) -> Condition:
+        """Return the condition that both hold, or this one if they never do."""
+        above = max((x for x in (self.above, other.above) if x is not None), default=-np.inf)
+        below = min((x for x in (self.below, other.below) if x is not None), default=np.inf)
+        return Condition(above, below) if above < below else self
+
+
+class LearntRange(Condition):
+    """The range in which a learnt model can judge."""
+
+    def breach(self, value: float) -> str:
+        side = "below" if self.above is not None and value <= self.above else "above"
+        return super().breach(value) and f"far {side} all that the model has learnt"

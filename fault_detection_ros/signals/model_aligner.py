@@ -3,10 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-import math
 from collections.abc import Sequence
-
-import numpy as np
 
 from fault_detection_ros.signals.averaging import Average
 from fault_detection_ros.signals.block_aligner import BlockAligner
@@ -46,7 +43,7 @@ class ModelAligner(BlockAligner):
         return super().push(Reading(self.places[source], stamp, arrival, chosen))
 
     def push_block(self, block: ReadingBlock) -> RowBlock:
-        return super().push_block(block if self._takes_all else self._select(block))
+        return super().push_block(block if self._takes_all else block.select(self._columns))
 
     def flaws(self, *, alarmed: bool = False) -> list[str]:
         """Return a sentence for each kind of flaw in each source's messages."""
@@ -81,14 +78,3 @@ class ModelAligner(BlockAligner):
                     f"sample waits. If it is right, raise timing.max_delay above {size:g}"
                 )
         return found
-
-    def _select(self, block: ReadingBlock) -> ReadingBlock:
-        widths = [len(source.signals) for source in self.sources]
-        sources, values = np.full(len(block), -1), np.full((len(block), max(widths)), math.nan)
-        for index, columns in self._columns.items():
-            rows = block.sources == index
-            sources[rows] = self.places[index]
-            values[rows, : len(columns)] = block.values[rows][:, columns]
-        kept = sources >= 0
-        times = block.stamps[kept], block.stamped[kept], block.arrivals[kept]
-        return ReadingBlock(sources[kept], *times, values[kept], widths)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,19 +10,59 @@ from scipy.optimize import minimize
 
 from fault_detection_ros.arrays import Matrix, Vector
 from fault_detection_ros.commissioning.writing import rounded
+from fault_detection_ros.monitor.manoeuvres import Manoeuvres, ManoeuvreSettings
 
 _MEMORIES = (0.3, 1.0, 3.0)
 # An allowance must improve the likelihood by this much per sample, and per independent sample.
 _WORTHWHILE, _SIGNIFICANT = 0.03, 12.0
+# It must also lower the usual threshold to this share of the one needed without it, and never raise
+# it above this multiple, at which the smallest fault has about doubled.
+_LOWER, _HIGHEST = 0.85, 4.0
+_LIMITS = (2, 4, 8, 16, 32, 64, 128)
 
 
 def learn_allowance(
+    ratios: Sequence[Vector],
+    commands: Sequence[Matrix],
+    names: Sequence[str],
+    period: float,
+    level_of: Callable[[Sequence[Vector]], float],
+) -> tuple[dict[str, Any] | None, Sequence[Vector]]:
+    """Return a `manoeuvres` section, if one lowers the usual threshold, and the ratios under it.
+
+    `commands` holds the signals `names` for each run of ratios, and `level_of` gives the threshold
+    that some runs need. The section never raises that far above the one needed without it.
+    """
+    if not (section := _evening(ratios, commands, names, period)):
+        return None, ratios
+    settings, flat = ManoeuvreSettings(**section), level_of(ratios)
+    factors = [Manoeuvres(settings, names, period).factors(each) for each in commands]
+    lowest = _LOWER * flat
+    best: tuple[dict[str, Any] | None, Sequence[Vector]] = None, ratios
+    for most in _LIMITS:
+        capped = [np.minimum(factor, most) for factor in factors]
+        evened = [ratio / factor for ratio, factor in zip(ratios, capped, strict=True)]
+        level = level_of(evened)
+        usual = level * float(np.exp(np.log(np.concatenate(capped)).mean()))
+        if level * most <= _HIGHEST * flat and usual < 1.05 * lowest:
+            lowest, best = min(usual, lowest), (section | {"at_most": most, "learnt": True}, evened)
+    return best
+
+
+def is_learnt(section: object, *, fitted: bool) -> bool:
+    """Whether `fit` made a section. An unmarked one in a `fitted` file begins with `memory`."""
+    if not isinstance(section, dict):
+        return False
+    unmarked = fitted and next(iter(section), None) == "memory" and section["memory"] in _MEMORIES
+    return section.get("learnt", unmarked) is True
+
+
+def _evening(
     ratios: Sequence[Vector], commands: Sequence[Matrix], names: Sequence[str], period: float
 ) -> dict[str, Any] | None:
-    """Return the `manoeuvres` section that makes healthy ratios most even, if one is worth having.
+    """Return the scales that make healthy ratios most even, if any clearly do.
 
-    `commands` holds the signals `names` for each run of ratios. The ratio is taken to be gamma
-    distributed, with a mean in proportion to the factor on the threshold.
+    The ratio is taken to be gamma distributed, with a mean in proportion to the factor.
     """
     ratio = np.concatenate(ratios)
     judged = np.isfinite(ratio)

@@ -11,11 +11,14 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from fault_detection_ros.commissioning.fit.allowance import is_learnt
 from fault_detection_ros.commissioning.fit.identifier import ModelFit
+from fault_detection_ros.commissioning.provenance import is_fitted
 from fault_detection_ros.commissioning.writing import model_sections, rounded
 from fault_detection_ros.errors import InputError, prefixed
 from fault_detection_ros.faults.declared import check_declared
 from fault_detection_ros.models.model import ModelSettings
+from fault_detection_ros.models.relation import RelationSettings
 from fault_detection_ros.monitor.file import (
     DetectorEntry,
     MonitorFile,
@@ -69,11 +72,16 @@ class ModelDraft(Sampling):
         return f"{self.name}: " if len(model_sections(self.data)) > 1 else ""
 
     @property
+    def is_relation(self) -> bool:
+        """Whether the model is fitted as a sum of terms."""
+        return bool(self.section.plugin.identification() == "regression")
+
+    @property
     def window(self) -> int:
         """The samples over which a bias is to stand out: the longest `window`, or about 1 s."""
         given = (self.data["detectors"][name].get("window") for name in self.detectors)
         windows = (n for n in given if isinstance(n, int) and n > 0)
-        return max(windows, default=_default_window(self))
+        return max(windows, default=_default_window(self, self.section))
 
     def amended(self, keys: Mapping[str, Mapping[str, Any]]) -> ModelDraft:
         """Return the draft with more keys for some of the file's signals."""
@@ -86,11 +94,12 @@ class ModelDraft(Sampling):
     def monitor(self, fit: ModelFit, detectors: Mapping[str, Any] | None = None) -> MonitorFile:
         """Return the monitor of this model alone, with its own detectors or those given."""
         detectors = detectors or {name: self.data["detectors"][name] for name in self.detectors}
-        data = self.written(fit, self.data) | {"detectors": detectors}
-        data.pop("faults", None)  # they may name the models and detectors that are left out
+        # The faults may name the models and detectors that are left out.
+        data = {key: value for key, value in self.data.items() if key != "faults"}
         if data.get("models"):
             data["models"] = {self.name: data["models"][self.name]}
-        return parse_monitor(data, self.origin)
+            data["signals"] = {name: data["signals"][name] for name in self.signals}
+        return parse_monitor(self.written(fit, data | {"detectors": detectors}), self.origin)
 
     def written(self, fit: ModelFit, into: Mapping[str, Any]) -> dict[str, Any]:
         """Return a copy of a file's data, with `fit` in the place of this model."""
@@ -145,7 +154,7 @@ class ModelDraft(Sampling):
 
 
 def read_draft(path: Path) -> dict[str, Any]:
-    """Return the file's data, with its top level checked and a `type` for each model."""
+    """Return the file's data, checked, with a `type` for each model and no learnt allowance."""
     with prefixed(f"{path}: "):
         given = read_yaml(path)
         given = {"version": 1} | given if isinstance(given, dict) else given
@@ -159,6 +168,10 @@ def read_draft(path: Path) -> dict[str, Any]:
         else:
             data["model"] = typed | read_mapping(data.get("model"), "model")
         read_keys(data)
+    fitted = is_fitted(path)
+    for entry in data["detectors"].values():
+        if is_learnt(entry.get("manoeuvres"), fitted=fitted):
+            del entry["manoeuvres"]
     return data
 
 
@@ -188,7 +201,8 @@ def complete_draft(
                 del data["signals"][name]["delay"]
         checked = {entry.model for entry in read_detectors(keys, sections).values()}
         for name in (name for name in sections if name not in checked):
-            _add_detector(data["detectors"], None if short_form else name, samplings[name])
+            window = _default_window(samplings[name], keys.sections()[name])
+            _add_detector(data["detectors"], None if short_form else name, window)
         detectors = read_detectors(read_keys(data), sections)
         measured = [name for name, each in keys.signals.items() if each.expression is None]
         check_declared(keys.faults or {}, measured, [*sections, *detectors])
@@ -208,17 +222,21 @@ def complete_draft(
     return drafts
 
 
-def _add_detector(detectors: dict[str, Any], model: str | None, sampling: Sampling) -> None:
+def _add_detector(detectors: dict[str, Any], model: str | None, window: int) -> None:
     """Add the default detector, named after its model if that has a name."""
     name, entry = model or "bias", {"type": DEFAULT_DETECTOR} | ({"model": model} if model else {})
     while name in ("inputs", *detectors):
         name += "_bias"
-    detectors[name] = entry | {"window": _default_window(sampling)}
+    detectors[name] = entry | {"window": window}
 
 
 def _sampling(section: ModelSection, keys: MonitorKeys) -> Sampling:
     """Return how a model takes its signals, which needs none of its numbers."""
     given = dict(section.plugin_keys)
+    if section.plugin.identification() == "regression":
+        named = {key: given[key] for key in ("output", "inputs") if key in given}
+        relation = read_settings(RelationSettings, named | {"noise": 1.0}, section.where)
+        return section.sampling((relation.output,), relation.inputs, ())
     named = {key: given.pop(key) for key in ("inputs", "outputs") if key in given}
     roles = read_settings(ModelSettings, named, section.where)
     if not roles.outputs:
@@ -243,8 +261,14 @@ def _entries(data: object, where: str) -> dict[str, dict[str, Any]]:
     return {n: read_mapping(each, f"{where}.{n}") for n, each in read_mapping(data, where).items()}
 
 
-def _default_window(sampling: Sampling) -> int:
-    return min(max(round(1 / sampling.timing.period), 20), 500)
+def relation_window(period: float) -> int:
+    """Return the samples in a relation's window: a second's worth, and at least ten."""
+    return min(max(round(1 / period), 10), 500)
+
+
+def _default_window(sampling: Sampling, section: ModelSection) -> int:
+    window = relation_window(sampling.timing.period)
+    return window if section.plugin.identification() == "regression" else max(window, 20)
 
 
 def _offset(value: float) -> float:

@@ -20,7 +20,7 @@ def check_data(
     draft: ModelDraft, stretches: Sequence[Stretch], records: Sequence[Record]
 ) -> list[str]:
     """Refuse data from which nothing can be learnt, and return warnings about the rest."""
-    needed = FOLDS * max(2 * draft.window, 25 * len(draft.inputs + draft.outputs))
+    needed = FOLDS * 2 * draft.window
     total = sum(len(each) for each in stretches if len(each) > 1.5 * draft.window)
     if total < needed:
         has, needs = apart(total * draft.timing.period, needed * draft.timing.period)
@@ -39,6 +39,11 @@ def check_data(
     inputs = np.vstack([each.inputs for each in stretches])
     outputs = np.vstack([each.outputs for each in stretches])
     warnings = []
+    if total < (enough := FOLDS * 25 * len(draft.inputs + draft.outputs)) and not draft.is_relation:
+        warnings.append(
+            f"the data is short: {count(total, 'sample')}, where a model of these signals should "
+            f"have {enough}. The model and its thresholds are rough, so record longer if you can."
+        )
     for name, readings in zip(draft.outputs, outputs.T, strict=True):
         if np.nanmin(readings) == np.nanmax(readings):
             raise InputError(
@@ -50,6 +55,8 @@ def check_data(
                 f"{name} is missing from {missing:.0%} of the samples, and was interpolated for "
                 "the model. A lower rate would suit it better."
             )
+    if not draft.inputs:
+        return warnings
     moving = np.ptp(inputs, axis=0) > 0
     warnings += (
         f"{name} never changes, so the data does not excite the machine through it. Its effect "

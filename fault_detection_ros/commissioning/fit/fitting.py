@@ -2,26 +2,42 @@
 
 from __future__ import annotations
 
+import dataclasses
+import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from fault_detection_ros.commissioning.fit.bounds import widened, with_bounds
-from fault_detection_ros.commissioning.fit.calibration import Calibrated, Fold, calibrate
+from fault_detection_ros.commissioning.fit.calibration import (
+    Calibrated,
+    Fold,
+    HealthyRun,
+    incidents_per_alarm,
+    run_healthy,
+)
 from fault_detection_ros.commissioning.fit.conditioning import with_least_noise, without_outliers
 from fault_detection_ros.commissioning.fit.draft import ModelDraft
 from fault_detection_ros.commissioning.fit.excitation import check_data
 from fault_detection_ros.commissioning.fit.identifier import ModelFit
 from fault_detection_ros.commissioning.fit.linear import LinearIdentifier
 from fault_detection_ros.commissioning.fit.physical import PhysicalIdentifier, declared_guesses
+from fault_detection_ros.commissioning.fit.relation.identifier import RelationIdentifier
+from fault_detection_ros.commissioning.fit.sensitivity import (
+    FaultTrials,
+    SmallestFaults,
+    measure,
+    nominal_sizes,
+)
 from fault_detection_ros.commissioning.fit.standstill import with_standstills
 from fault_detection_ros.commissioning.fit.stretches import Stretch, deal_folds
 from fault_detection_ros.commissioning.provenance import fitted_heading
 from fault_detection_ros.commissioning.records import Record
 from fault_detection_ros.commissioning.writing import monitor_text
-from fault_detection_ros.errors import InputError, apart, count, describe_error, exact, prefixed
+from fault_detection_ros.errors import InputError, apart, count, exact, prefixed
 from fault_detection_ros.monitor.file import MonitorFile, parse_monitor
 
 # Data supports a rate if it is long enough for this many false alarms at it.
@@ -29,31 +45,38 @@ _SUPPORTED = 3.0
 # A detector is as good as blind if a fault must be this many times the signal's recorded range.
 _BLIND = 5.0
 
+Identify: TypeAlias = Callable[[Sequence[Stretch]], ModelFit]
+
 
 @dataclass(frozen=True)
 class FitOptions:
     """What the user asks of `fit`.
 
     Attributes:
-        per_hour: The false alarms of all detectors together, which share them equally.
+        per_hour: The false incidents of the whole monitor.
         keep_model: Set only the thresholds.
         predictor: If set, a linear model is to be the best one-step predictor of so many states.
+        command: The one that the file's heading names.
     """
 
     per_hour: float = 1.0
     keep_model: bool = False
     predictor: int | None = None
+    command: str = "fit"
 
 
 @dataclass(frozen=True)
 class FittedModel:
-    """One model, the healthy data that it was fitted to, and its detectors."""
+    """One model, the healthy data that it was fitted to, and its detectors on the folds of that."""
 
     draft: ModelDraft
     fit: ModelFit
     stretches: Sequence[Stretch]
-    detectors: Mapping[str, Calibrated]
+    folds: Sequence[Fold]
+    runs: Mapping[str, HealthyRun]
     warnings: Sequence[str]
+    #: Whether its bounds are learnt.
+    bounded: bool
 
     @property
     def seconds(self) -> float:
@@ -64,7 +87,7 @@ class FittedModel:
         """Return the lines that tell the user what was learnt."""
         delays = (f"{name}: delay {delay:.3g} s" for name, delay in self.fit.delays.items())
         lines = [*self.fit.summary, *delays]
-        if self.draft.label:
+        if self.draft.label and not self.draft.is_relation:
             lines[0] += f", from {self.seconds:.0f} s at {1 / self.draft.timing.period:g} Hz"
         return [self.draft.label + line for line in lines]
 
@@ -78,14 +101,8 @@ class Fitted:
     seconds: float
     models: Mapping[str, FittedModel]
     detectors: Mapping[str, Calibrated]
-    smallest_faults: Mapping[str, Mapping[str, float]]
+    smallest_faults: Mapping[str, SmallestFaults]
     warnings: Sequence[str]
-
-    def amount(self, detector: str, signal: str) -> str:
-        """Return one of the smallest faults in words."""
-        size, unit = self.smallest_faults[detector][signal], self.file.all_signals[signal].unit
-        at_rest = "manoeuvres" in self.detectors[detector].entry
-        return f"{size:.3g} {unit}".rstrip() + ", and more in manoeuvres" * at_rest
 
 
 def fit_monitor(
@@ -101,30 +118,39 @@ def fit_monitor(
         raise InputError(
             f"{first.origin}: --predictor needs model.type linear. Leave one of them out."
         )
-    data, models, comments = dict(first.data), dict[str, FittedModel](), {}
+    models: dict[str, FittedModel] = {}
     for name, draft in drafts.items():
-        advance = _step(on_progress, len(models), len(drafts))
-        model = models[name] = _fit_model(draft, records[name], options, advance)
+        advance = _step(lambda x: on_progress(0.75 * x), len(models), len(drafts))
+        models[name] = _fit_model(draft, records[name], options, advance)
+    runs = {name: run for model in models.values() for name, run in model.runs.items()}
+    share = options.per_hour / (len(runs) * incidents_per_alarm(runs.values()))
+    detectors = {name: runs[name].calibrated(share) for name in first.data["detectors"]}
+    data, comments, warnings = dict(first.data), {}, list[str]()
+    for name, draft in drafts.items():
+        model = models[name] = _with_wide_enough_bounds(models[name], detectors)
         data = draft.written(model.fit, data)
-        data["detectors"] |= {key: each.entry for key, each in model.detectors.items()}
         if model.fit.keys.get("bounds") != draft.section.plugin_keys.get("bounds"):
             comments[f"{draft.section.where}.bounds"] = "learnt from data, so no guarantee"
+        warnings += model.warnings
+        for key in model.runs:
+            warnings += _unset_threshold(draft, key, detectors[key].factor, learnt=model.bounded)
+    data["detectors"] = {name: each.entry for name, each in detectors.items()}
     file = parse_monitor(data, first.origin)
-    detectors = {name: models[each.model].detectors[name] for name, each in file.detectors.items()}
-    warnings = [warning for model in models.values() for warning in model.warnings]
-    warnings += _unsupported_rate(options.per_hour, detectors)
-    smallest: dict[str, dict[str, float]] = {name: {} for name in detectors}
-    for name, entry in file.detectors.items():
-        try:
-            sizes = file.build_detector(name).smallest_faults()
-            smallest[name] = {key: float(sizes[key]) for key in sizes if key in file.all_signals}
-        except Exception as error:  # noqa: BLE001 (a plugin's figures are not worth the whole fit)
-            warnings.append(f"{name} cannot give its smallest faults: {describe_error(error)}")
-        warnings += _blind_spots(name, smallest[name], models[entry.model])
+    warnings += _unsupported_rate(options.per_hour, share, detectors)
+    smallest: dict[str, SmallestFaults] = {}
+    for name, guesses in nominal_sizes(file, warnings.append).items():
+        model = models[file.detectors[name].model]
+        trials = partial(FaultTrials, model.draft, name, detectors[name], model.folds, runs[name])
+        smallest[name] = measure(name, trials, guesses, file, warnings.append)
+        warnings += _blind_spots(name, smallest[name].sizes, model)
+        if smallest[name].sizes:
+            comments[f"detectors.{name}"] = smallest[name].remark()
+        on_progress(0.75 + 0.25 * len(smallest) / len(detectors))
     seconds = max(model.seconds for model in models.values())
     source = f"{seconds:.0f} s of healthy data in {count(len(records[first.name]), 'recording')}"
     calibrated = [name for name, each in detectors.items() if each.factor <= 1]
-    text = monitor_text(data, fitted_heading(source, options.per_hour, data, calibrated), comments)
+    heading = fitted_heading(source, options.per_hour, data, calibrated, options.command)
+    text = monitor_text(data, heading, comments)
     return Fitted(file, text, seconds, models, detectors, smallest, warnings)
 
 
@@ -134,48 +160,65 @@ def _fit_model(
     options: FitOptions,
     on_progress: Callable[[float], None],
 ) -> FittedModel:
-    """Fit one model to all healthy data, and set the thresholds of its detectors.
+    """Fit one model to all healthy data, and run its detectors.
 
-    For the thresholds, the model is fitted again without each fold in turn and run on that fold.
-    So every sample counts, and none is judged by a model that has seen it.
+    For those, the model is fitted again without each fold in turn and run on that fold. So every
+    sample counts, and none is judged by a model that has seen it.
     """
+    if draft.is_relation:  # rows that lack nothing are taken as arrays
+        records = [each.with_held(draft.inputs) for each in records]
     stretches, warnings = with_standstills(draft, records)
     with prefixed(draft.label):
         warnings += check_data(draft, stretches, records)
-    for condition in (without_outliers, with_least_noise):
+    for condition in (without_outliers, with_least_noise)[: 1 if draft.is_relation else 2]:
         stretches, changes = condition(draft, stretches)
         warnings += changes
     parts = deal_folds(stretches, draft.window)
     others = [[each for other in parts if other is not part for each in other] for part in parts]
-    identify = _identifier(draft, others[-1], parts[-1], options)
+    if draft.is_relation and not options.keep_model:
+        identify: Identify = RelationIdentifier(draft, stretches)
+    else:
+        identify = _identifier(draft, others[-1], parts[-1], options)
     on_progress(0.3)
     learn_bounds = not (options.keep_model and draft.section.plugin_keys.get("bounds"))
-    bounded = [name for name, entry in draft.detectors.items() if entry.plugin.scales_with_bounds()]
+    learn_bounds = learn_bounds and not draft.is_relation
+    bounded = any(entry.plugin.scales_with_bounds() for entry in draft.detectors.values())
 
     def fit(data: Sequence[Stretch], *, bounds: bool) -> ModelFit:
         return with_bounds(draft, identify(data), data) if bounds else identify(data)
 
     model, folds = fit(stretches, bounds=learn_bounds), []
     for part, rest in zip(parts, others, strict=True):
-        folds.append(Fold(fit(rest, bounds=learn_bounds and bool(bounded)), part))
+        folds.append(Fold(fit(rest, bounds=learn_bounds and bounded), part))
         on_progress(0.3 + 0.3 * len(folds) / len(parts))
     warnings = [draft.label + text for text in (*model.warnings, *warnings)]
-
-    share, detectors = options.per_hour / len(draft.data["detectors"]), dict[str, Calibrated]()
-    for name in draft.detectors:
-        advance = _step(lambda x: on_progress(0.6 + 0.4 * x), len(detectors), len(draft.detectors))
-        detectors[name] = calibrate(draft, name, model, folds, share, advance)
-        warnings += _unset_threshold(draft, name, detectors[name].factor, learnt=learn_bounds)
-    if bounded and learn_bounds:  # the bounds are shared, so the largest factor serves all
-        factor = max(1.0, *(detectors[name].factor for name in bounded))
-        model = widened(model, model.keys["bounds"], factor)
     warnings += _dropped_keys(draft, model)
-    return FittedModel(draft, model, stretches, detectors, warnings)
+    share, runs = options.per_hour / len(draft.data["detectors"]), dict[str, HealthyRun]()
+    for name in draft.detectors:
+        advance = _step(lambda x: on_progress(0.6 + 0.4 * x), len(runs), len(draft.detectors))
+        runs[name] = run_healthy(draft, name, model, folds, share, advance)
+    return FittedModel(draft, model, stretches, folds, runs, warnings, learn_bounds)
+
+
+def _with_wide_enough_bounds(
+    model: FittedModel, detectors: Mapping[str, Calibrated]
+) -> FittedModel:
+    """Widen learnt bounds for the detectors that go by them. The largest factor serves all."""
+    entries = model.draft.detectors.items()
+    factors = [detectors[name].factor for name, each in entries if each.plugin.scales_with_bounds()]
+    if not (factors and model.bounded):
+        return model
+
+    def wider(fit: ModelFit) -> ModelFit:
+        return widened(fit, fit.keys["bounds"], max(1.0, *factors))
+
+    folds = [fold._replace(model=wider(fold.model)) for fold in model.folds]
+    return dataclasses.replace(model, fit=wider(model.fit), folds=folds)
 
 
 def _identifier(
     draft: ModelDraft, train: Sequence[Stretch], held_back: Sequence[Stretch], options: FitOptions
-) -> Callable[[Sequence[Stretch]], ModelFit]:
+) -> Identify:
     """Choose the model's structure as its type says, and return what fits it to some stretches."""
     if not options.keep_model:
         if draft.section.plugin.identification() == "subspace":
@@ -209,11 +252,13 @@ def _unset_threshold(draft: ModelDraft, name: str, factor: float, *, learnt: boo
         )
 
 
-def _unsupported_rate(per_hour: float, detectors: Mapping[str, Calibrated]) -> Iterator[str]:
-    hours, share = min(each.hours for each in detectors.values()), per_hour / len(detectors)
+def _unsupported_rate(
+    per_hour: float, share: float, detectors: Mapping[str, Calibrated]
+) -> Iterator[str]:
+    hours = min(each.hours for each in detectors.values())
     if share * hours < _SUPPORTED:
         needed, judged = apart(_SUPPORTED / share * 60, hours * 60)
-        supported, _ = apart(_SUPPORTED * len(detectors) / hours, per_hour)
+        supported, _ = apart(_SUPPORTED * per_hour / share / hours, per_hour)
         yield (
             f"the data is too short to support {count(exact(per_hour), 'false alarm')} per hour: "
             f"that takes {needed} min, and {judged} min could be judged, which supports "
@@ -243,7 +288,8 @@ def _blind_spots(name: str, smallest: Mapping[str, float], model: FittedModel) -
     signals = model.draft.inputs + model.draft.outputs
     ranges = dict(zip(signals, np.ptp(values, axis=0), strict=True))
     for signal, size in smallest.items():
-        if 0 < _BLIND * ranges.get(signal, 0.0) < size:
+        steady = model.draft.is_relation and not model.draft.inputs  # its range is its noise
+        if 0 < _BLIND * ranges.get(signal, 0.0) < size < math.inf and not steady:
             yield (
                 f"{name} is nearly blind to a lasting fault on {signal}: the smallest, {size:.3g}, "
                 f"far exceeds the recorded range of {ranges[signal]:.3g}. Leave out any faults in "

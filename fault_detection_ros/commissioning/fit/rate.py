@@ -25,14 +25,19 @@ def measure_rate(recording: Recording, sampling: Sampling) -> float:
             times[reading.source].append(stamp or reading.arrival)
         if number > _MOST_READINGS:
             break
-    periods = []
+    rates = []
     for source, stamps in zip(sources, times, strict=True):
         gaps = np.diff(stamps) / NANOSECONDS
         if set(source.signals) & set(sampling.sensors) and (gaps > 0).any():
-            periods.append(_period(gaps[gaps != 0]))
-    if not periods:
+            rates.append(rate_of(gaps))
+    if not rates:
         raise InputError(f"{recording.name} has too few readings to tell their rate")
-    rate = 1 / float(max(periods))
+    return min(rates)
+
+
+def rate_of(gaps: Vector) -> float:
+    """Return the rate of readings that are so many seconds apart, rounded if that fits."""
+    rate = 1 / _period(gaps[gaps != 0])
     nominal = float(f"{rate:.2g}")
     return nominal if abs(nominal / rate - 1) < 0.005 else float(f"{rate:.4g}")
 

@@ -11,13 +11,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from fault_detection_ros.arrays import Array, Matrix
-from fault_detection_ros.commissioning.records import Record, samples_of
+from fault_detection_ros.commissioning.records import Record, sampled
 from fault_detection_ros.signals.sampling import Sampling
 
 FOLDS = 3
 
-# Labels are often late, and a machine takes a while to recover. Seconds.
-_BEFORE_FAULT, _AFTER_FAULT = 0.5, 2.0
 _SHORTEST = 20
 
 
@@ -48,19 +46,8 @@ class Stretch:
 def healthy_stretches(sampling: Sampling, record: Record) -> Iterator[Stretch]:
     """Yield the parts in which the monitor would be active and no fault is labelled."""
     first, last = len(sampling.inputs), len(sampling.inputs + sampling.outputs)
-    values = np.full((len(record), last + len(sampling.schedule)), math.nan)
-    usable = np.zeros(len(record), bool)
-    for row, sample, whole in samples_of(record, sampling):
-        usable[row] = whole
-        values[row] = np.concatenate((sample.inputs, sample.outputs, sample.schedule))
-    widened = (
-        fault._replace(
-            start=fault.start and fault.start - _BEFORE_FAULT,
-            end=fault.end and fault.end + _AFTER_FAULT,
-        )
-        for fault in record.faults
-    )
-    usable &= ~record.faulty(widened)
+    values, usable = sampled(record, sampling)
+    usable &= ~record.left_out()
     edges = np.flatnonzero(
         np.diff(usable, prepend=False, append=False) | np.append(record.afresh, False)
     )

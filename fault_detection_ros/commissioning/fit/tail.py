@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from fault_detection_ros.arrays import Vector
+from fault_detection_ros.arrays import Array, Vector
 
 # The tail is fitted to the peaks of up to this many excursions.
 _PEAKS = 60
@@ -14,11 +14,17 @@ _COUNTABLE = 20
 _SHAPE, _SHAPE_SPREAD = 0.03, 0.14
 
 
-def excursion_peaks(values: Vector, level: float, clear: int) -> Vector:
-    """Return the peak of each alarm at this level. Exceedances within `clear` make one alarm."""
+def excursions(values: Vector, level: float, clear: int) -> tuple[Array, Array]:
+    """Return the first and last sample of each alarm. Exceedances within `clear` make one."""
     above = np.flatnonzero(values > level)
-    starts = np.flatnonzero(np.diff(above, prepend=-np.inf) > clear + 1)
-    return np.maximum.reduceat(values[above], starts) if above.size else np.zeros(0)
+    breaks = np.diff(above, prepend=-np.inf, append=np.inf) > clear + 1
+    return above[breaks[:-1]], above[breaks[1:]]
+
+
+def excursion_peaks(values: Vector, level: float, clear: int) -> Vector:
+    """Return the peak of each alarm at this level."""
+    starts, _ = excursions(values, level, clear)
+    return np.fmax.reduceat(values, starts) if starts.size else np.zeros(0)
 
 
 def level_for(ratios: Vector, alarms: float, clear: int) -> float:

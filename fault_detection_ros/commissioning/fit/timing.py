@@ -100,7 +100,7 @@ def _stretches(draft: ModelDraft, records: Sequence[Record]) -> list[Stretch]:
 
 def _is_kept(draft: ModelDraft, records: Sequence[Record]) -> bool:
     """Whether the model's type leaves `fit` nothing to learn."""
-    if draft.section.plugin.identification() == "subspace":
+    if draft.section.plugin.identification() != "output_error":
         return False
     stretches = _stretches(draft, records)
     return not (stretches and declared_guesses(draft, stretches))

@@ -22,6 +22,7 @@ from fault_detection_ros.detectors.kalman_window.statistics import (
 from fault_detection_ros.errors import InputError
 from fault_detection_ros.filters.innovations import filter_for
 from fault_detection_ros.filters.kalman import KalmanFilter, steady_correction
+from fault_detection_ros.filters.open_loop import OpenLoopFilter
 from fault_detection_ros.filters.signatures import steady_bias
 from fault_detection_ros.models.model import Model
 from fault_detection_ros.settings import setting
@@ -123,6 +124,8 @@ class KalmanWindow(Detector):
 
     def step_block(self, block: SampleBlock) -> Passes | None:
         kalman, test = self._filter, self._statistic
+        if isinstance(kalman, OpenLoopFilter) and isinstance(test, WindowStatistic):
+            return self._step_open_loop(block, kalman, test)
         if not (isinstance(kalman, KalmanFilter) and isinstance(test, WindowStatistic)):
             return None
         if not ((steady := kalman.steady) and test.is_filled_by(steady)):
@@ -131,7 +134,7 @@ class KalmanWindow(Detector):
         statistics = test.update_block(residuals, steady, self.threshold)
         passed = len(statistics)
         kalman.state = states[passed].copy()
-        self._isolator.record_steady(block.times[:passed], residuals[:passed], steady)
+        self._isolator.record_many(block.times[:passed], residuals[:passed], lambda _: steady)
         return Passes(statistics, self.threshold, residuals[:passed])
 
     def smallest_faults(self) -> Mapping[str, float]:
@@ -146,6 +149,22 @@ class KalmanWindow(Detector):
         if self.settings.test != "cusum":  # or the window would move with the threshold
             settings["smallest_bias"] = None
         return settings
+
+    def _step_open_loop(
+        self, block: SampleBlock, estimator: OpenLoopFilter, test: WindowStatistic
+    ) -> Passes | None:
+        if not (test.is_full and (predicted := estimator.predict_block(block))):
+            return None
+        states, residuals, variances = predicted
+        statistics = test.update_varying(residuals[:, 0], variances, self.threshold)
+        passed = len(statistics)
+        estimator.accept(states, passed)
+        self._isolator.record_many(
+            block.times[:passed],
+            residuals[:passed],
+            lambda row: estimator.correction(variances.item(row)),
+        )
+        return Passes(statistics, self.threshold, residuals[:passed])
 
     def _check_visibility(self) -> None:
         hidden = [name for name, information in self._information.items() if information == 0]

@@ -6,7 +6,7 @@ import dataclasses
 import itertools
 import math
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -53,10 +53,13 @@ class BiasIsolator:
         """Store a sample's innovation."""
         self._pending.append((time, innovation))
 
-    def record_steady(self, times: Vector, residuals: Matrix, correction: Correction) -> None:
-        """Store the innovations of many samples that share a correction."""
-        kept = zip(times[-self._depth :].tolist(), residuals[-self._depth :].copy(), strict=True)
-        self._pending += ((time, Innovation(nu, correction, True)) for time, nu in kept)
+    def record_many(
+        self, times: Vector, residuals: Matrix, correction: Callable[[int], Correction]
+    ) -> None:
+        """Store the innovations of many samples. `correction` gives that of a row."""
+        rows = range(len(times))[-self._depth :]
+        kept = zip(rows, times[rows].tolist(), residuals[rows], strict=True)
+        self._pending += ((time, Innovation(nu, correction(row), True)) for row, time, nu in kept)
 
     def diagnose(self) -> Diagnosis:
         """Return the diagnosis of the alarm at the sample last recorded."""

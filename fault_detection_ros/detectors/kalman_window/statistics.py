@@ -12,6 +12,9 @@ from fault_detection_ros.filters.kalman import Correction, Innovation
 from fault_detection_ros.filters.settled import clearly_below, quadratic
 from fault_detection_ros.filters.signatures import propagate
 
+# A running sum of variances as unequal as this would lose the smaller ones.
+_UNEQUAL = 1e7
+
 
 class Statistic(Protocol):
     """A running test on innovations."""
@@ -61,6 +64,8 @@ class WindowStatistic:
             return None
         # An output that is missing from the whole window drops out of the test.
         covariance = total[1:]
+        if len(residual) == 1:
+            return float(residual.item() * residual.item() / covariance.item())
         absent = np.diag(covariance.diagonal() == 0)
         return float(residual @ np.linalg.solve(covariance + absent, residual))
 
@@ -81,6 +86,26 @@ class WindowStatistic:
         self._lap[:, 0], self._count = recent[passed : passed + window], window
         self._end_lap()
         return statistics[:passed]
+
+    @property
+    def is_full(self) -> bool:
+        """Whether a whole window has come."""
+        return self._count >= self._window
+
+    def update_varying(self, residuals: Vector, variances: Vector, threshold: float) -> Vector:
+        """Do as `update_block` does in any full window, for one output whose variance varies."""
+        window, lap = self._window, self._lap[:, :, 0]
+        recent = np.vstack([np.roll(lap, -self._count, axis=0), np.c_[residuals, variances]])
+        if recent[:, 1].max() > _UNEQUAL * recent[:, 1].min():
+            return np.zeros(0)
+        totals = np.cumsum(recent, axis=0)
+        sums, spreads = (totals[window:] - totals[:-window]).T
+        statistics = sums * sums / spreads
+        passed = clearly_below(statistics, threshold)
+        lap[:], self._count = recent[passed : passed + window], window
+        self._precision, self._unchanged = None, 0
+        self._end_lap()
+        return np.asarray(statistics[:passed])
 
     def _end_lap(self) -> None:
         self._remainders[:-1] = np.cumsum(self._lap[::-1], axis=0)[::-1]

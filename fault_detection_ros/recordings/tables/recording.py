@@ -200,6 +200,14 @@ class CsvRecording(Recording):
         place = f"line {self._rows.line}, column {self._names[column]}"
         return InputError(f"{self.name}: {place}: {error}")
 
+    def likely_time_columns(self) -> list[str]:
+        """Return the columns whose names suggest the time."""
+        return [
+            name
+            for name in filter(None, self._names)
+            if split_unit(name)[0] == "t" or any(w in name.lower() for w in ("time", "stamp"))
+        ]
+
     def _explain_no_time(self) -> str:
         asked, names = self._layout.asked.columns, list(filter(None, self._names))
         where = "with time_column in the monitor file, or with inspect --time-column"
@@ -214,11 +222,7 @@ class CsvRecording(Recording):
                 "[1, 2] for the seconds and nanoseconds that ros2 topic echo --csv writes."
             )
         wanted = next((str(column) for column in asked if column not in names), "time")
-        likely = [
-            name
-            for name in names
-            if split_unit(name)[0] == "t" or any(w in name.lower() for w in ("time", "stamp"))
-        ]
+        likely = self.likely_time_columns()
         nearest = f"Did you mean {' or '.join(likely[:3])}?" if likely else suggest(wanted, names)
         return f"has no column {wanted}. {nearest} Name the time column {where}."
 

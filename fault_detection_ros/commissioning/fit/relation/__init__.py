@@ -1,0 +1,1 @@
+"""Finding a relation's terms, their coefficients, and its noise."""

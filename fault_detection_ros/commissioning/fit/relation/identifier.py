@@ -1,0 +1,157 @@
+"""Fitting a `relation`: its terms and delays are chosen once, its numbers for any data."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from fault_detection_ros.arrays import Vector
+from fault_detection_ros.commissioning.fit.draft import ModelDraft
+from fault_detection_ros.commissioning.fit.identifier import ModelFit
+from fault_detection_ros.commissioning.fit.relation.regression import independent_rows, regress
+from fault_detection_ros.commissioning.fit.relation.regressors import Product, Regressors
+from fault_detection_ros.commissioning.fit.relation.search import TermSearch
+from fault_detection_ros.commissioning.fit.relation.spread import choose_errors, fit_spread
+from fault_detection_ros.commissioning.fit.stretches import Stretch, thinned
+from fault_detection_ros.commissioning.writing import rounded
+from fault_detection_ros.errors import InputError, prefixed
+from fault_detection_ros.models.relation import Relation, RelationSettings
+from fault_detection_ros.models.terms import Term
+
+_SEARCHED = 30_000
+_LONGEST_DELAY = 0.5
+# A delay must lower the logarithm of the error by this much.
+_DELAY_PAYS = 0.05
+# The share of an input's values that lie beyond each end of its range.
+_RARE = 0.005
+# The least noise, as a share of the output's spread.
+_LEAST_NOISE = 1e-3
+
+
+class RelationIdentifier:
+    """The draft's own terms stay, and others join them where held-back data supports that."""
+
+    def __init__(self, draft: ModelDraft, stretches: Sequence[Stretch]) -> None:
+        self._draft, (self._output,), inputs = draft, draft.outputs, draft.inputs
+        given = self._given_terms()
+        undelayed = self._regressors(thinned(stretches, _SEARCHED), {})
+        self._least = _least_variance(np.concatenate([s.outputs[:, 0] for s in stretches]), draft)
+
+        def search(data: Regressors) -> list[str]:
+            found = TermSearch(data, self._output, inputs, given, free=True).best().terms
+            return list(dict.fromkeys([*given, *map(str, found)]))
+
+        # A lag passes for a delay, so delays are tried with every lag at hand.
+        self._delays = _find_delays(undelayed, self._output, inputs, search(undelayed))
+        data = undelayed.delayed(undelayed.names, self._delays)
+        self._terms = search(data)
+        errors = regress(data.columns(self._terms), data.column(self._output)).held_back
+        brief = f"{draft.window * draft.timing.period / 4:.2g}"
+        changes = (f"lowpass(rate({name}), {brief})" for name in inputs)
+        candidates = list(dict.fromkeys([*inputs, *changes, *self._terms]))
+        self._errors = choose_errors(data, errors, candidates, self._least)
+
+    def __call__(self, stretches: Sequence[Stretch]) -> ModelFit:
+        draft, data = self._draft, self._regressors(stretches, self._delays)
+        X, y = data.columns(self._terms), data.column(self._output)
+        spread = fit_spread(data, regress(X, y).held_back, self._errors, self._least)
+        fit = regress(X, y, 1 / spread.variances)
+        # A detector sums a window of samples as if they were independent.
+        noise, *errors = np.sqrt(spread.weights * draft.window).tolist()
+        keys: dict[str, Any] = {"type": draft.section.plugin_keys["type"], "output": self._output}
+        constant, *coefficients = _rounded_to(fit.coefficients, X, spread.weights[0] ** 0.5)
+        learnt = {
+            "inputs": list(draft.inputs),
+            "terms": dict(zip(self._terms, coefficients, strict=True)),
+            "constant": constant,
+            "noise": rounded(noise, 3),
+            "errors": {t: rounded(e, 3) for t, e in zip(self._errors, errors, strict=True) if e},
+            "ranges": _ranges(draft.inputs, np.vstack([each.inputs for each in stretches])),
+            "copy": draft.section.plugin_keys.get("copy"),
+        }
+        keys |= {key: value for key, value in learnt.items() if value}
+        settings = RelationSettings(**{key: keys[key] for key in keys if key != "type"})
+        delays = {name: n * draft.timing.period for name, n in self._delays.items()}
+        formula = Relation(settings, draft.timing.period).formula()
+        return ModelFit(keys, delays=delays, summary=[formula])
+
+    def _regressors(self, stretches: Sequence[Stretch], delays: Mapping[str, int]) -> Regressors:
+        draft, tables = self._draft, [np.hstack((each.filled, each.inputs)) for each in stretches]
+        data = Regressors(tables, draft.outputs + draft.inputs, draft.timing.period, draft.window)
+        return data.delayed(data.names, delays) if delays else data
+
+    def _given_terms(self) -> list[str]:
+        draft, where = self._draft, f"{self._draft.origin}: {self._draft.section.where}"
+        terms = draft.section.plugin_keys.get("terms") or []
+        if not (isinstance(terms, (list, dict)) and all(isinstance(t, str) for t in terms)):
+            raise InputError(f"{where}.terms must be a list of terms, such as [a, a * b]")
+        with prefixed(f"{where}.terms: "):
+            for text in terms:
+                Term.parse(text, draft.inputs)
+        for name in (*draft.outputs, *draft.inputs):
+            if not name.isidentifier():
+                raise InputError(
+                    f"{where} has the signal {name}, which a term cannot name. Use letters, digits "
+                    "and underscores, and give a table's own name as column."
+                )
+        return list(terms)
+
+
+def _find_delays(
+    data: Regressors, output: str, inputs: Sequence[str], terms: Sequence[str]
+) -> dict[str, int]:
+    """Return the samples by which each input that has a clear delay acts late."""
+    most, delays = round(_LONGEST_DELAY / data.period), dict[str, int]()
+    steps = np.unique(np.linspace(0, most, 11).round().astype(int)).tolist()
+    for name in inputs:
+        own = [name, *(str(Product((name,), lag)) for lag in data.lags[1::2])]
+        columns, trials = list(dict.fromkeys([*terms, *own])), {}
+
+        def loss(samples: int, name: str = name, columns: Sequence[str] = columns) -> float:
+            trial = data.delayed(data.names, delays | {name: samples})
+            return math.log(regress(trial.columns(columns), trial.column(output)).loss + 1e-300)
+
+        for samples in steps:
+            trials[samples] = loss(samples)
+            if trials[samples] > min(trials.values()) + _DELAY_PAYS:
+                break
+        best = min(trials, key=trials.__getitem__)
+        for samples in range(best - most // 10, best + most // 10 + 1) if best else ():
+            trials[samples] = trials.get(samples) or loss(max(samples, 0))
+        best = min(trials, key=trials.__getitem__)
+        needed = max(_DELAY_PAYS, 2 / independent_rows(data.column(output)))
+        if best > 0 and trials[best] < trials[0] - needed:
+            delays[name] = best
+    return delays
+
+
+def _least_variance(readings: Vector, draft: ModelDraft) -> float:
+    """Return the least variance of a window's mean. A coarse sensor may stand a step off."""
+    levels = np.unique(readings[np.isfinite(readings)])
+    step = float(np.diff(levels).min()) if len(levels) > 2 else 0.0
+    return (
+        max(_LEAST_NOISE * float(np.nanstd(readings)) / draft.window**0.5, step / 12, 1e-150) ** 2
+    )
+
+
+def _rounded_to(coefficients: Vector, X: Any, error: float) -> list[float]:
+    """Round each coefficient to as few digits as keep its term within a hundredth of an error."""
+    sizes = np.abs(coefficients) * np.abs(X).max(axis=0) / (0.01 * error)
+    digits = np.ceil(np.log10(np.maximum(sizes, 1))).clip(2, 15).astype(int) + 1
+    return [rounded(*pair) for pair in zip(coefficients.tolist(), digits.tolist(), strict=True)]
+
+
+def _ranges(names: Sequence[str], inputs: Any) -> dict[str, list[float]]:
+    """Return the range of each input that varies."""
+    ranges = {}
+    for name, values in zip(names, inputs.T, strict=True):
+        low, high = np.quantile(values, [_RARE, 1 - _RARE]).tolist()
+        if high - low <= 0.01 * np.ptp(values):  # it nearly always stands at one value
+            low, high = float(values.min()), float(values.max())
+        if high > low:
+            places = 2 - math.floor(math.log10(high - low))
+            ranges[name] = [round(low, places) + 0.0, round(high, places) + 0.0]
+    return ranges

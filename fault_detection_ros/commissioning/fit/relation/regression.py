@@ -1,0 +1,63 @@
+"""Regression that a few bad spans do not sway, and its errors on data that it has not seen."""
+
+from __future__ import annotations
+
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+
+from fault_detection_ros.arrays import Matrix, Vector
+
+_BLOCKS = 5
+# Errors beyond this many times the mean error count as their size, and not as its square.
+_HUBER = 2.0
+_RIDGE = 1e-10
+
+
+class Regression(NamedTuple):
+    """The coefficients, each row's weight, and its error when its part of the data is held back."""
+
+    coefficients: Vector
+    weights: Vector
+    held_back: Vector
+
+    @property
+    def loss(self) -> float:
+        """The mean size of those errors."""
+        return float(np.abs(self.held_back).mean())
+
+
+def regress(X: Matrix, y: Vector, weights: Vector | None = None, passes: int = 2) -> Regression:
+    """Fit y = X c with Huber's weights, times any that are given. The first column is all ones."""
+    centre = X.mean(axis=0) * (np.arange(X.shape[1]) > 0)
+    scale = np.sqrt(((X - centre) ** 2).mean(axis=0))
+    Z, level = (X - centre) / np.where(scale > 0, scale, np.inf), y.mean()
+    y, given = y - level, np.ones(len(y)) if weights is None else weights / weights.mean()
+    ridge, weights = _RIDGE * len(y) * np.eye(X.shape[1]), given
+    for _ in range(passes):
+        weighted = Z.T * weights
+        errors = np.abs(y - Z @ np.linalg.solve(weighted @ Z + ridge, weighted @ y)) * given**0.5
+        weights = given / np.maximum(1, errors / (_HUBER * errors.mean() + 1e-300))
+    weighted, edges = Z.T * weights, np.linspace(0, len(y), _BLOCKS + 1).astype(int)
+    blocks = [slice(*each) for each in itertools.pairwise(edges)]
+    grams = np.array([weighted[:, rows] @ Z[rows] for rows in blocks])
+    moments = np.array([weighted[:, rows] @ y[rows] for rows in blocks])[..., None]
+    gram, moment = grams.sum(axis=0) + ridge, moments.sum(axis=0)
+    without = np.linalg.solve(gram - grams, moment - moments)[..., 0]
+    predicted = np.concatenate([Z[rows] @ c for rows, c in zip(blocks, without, strict=True)])
+    coefficients = np.linalg.solve(gram, moment)[:, 0] / np.where(scale > 0, scale, np.inf)
+    coefficients[0] += level - coefficients @ centre
+    return Regression(coefficients, weights, y - predicted)
+
+
+def independent_rows(errors: Vector) -> float:
+    """Return how many independent numbers some correlated ones are worth."""
+    errors = errors - np.median(errors)
+    errors = errors.clip(*np.array([-4, 4]) * np.abs(errors).mean())
+    spectrum = np.abs(np.fft.rfft(errors - errors.mean(), 2 * len(errors))) ** 2
+    covariances = np.fft.irfft(spectrum)[: len(errors)]
+    if not covariances[0] > 0:
+        return float(len(errors))
+    positive = covariances[: np.argmax(covariances <= 0)]
+    return float(len(errors) / max(1.0, 2 * positive.sum() / covariances[0] - 1))

@@ -1,0 +1,110 @@
+"""Signals and candidate terms as short means, which is what a lasting fault has to stand out of."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.signal import lfilter
+
+from fault_detection_ros.arrays import Array, Matrix, Vector
+from fault_detection_ros.models.terms import Term, Terms, first_order
+
+#: The means to a detector's window.
+PER_WINDOW = 4
+#: The longest lag, in windows.
+LONGEST_LAG = 1.6
+#: Stands for a rate in place of a lag.
+RATE = -1.0
+
+
+class Product(NamedTuple):
+    """A term that the search can make: a product of signals, and its lag in seconds or `RATE`."""
+
+    factors: tuple[str, ...]
+    lag: float = 0.0
+
+    def __str__(self) -> str:
+        powers = {name: self.factors.count(name) for name in self.factors}
+        text = " * ".join(name if n == 1 else f"{name}^{n}" for name, n in powers.items())
+        if self.lag == RATE:
+            return f"rate({text})"
+        return f"lowpass({text}, {self.lag:g})" if self.lag else text
+
+
+class Regressors:
+    """Some stretches of samples, with a column for each of `names`.
+
+    A row is the mean of a few samples. The first window of each stretch has none, as lags start.
+    """
+
+    def __init__(
+        self, tables: Sequence[Matrix], names: Sequence[str], period: float, window: int
+    ) -> None:
+        self.tables, self.names, self.period, self.window = tables, tuple(names), period, window
+        self.step = step = max(1, round(window / PER_WINDOW))
+        # Each stretch follows copies of its first sample, so that one filter can run through all.
+        pad = round(3 * LONGEST_LAG * window)
+        padded = [np.vstack([np.repeat(each[:1], pad, axis=0), each]) for each in tables]
+        self._values = np.asfortranarray(np.vstack(padded))
+        firsts = np.cumsum([0, *map(len, padded)])[:-1] + pad
+        starts = [np.arange(min(window, len(t) // 4), len(t) - step + 1, step) for t in tables]
+        #: By row, its stretch and its first sample in that.
+        self.stretch = np.repeat(np.arange(len(tables)), list(map(len, starts)))
+        self.sample = np.concatenate(starts)
+        self._rows = (firsts[self.stretch] + self.sample)[:, None] + np.arange(step)
+        self._columns: dict[tuple[str, bool], Vector] = {}
+
+    def __len__(self) -> int:
+        return len(self.sample)
+
+    @property
+    def lags(self) -> list[float]:
+        """The time constants to try, each twice the last."""
+        seconds = LONGEST_LAG * self.window * self.period / 2.0 ** np.arange(6)
+        return [float(f"{lag:.2g}") for lag in seconds[seconds > 0.4 * self.period]]
+
+    def delayed(self, names: Sequence[str], samples: Mapping[str, int]) -> Regressors:
+        """Return some of the signals, with some of those delayed. The rows are the same."""
+        tables = []
+        for table in self.tables:
+            rows = np.arange(len(table))[:, None] - [samples.get(name, 0) for name in names]
+            tables.append(table[rows.clip(min=0), [self.names.index(name) for name in names]])
+        return Regressors(tables, names, self.period, self.window)
+
+    def column(self, term: Product | str, *, squared: bool = False) -> Vector:
+        """Return a term's mean in each row, or that of its square. It is 0 where not finite."""
+        if (key := (str(term), squared)) not in self._columns:
+            samples = self.samples(term)
+            self._columns[key] = (samples * samples if squared else samples).mean(axis=1)
+        return self._columns[key]
+
+    def columns(self, terms: Sequence[Product | str], *, squared: bool = False) -> Matrix:
+        """Return a column of ones, and then that of each term."""
+        own = (self.column(term, squared=squared) for term in terms)
+        return np.array([np.ones(len(self)), *own]).T
+
+    def samples(self, term: Product | str) -> Matrix:
+        """Return a term's samples in each row."""
+        parsed = _parsed(str(term), self.names)
+        values = Terms([Term(parsed.arithmetic, ())], self.names, 1.0).parts(self._values)[:, 0]
+        values = np.where(np.abs(values) < 1e100, values, 0.0)
+        for step in parsed.filters:
+            a, b, c, d = first_order(step, self.period)
+            values = lfilter([d, c * b - d * a], [1, -a], values)
+        return values[self._rows]
+
+    def over_windows(self, rows: Array) -> Array:
+        """Return the mean over the window that ends with each row, or over what there is of it."""
+        index, first = np.arange(len(self)), np.searchsorted(self.stretch, self.stretch)
+        earlier = index[:, None] - np.arange(max(1, round(self.window / self.step)))
+        # A short window at the start of a stretch is filled up with the rows that follow.
+        earlier = np.where(earlier < first[:, None], earlier + earlier.shape[1], earlier)
+        return np.asarray(rows[earlier.clip(max=len(self) - 1)].mean(axis=1))
+
+
+@functools.lru_cache(4096)
+def _parsed(text: str, names: tuple[str, ...]) -> Term:
+    return Term.parse(text, names)

@@ -1,0 +1,198 @@
+"""Choosing a relation's terms, one move at a time, by its errors on held-back data."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from fault_detection_ros.arrays import Matrix, Vector
+from fault_detection_ros.commissioning.fit.relation.regression import (
+    Regression,
+    independent_rows,
+    regress,
+)
+from fault_detection_ros.commissioning.fit.relation.regressors import (
+    LONGEST_LAG,
+    RATE,
+    Product,
+    Regressors,
+)
+
+MOST_INPUTS, _MOST_TERMS, _MOST_FACTORS = 4, 8, 3
+# The logarithm of the error must fall by this much for a term, and again for a further signal, and
+# by half of it for each further factor or filter.
+_TERM, _INPUT = 0.04, 0.06
+_TRIED = 3
+# Errors below this share of the signal's own spread are rounding.
+_EXACT = 1e-4
+
+
+class Choice(NamedTuple):
+    """Some terms, and their regression."""
+
+    terms: tuple[Product, ...]
+    regression: Regression
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        """The signals in its terms."""
+        return _inputs(self.terms)
+
+
+class TermSearch:
+    """Predicts `output` from some of `inputs`, beside the `given` terms, which always stay.
+
+    With `free`, using another of the inputs costs nothing, since the user has chosen them.
+    """
+
+    def __init__(
+        self,
+        data: Regressors,
+        output: str,
+        inputs: Sequence[str],
+        given: Sequence[str] = (),
+        *,
+        free: bool = False,
+    ) -> None:
+        self._data, self._given, self._free = data, tuple(given), free
+        self._inputs = [name for name in inputs if np.ptp(data.column(name)) > 0]
+        self._y = data.column(output)
+        self._floor = _EXACT * float(self._y.std()) + 1e-300
+        self._lags = [0.0, *data.lags, RATE]
+        self._linear = [Product((name,), lag) for name in self._inputs for lag in self._lags]
+        self._linear_columns = _standardised(data.columns(self._linear)[:, 1:])
+        self._signals = data.columns(self._inputs)[:, 1:]
+        self._tried: dict[frozenset[Product], Choice] = {}
+
+    def best(self) -> Choice:
+        """Return the choice that no single move improves."""
+        choice = self._try(())
+        for _ in range(2 * _MOST_TERMS if self._inputs else 0):
+            trials = [self._try((*choice.terms, *new)) for new in self._additions(choice)]
+            if not trials:
+                break
+            # Chance alone lets the best of many candidates explain a little of few numbers.
+            leader = min(trials, key=lambda each: self._cost(each, 0.0))
+            chance = math.log(len(self._linear) * len(self._inputs)) + 2
+            chance /= independent_rows(leader.regression.held_back)
+            better = self._polished(min(trials, key=lambda each: self._cost(each, chance)), chance)
+            if self._cost(better, chance) >= self._cost(choice, chance):
+                break
+            choice = better
+        return choice
+
+    def _try(self, terms: Sequence[Product]) -> Choice:
+        if (key := frozenset(terms)) not in self._tried:
+            terms = tuple(dict.fromkeys(terms))
+            X = self._data.columns([*self._given, *terms])
+            self._tried[key] = Choice(terms, regress(X, self._y))
+        return self._tried[key]
+
+    def _cost(self, choice: Choice, chance: float) -> float:
+        extras = sum(len(each.factors) - 1 + bool(each.lag) / 2 for each in choice.terms)
+        size = max(_TERM, chance) * (len(choice.terms) + extras / 2)
+        inputs = 0 if self._free else _INPUT * len(choice.inputs)
+        return math.log(choice.regression.loss + self._floor) + size + inputs
+
+    def _polished(self, choice: Choice, chance: float) -> Choice:
+        """Drop a term, or change its lag, for as long as that helps."""
+        while True:
+            trials = [choice, *map(self._try, self._neighbours(choice.terms))]
+            if (best := min(trials, key=lambda each: self._cost(each, chance))) is choice:
+                return choice
+            choice = best
+
+    def _neighbours(self, terms: tuple[Product, ...]) -> Iterator[tuple[Product, ...]]:
+        data = self._data
+        shortest, longest = 0.3 * data.period, LONGEST_LAG * data.window * data.period
+
+        def moved(lag: float, factor: float) -> float:
+            lag = float(f"{min(lag * factor or 2 * shortest, longest):.2g}")
+            return lag if lag > shortest else 0.0
+
+        for index, term in enumerate(terms):
+            others = terms[:index], terms[index + 1 :]
+            yield others[0] + others[1]
+            for factor in (0.75, 1.33) if term.lag != RATE else ():
+                yield (*others[0], term._replace(lag=moved(term.lag, factor)), *others[1])
+        # The two sides of a difference lag together.
+        for factor in (0.75, 1.33) if len(terms) > 1 else ():
+            yield tuple(t if t.lag == RATE else t._replace(lag=moved(t.lag, factor)) for t in terms)
+
+    def _additions(self, choice: Choice) -> Iterator[tuple[Product, ...]]:
+        """Yield the terms that would explain most of what is left, by least squares."""
+        root = np.sqrt(choice.regression.weights)
+        X = _standardised(self._data.columns([*self._given, *choice.terms]))
+        X[:, 0] = 1.0
+        basis = np.linalg.qr(X * root[:, None])[0]
+        left = self._y * root - basis @ (basis.T @ (self._y * root))
+
+        def best(terms: Sequence[Product], columns: Matrix) -> Iterator[tuple[Product, ...]]:
+            fits = [self._fits((*choice.terms, term)) for term in terms]
+            gains = _gains(columns, root, basis, left) * fits
+            yield from ((terms[i],) for i in np.argsort(-gains)[:_TRIED] if gains[i] > 0)
+
+        yield from best(self._linear, self._linear_columns)
+        for pair in self._pairs(root, basis, left):
+            if self._fits((*choice.terms, *pair)):
+                yield pair
+        factors = self._products(choice, root, basis, left)
+        products = [Product(each, lag) for each in factors for lag in self._lags if lag != RATE]
+        if products:
+            yield from best(products, _standardised(self._data.columns(products)[:, 1:]))
+
+    def _fits(self, terms: Sequence[Product]) -> bool:
+        return len(terms) <= _MOST_TERMS and (self._free or len(_inputs(terms)) <= MOST_INPUTS)
+
+    def _pairs(self, root: Vector, basis: Matrix, left: Vector) -> Iterator[tuple[Product, ...]]:
+        """Yield the best two signals together: a difference may explain what neither does."""
+        Z = _standardised(self._signals) * root[:, None]
+        Z -= basis @ (basis.T @ Z)
+        gram, c = Z.T @ Z, Z.T @ left
+        d, tiny = gram.diagonal(), 1e-12
+        explained = np.outer(c * c, d) + np.outer(d, c * c) - 2 * gram * np.outer(c, c)
+        determinant = np.outer(d, d) - gram * gram
+        gains = np.triu(explained / np.maximum(determinant, 1e-300) * (determinant > tiny), 1)
+        if gains.any():
+            places = np.unravel_index(gains.argmax(), gains.shape)
+            yield tuple(Product((self._inputs[i],)) for i in places)
+
+    def _products(
+        self, choice: Choice, root: Vector, basis: Matrix, left: Vector
+    ) -> list[tuple[str, ...]]:
+        """Return the factors of the likeliest products, judged before any lag."""
+        Z, names = _standardised(self._signals), self._inputs
+        spreads = (Z * Z).T @ (Z * Z) + 1e-300
+        scores = np.triu(((Z.T * (left * root)) @ Z) ** 2 / spreads)
+        places = np.unravel_index(np.argsort(-scores, axis=None)[:2], scores.shape)
+        found = [(names[i], names[j]) for i, j in zip(*places, strict=True)]
+        ranked: list[tuple[float, tuple[str, ...]]] = []
+        single = self._linear[int(_gains(self._linear_columns, root, basis, left).argmax())]
+        for term in (*choice.terms, single):
+            if len(term.factors) < _MOST_FACTORS and term.lag != RATE:
+                grown = _standardised(self._signals * self._data.column(term)[:, None])
+                gains = _gains(grown, root, basis, left).tolist()
+                ranked += ((g, (*term.factors, n)) for g, n in zip(gains, names, strict=True))
+        fitting = (f for _, f in sorted(ranked)[::-1] if self._fits((*choice.terms, Product(f))))
+        chosen = [*found, *list(fitting)[:_TRIED], *(t.factors for t in choice.terms)]
+        ordered = (tuple(sorted(each, key=names.index)) for each in chosen if len(each) > 1)
+        return list(dict.fromkeys(ordered))
+
+
+def _inputs(terms: Sequence[Product]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(name for term in terms for name in term.factors))
+
+
+def _standardised(columns: Matrix) -> Matrix:
+    columns = columns - columns.mean(axis=0)
+    return np.asarray(columns / (np.sqrt(np.einsum("ij,ij->j", columns, columns)) + 1e-300))
+
+
+def _gains(columns: Matrix, root: Vector, basis: Matrix, left: Vector) -> Vector:
+    """Return what each column takes off the weighted sum of squares, beside those of `basis`."""
+    whole = np.einsum("i,ij,ij->j", root * root, columns, columns)
+    own = whole - (((basis.T * root) @ columns) ** 2).sum(axis=0)
+    return np.where(own > 1e-9 * whole, ((left * root) @ columns) ** 2 / np.fmax(own, 1e-300), 0.0)

@@ -1,0 +1,1 @@
+"""From healthy recordings alone to a monitor: its signals, and the relations among them."""

@@ -1,0 +1,156 @@
+"""Finding the redundancies among the signals, and choosing those that tell faults apart."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from fault_detection_ros.arrays import Matrix, Vector
+from fault_detection_ros.commissioning.fit.relation.regression import independent_rows
+from fault_detection_ros.commissioning.fit.relation.regressors import RATE, Product, Regressors
+from fault_detection_ros.commissioning.fit.relation.search import Choice, TermSearch
+from fault_detection_ros.commissioning.learn.survey import Survey
+
+# A relation leaves at most this share of its output's spread over a window, and an estimate that
+# leaves as little as the second is a copy.
+_EXPLAINED, _REPEATED = 0.5, 0.25
+# So is a signal whose relation explains all but this share of its jitter, which is mostly noise.
+_SHARED_NOISE = 0.1
+# The errors of a relation must be worth this many independent numbers, or it wanders.
+_FEWEST = 5.0
+# A steady signal forgets its past within this many windows.
+_MEMORY = 4.0
+_SEARCHES = 3
+
+
+class Found(NamedTuple):
+    """A relation. `sizes` has, by signal, the bias that moves it by as much as its usual error."""
+
+    output: str
+    terms: tuple[Product, ...]
+    inputs: tuple[str, ...]
+    sizes: Mapping[str, float]
+    errors: Vector
+    copy: bool = False
+
+
+def find_relations(
+    data: Regressors, survey: Survey, on_progress: Callable[[float], None]
+) -> list[Found]:
+    """Return each sensor's best relation, and the others that help to tell faults apart."""
+    sensors = [name for name in survey.sensors if np.ptp(data.column(name)) > 0]
+    pool, own, others = [*survey.commands, *sensors], dict[str, Found](), list[Found]()
+    # The likeliest copies go first, so that no other relation comes to rest on one.
+    order = sorted(sensors[::-1], key=lambda name: name not in survey.estimates)
+    for done, name in enumerate(order):
+        on_progress(done / len(order))
+        found = list(_alternatives(data, name, [n for n in pool if n != name], survey))
+        if found:
+            own[name], others = found[0], others + found[1:]
+            if found[0].copy:
+                pool.remove(name)
+    copies = {name for name, each in own.items() if each.copy}
+    others = [each for each in others if copies.isdisjoint(each.inputs)]
+    moving = {name for each in own.values() for name in each.inputs}
+    for name in sensors:
+        if name not in own and name not in moving and _is_steady(data, name):
+            own[name] = _described(data, name, TermSearch(data, name, ()).best())
+    chosen = [own[name] for name in sensors if name in own]
+    spreads = {name: float(data.column(name).std()) for name in pool}
+    return chosen + _separating(chosen, others, spreads)
+
+
+def _alternatives(
+    data: Regressors, output: str, inputs: Sequence[str], survey: Survey
+) -> Iterator[Found]:
+    """Yield the best relation, and then the best without the main sensor of each before."""
+    y = data.over_windows(data.column(output))
+    spread = float(np.abs(y - np.median(y)).mean())
+
+    def search(names: Sequence[str]) -> tuple[Found, float]:
+        found = _described(data, output, TermSearch(data, output, names).best())
+        sound = found.terms and independent_rows(found.errors) >= _FEWEST
+        return found, float(np.abs(found.errors).mean()) / spread if sound else math.inf
+
+    if output in survey.estimates:
+        found, left = search([n for n in inputs if n in survey.sensors.keys() - survey.estimates])
+        if left < _REPEATED:
+            yield found._replace(copy=True)
+            return
+    for _ in range(_SEARCHES):
+        found, left = search(inputs)
+        if not left < _EXPLAINED:
+            return
+        measured = [name for name in found.inputs if name in survey.sensors]
+        if measured == list(found.inputs) and _shares_noise(data, found):
+            yield found._replace(copy=True)
+            return
+        yield found
+        if not measured:
+            return
+        main = max(measured, key=lambda name: data.column(name).std() / found.sizes[name])
+        inputs = [name for name in inputs if name != main]
+
+
+def _described(data: Regressors, output: str, choice: Choice) -> Found:
+    errors = data.over_windows(choice.regression.held_back)
+    usual = float(np.sqrt(np.mean(errors**2))) + 1e-4 * float(data.column(output).std())
+    gains = dict.fromkeys(choice.inputs, np.zeros(len(data)))
+    for term, coefficient in zip(choice.terms, choice.regression.coefficients[1:], strict=True):
+        for place, name in enumerate(term.factors if term.lag != RATE else ()):
+            rest = (data.column(n) for k, n in enumerate(term.factors) if k != place)
+            gains[name] = gains[name] + math.prod(rest, start=coefficient)
+    sizes = {n: usual / (float(np.median(np.abs(g))) + 1e-100) for n, g in gains.items()}
+    return Found(output, choice.terms, choice.inputs, {output: usual} | sizes, errors)
+
+
+def _shares_noise(data: Regressors, found: Found) -> bool:
+    """Whether its inputs explain even the output's changes from sample to sample."""
+    y, *columns = (np.diff(data.samples(t).ravel(), 2) for t in (found.output, *found.terms))
+    X: Matrix = np.column_stack(columns)
+    left = y - X @ np.linalg.lstsq(X, y, rcond=None)[0]
+    # Noise turns back at once, and motion does not.
+    noisy = y[1:] @ y[:-1] < -0.55 * (y @ y)
+    return bool(noisy and np.abs(left).mean() < _SHARED_NOISE * np.abs(y).mean())
+
+
+def _is_steady(data: Regressors, name: str) -> bool:
+    independent = independent_rows(data.column(name))
+    windows = len(data) * data.step / data.window
+    return independent >= max(windows / _MEMORY, 2 * _FEWEST)
+
+
+def _separating(
+    chosen: Sequence[Found], offers: Collection[Found], spreads: Mapping[str, float]
+) -> list[Found]:
+    """Add the offers, best first, that at least halve some fault that can be seen or told apart.
+
+    Entry (s, t) of a table is the smallest fault of s that shows in a relation without t. The
+    diagonal has the smallest that shows at all. A fault beyond a signal's spread counts as unseen.
+    """
+    names = list(spreads)
+    unseen = np.log([[3 * spreads[name] + 1e-300] for name in names]) + np.zeros(len(names))
+
+    def table(found: Found) -> Matrix:
+        sizes = np.log([[found.sizes.get(name, math.inf)] for name in names])
+        without = np.array([name not in found.sizes for name in names]) | np.eye(
+            len(names), dtype=bool
+        )
+        return np.minimum(unseen, np.where(without, sizes, math.inf))
+
+    def cost(sizes: Matrix) -> float:
+        return float(sizes.diagonal().sum() + sizes.max(axis=1).sum() + sizes.sum() / len(names))
+
+    best = np.min([unseen, *(table(each) for each in chosen if not each.copy)], axis=0)
+    left, added = [(each, table(each)) for each in offers if not each.copy], list[Found]()
+    while left:
+        index = int(np.argmin([cost(np.minimum(best, own)) for _, own in left]))
+        found, own = left.pop(index)
+        if cost(np.minimum(best, own)) > cost(best) - math.log(2):
+            break
+        best = np.minimum(best, own)
+        added.append(found)
+    return added
