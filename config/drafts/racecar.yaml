@@ -1,4 +1,3 @@
-# What `fit` needs to know of the race car in docs/racecar.md. It makes ../racecar.yaml of this.
 version: 1
 name: racecar
 time_column: time(s)
@@ -8,4 +7,4 @@ signals:
   yaw_rate: {column: omega(rad/s), unit: rad/s}
 active:
   speed: {above: 2}
-model: {type: bicycle, inputs: [steering], outputs: [yaw_rate], speed: speed}
+model: {type: relation, output: yaw_rate, inputs: [steering, speed]}

@@ -88,7 +88,8 @@ class Excerpt(Recording):
                 sources.append(dataclasses.replace(source, signals=names, time_offset=offset))
                 columns[index] = [source.signals.index(name) for name in names]
         pieces = (piece.select(columns) for piece in self._pieces)
-        blocks = (each.part(k, k + BLOCK) for each in pieces for k in range(0, len(each), BLOCK))
+        size = BLOCK * len(sources)  # each source of a block has a cost of its own
+        blocks = (each.part(k, k + size) for each in pieces for k in range(0, len(each), size))
         return sources, blocks
 
 

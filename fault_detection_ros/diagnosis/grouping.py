@@ -30,7 +30,10 @@ def case_for(machine: Machine, cases: Sequence[Case], time: float, detector: str
         age = abs(time - case.incident.time)
         causes = machine.causes_of([*case.events, detector])
         named = causes and (age <= _DECLARED or {*causes} & {*case.incident.suspects})
-        return not case.health and bool(named or model in case.models or age <= TOGETHER)
+        # What no single fault explains may well disturb any model.
+        unexplained = case.raised and case.active and not case.incident.suspects
+        joins = named or unexplained or model in case.models or age <= TOGETHER
+        return not case.health and bool(joins)
 
     latest = [case for case in reversed(cases) if not case.superseded]
     ailing = (case for case in latest if case.health and not case.over and reaches(case))

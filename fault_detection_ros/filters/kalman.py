@@ -56,6 +56,10 @@ class Innovation(NamedTuple):
     correction: Correction
     informative: bool
 
+    def __deepcopy__(self, _: object) -> Innovation:
+        """Nothing alters one, so the copies that trials make of a detector can share it."""
+        return self
+
     def reported(self, sample: Sample) -> Vector:
         """Return the residual as a verdict holds it, with NaN where no reading came."""
         if sample.complete:

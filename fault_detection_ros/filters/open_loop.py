@@ -13,11 +13,15 @@ from fault_detection_ros.filters.signatures import lasting_gains
 from fault_detection_ros.models.relation import Relation
 from fault_detection_ros.signals.sample import Sample, SampleBlock
 
+# An input that is overdue for no more samples than this is merely late, as in healthy data.
+_JITTER = 2
+
 
 class OpenLoopFilter:
     """The Kalman filter of a model with no disturbance: its gain is zero, and S is R.
 
-    The doubt of an overdue input is added to S, and fades as slowly as the slowest lag.
+    While an input is overdue, a sample tells nothing. If the input has moved on when it returns,
+    that is added to S, and fades as slowly as the slowest lag.
     """
 
     def __init__(self, model: Relation) -> None:
@@ -36,7 +40,8 @@ class OpenLoopFilter:
     def reset(self) -> None:
         """Forget the inputs so far."""
         self.state = np.zeros(self._model.states)
-        self._age, self._doubt = 0, 0.0
+        self._held = np.zeros(len(self._model.inputs))
+        self._age, self._overdue, self._doubt = 0, 0, 0.0
 
     def step(self, sample: Sample) -> Innovation:
         """Compare y(k) with its prediction, and move the filters on."""
@@ -51,8 +56,11 @@ class OpenLoopFilter:
         self.state, self._age = result[:n], self._age + 1
         self._doubt *= self._fading
         if sample.input_doubt is not None:
-            self._doubt = max(self._doubt, float(self._gains.dot(sample.input_doubt)) ** 2)
-        if not sample.complete:
+            self._held, self._overdue = sample.inputs, self._overdue + 1
+        elif self._overdue:
+            jump = self._gains.dot(np.abs(sample.inputs - self._held)) * (self._overdue > _JITTER)
+            self._doubt, self._overdue = max(self._doubt, float(jump) ** 2), 0
+        if self._overdue or not sample.complete:
             return Innovation(np.zeros(1), self._unread, False)
         variance = float(model.variance(result[n + 1 :], sample.inputs)) + self._doubt
         residual = sample.outputs - (result[n] + model.settings.constant)
@@ -72,7 +80,7 @@ class OpenLoopFilter:
         """
         model, terms = self._model, self._model.terms
         parts = terms.parts(block.inputs)
-        if self._age <= terms.warm_up or not np.isfinite(parts).all():
+        if self._age <= terms.warm_up or self._overdue or not np.isfinite(parts).all():
             return None
         states = iterate(terms.A, parts @ terms.B.T, self.state)
         values = states[:-1] @ model.C.T + parts @ model.D.T

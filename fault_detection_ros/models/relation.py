@@ -28,7 +28,9 @@ from fault_detection_ros.signals.sample import Sample
 
 #: Beyond an input's range by these shares of its width, the variance has doubled, and the relation
 #: cannot judge.
-DOUBLED, REACH = 0.25, 1.0
+DOUBLED, REACH = 1.2, 1.0
+#: The standard deviation of what a nonlinear term adds beyond the ranges, as a share of that.
+BENT = 0.25
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -93,8 +95,10 @@ class Relation(Model):
         self.C, self.D = weights @ self.terms.C, weights @ self.terms.D
         ends = np.reshape([ranges.get(name, (-math.inf, math.inf)) for name in inputs], (-1, 2))
         self._low, self._high = ends.T
-        self._doubled = DOUBLED * (self._high - self._low)
+        self._doubled = DOUBLED * (self._high - self._low) / max(1, len(terms))
         typical = [sum(ranges.get(name, (1.0, 1.0))) / 2 for name in inputs]
+        lasting = np.abs(self.C[0] @ self.terms.settled + self.D[0])
+        self._bent = BENT * lasting * self.terms.nonlinear
         self._typical = dataclasses.replace(self.idle_sample(), inputs=np.array(typical))
         self._steps = np.where(np.isfinite(self._doubled), 1e-3 * self._doubled, 1e-4)
 
@@ -110,9 +114,13 @@ class Relation(Model):
 
     def variance(self, errors: Array, inputs: Array) -> Array:
         """Return that of v, given the further deviations. Each may have a row for each sample."""
-        beyond = (inputs - inputs.clip(self._low, self._high)) / self._doubled
         within = self.settings.noise**2 + (errors * errors).sum(axis=-1)
-        return np.asarray(within * (1 + (beyond * beyond).sum(axis=-1)))
+        if not (beyond := inputs - (nearest := inputs.clip(self._low, self._high))).any():
+            return np.asarray(within)
+        bent = np.abs(self.terms.parts(inputs) - self.terms.parts(nearest)) @ self._bent
+        growth = 1 + ((beyond / self._doubled) ** 2).sum(axis=-1)
+        # It lasts, so it counts for a second's samples together.
+        return np.asarray(within * growth + np.nan_to_num(bent) ** 2 * max(10.0, 1 / self.period))
 
     def advance(self, states: Matrix, before: Sample, after: Sample) -> Matrix:
         return states @ self.terms.A.T + self.terms.B @ self.terms.parts(before.inputs)

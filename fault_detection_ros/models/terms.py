@@ -15,7 +15,7 @@ import numpy as np
 
 from fault_detection_ros.arrays import Array, Matrix, Vector
 from fault_detection_ros.errors import InputError, prefixed, printable, suggest
-from fault_detection_ros.signals.expression import OPERATIONS, Step, parse_expression
+from fault_detection_ros.signals.expression import OPERATIONS, Expression, Step, parse_expression
 
 _FILTERS = ("rate", "lowpass")
 # The time constants after which a lag has forgotten how it began.
@@ -59,6 +59,10 @@ class Terms:
     def __init__(self, terms: Sequence[Term], inputs: Sequence[str], period: float) -> None:
         self._columns = {name: column for column, name in enumerate(inputs)}
         self._parts = list(dict.fromkeys(term.arithmetic for term in terms))
+        #: Marks the parts that are not linear in the inputs.
+        self.nonlinear = np.array(
+            [any(map(math.isnan, Expression("", p).gains().values())) for p in self._parts], bool
+        )
         self.states = n = max(1, sum(len(term.filters) for term in terms))
         # Each row is a function of the states and then the parts.
         moves, values = np.zeros((n, n + len(self._parts))), []

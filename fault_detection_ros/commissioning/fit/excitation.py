@@ -55,7 +55,7 @@ def check_data(
                 f"{name} is missing from {missing:.0%} of the samples, and was interpolated for "
                 "the model. A lower rate would suit it better."
             )
-    if not draft.inputs:
+    if draft.is_relation:  # whose `ranges` say what it has seen
         return warnings
     moving = np.ptp(inputs, axis=0) > 0
     warnings += (

@@ -38,6 +38,7 @@ from fault_detection_ros.commissioning.provenance import fitted_heading
 from fault_detection_ros.commissioning.records import Record
 from fault_detection_ros.commissioning.writing import monitor_text
 from fault_detection_ros.errors import InputError, apart, count, exact, prefixed
+from fault_detection_ros.models.relation import Relation
 from fault_detection_ros.monitor.file import MonitorFile, parse_monitor
 
 # Data supports a rate if it is long enough for this many false alarms at it.
@@ -136,7 +137,7 @@ def fit_monitor(
             warnings += _unset_threshold(draft, key, detectors[key].factor, learnt=model.bounded)
     data["detectors"] = {name: each.entry for name, each in detectors.items()}
     file = parse_monitor(data, first.origin)
-    warnings += _unsupported_rate(options.per_hour, share, detectors)
+    warnings += _unsupported_rate(options.per_hour, detectors)
     smallest: dict[str, SmallestFaults] = {}
     for name, guesses in nominal_sizes(file, warnings.append).items():
         model = models[file.detectors[name].model]
@@ -173,7 +174,9 @@ def _fit_model(
     for condition in (without_outliers, with_least_noise)[: 1 if draft.is_relation else 2]:
         stretches, changes = condition(draft, stretches)
         warnings += changes
-    parts = deal_folds(stretches, draft.window)
+    # A filter needs long blocks in which to show its drift. A relation has none.
+    least = (3 if draft.is_relation else 40) * draft.window
+    parts = deal_folds(stretches, least)
     others = [[each for other in parts if other is not part for each in other] for part in parts]
     if draft.is_relation and not options.keep_model:
         identify: Identify = RelationIdentifier(draft, stretches)
@@ -188,6 +191,9 @@ def _fit_model(
         return with_bounds(draft, identify(data), data) if bounds else identify(data)
 
     model, folds = fit(stretches, bounds=learn_bounds), []
+    if isinstance(relation := draft.monitor(model).models[draft.name].model, Relation):
+        # It gives no verdict on the samples in which it warms up, so those may have been seen.
+        parts = deal_folds(stretches, least, relation.terms.warm_up + draft.window - 1)
     for part, rest in zip(parts, others, strict=True):
         folds.append(Fold(fit(rest, bounds=learn_bounds and bounded), part))
         on_progress(0.3 + 0.3 * len(folds) / len(parts))
@@ -252,13 +258,11 @@ def _unset_threshold(draft: ModelDraft, name: str, factor: float, *, learnt: boo
         )
 
 
-def _unsupported_rate(
-    per_hour: float, share: float, detectors: Mapping[str, Calibrated]
-) -> Iterator[str]:
+def _unsupported_rate(per_hour: float, detectors: Mapping[str, Calibrated]) -> Iterator[str]:
     hours = min(each.hours for each in detectors.values())
-    if share * hours < _SUPPORTED:
-        needed, judged = apart(_SUPPORTED / share * 60, hours * 60)
-        supported, _ = apart(_SUPPORTED * per_hour / share / hours, per_hour)
+    if per_hour * hours < _SUPPORTED:
+        needed, judged = apart(_SUPPORTED / per_hour * 60, hours * 60)
+        supported, _ = apart(_SUPPORTED / hours, per_hour)
         yield (
             f"the data is too short to support {count(exact(per_hour), 'false alarm')} per hour: "
             f"that takes {needed} min, and {judged} min could be judged, which supports "

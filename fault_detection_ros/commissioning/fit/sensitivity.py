@@ -18,7 +18,7 @@ from fault_detection_ros.commissioning.fit.calibration import (
     merged,
 )
 from fault_detection_ros.commissioning.fit.draft import ModelDraft
-from fault_detection_ros.commissioning.records import Record
+from fault_detection_ros.commissioning.records import Record, sampled
 from fault_detection_ros.errors import describe_error
 from fault_detection_ros.filters.signatures import lasting_gains
 from fault_detection_ros.models.relation import Relation
@@ -142,7 +142,10 @@ class FaultTrials:
     def smallest(self, signal: str, guess: float) -> float:
         """Return the bias that is found in time at enough of the onsets, or infinity."""
         tried: list[tuple[float, float]] = []  # the logarithms of sizes and of their ratios
-        size = math.log(guess) if 0 < guess < math.inf else 0.0
+        domain = self._onsets[0].runner.entry.model.domain().get(signal)
+        # A larger fault would take an input to where its model cannot judge.
+        most = ((domain.below or 0) - (domain.above or 0)) / 3 if domain else math.inf
+        size = math.log(min(guess, most)) if 0 < guess < math.inf else 0.0
         for _ in range(_TRIES):
             peaks = [
                 self._peak(each, signal, math.exp(size) * (-1) ** k)
@@ -156,9 +159,11 @@ class FaultTrials:
                 size = low[0] + (high[0] - low[0]) * low[1] / (low[1] - high[1])
             else:  # most statistics grow with the square of a fault, at the most
                 size -= min(max(0.6 * tried[-1][1], -2.5), 2.5)
-            if abs(tried[-1][1]) < _CLOSE:
-                return math.exp(size)
-        return math.exp(size) if high else math.inf
+            size = min(size, math.log(most))
+            if abs(tried[-1][1]) < _CLOSE or size == tried[-1][0]:
+                break
+        found = high or abs(tried[-1][1]) < _CLOSE
+        return math.exp(size) if found else math.inf
 
     def _peak(self, onset: _Onset, signal: str, size: float) -> float:
         """Return the highest ratio that a bias sustains."""
@@ -188,7 +193,7 @@ class FaultTrials:
             record = stretch.part(slice(start, row + self._samples)).record.with_held(draft.inputs)
             before, after = record.part(slice(row - start)), record.part(slice(row - start, None))
             runner.run(before.times, before.columns(runner.entry.signals), before.afresh)
-            if runner.supervisors[0].checking:
-                model = runner.entry
+            model = runner.entry
+            if runner.supervisors[0].checking and sampled(after, model)[1].mean() > 0.5:
                 fixed = shared, shared.ids, model, model.model, *model.signals.values()
                 yield _Onset(runner, after, fixed)

@@ -56,7 +56,10 @@ def _at_rest(sampling: Sampling, wait: Record, commanded: Sequence[Stretch]) -> 
     """Whether the sensors that follow the commands read zero, with or without their offsets."""
     outputs = np.vstack([each.filled for each in commanded])
     healthy = wait.values[~wait.faulty()]
-    for j in _followers(np.vstack([each.inputs for each in commanded]), outputs):
+    followers = _followers(np.vstack([each.inputs for each in commanded]), outputs)
+    # One that never comes near zero, such as a voltage, is left to the others, if there are any.
+    near = np.abs(outputs).min(axis=0)[followers] < np.ptp(outputs, axis=0)[followers]
+    for j in followers[near | ~near.any()]:
         signal = sampling.signals[sampling.outputs[j]]
         readings = signal.scale * healthy[:, wait.signals.index(sampling.outputs[j])]
         readings = readings[np.isfinite(readings)]

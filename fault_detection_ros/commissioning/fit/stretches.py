@@ -59,17 +59,21 @@ def healthy_stretches(sampling: Sampling, record: Record) -> Iterator[Stretch]:
             yield Stretch(part, table[:, :first], outputs, interpolated(outputs), table[:, last:])
 
 
-def deal_folds(stretches: Sequence[Stretch], window: int) -> list[list[Stretch]]:
-    """Deal blocks of samples out in turn, so that each fold sees all of a changing run."""
+def deal_folds(stretches: Sequence[Stretch], least: int, lead: int = 0) -> list[list[Stretch]]:
+    """Deal blocks of samples out in turn, so that each fold sees all of a changing run.
+
+    A fold has up to four, if they can be `least` long. Each gets `lead` samples from before it.
+    """
     total = sum(map(len, stretches))
-    size = math.ceil(total / (FOLDS * int(np.clip(total // (FOLDS * 40 * window), 1, 4))))
+    size = math.ceil(total / (FOLDS * int(np.clip(total // (FOLDS * least), 1, 4))))
     dealt: list[list[Stretch]] = [[] for _ in range(FOLDS)]
+    held = [0] * FOLDS
     for stretch in stretches:
         edges = np.linspace(0, len(stretch), max(1, round(len(stretch) / size)) + 1).astype(int)
         for start, stop in itertools.pairwise(edges):
-            min(dealt, key=lambda fold: sum(map(len, fold)) // 10).append(
-                stretch.part(slice(start, stop))
-            )
+            fold = min(range(FOLDS), key=lambda index: held[index] // 10)
+            dealt[fold].append(stretch.part(slice(max(0, start - lead), stop)))
+            held[fold] += stop - start
     return dealt
 
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fault_detection_ros.arrays import Array, Vector
+from fault_detection_ros.commissioning.fit.relation.regression import independent_rows
 from fault_detection_ros.commissioning.fit.relation.regressors import Regressors
 from fault_detection_ros.commissioning.fit.stretches import Stretch
 from fault_detection_ros.commissioning.fit.tail import excursions
@@ -18,6 +19,10 @@ _LEVEL = 4.0
 _APART = 4.0
 # Anything more frequent, or longer, is how the machine behaves.
 _MOST, _SECONDS_FOR_ANOTHER, _LARGEST_SHARE = 2, 600.0, 0.35
+# The other errors must be worth this many independent numbers, or the signal merely wanders.
+_FEWEST = 8
+# Values are alike within this share of their range, and familiar if they last so many windows.
+_ALIKE, _WINDOWS_ALIKE = 0.15, 3
 
 
 class Anomaly(NamedTuple):
@@ -37,15 +42,12 @@ def find_anomalies(
     """Return the spans in which a few errors stand far out of all others.
 
     Each test is a signal, its error over the window that ends with each row, and the signals that
-    could excuse it. Where one of those goes beyond its usual range, the machine is merely doing
-    something new.
+    could excuse it. Where those are as they seldom are, the machine is merely doing something new.
     """
     marks: dict[str, Array] = {}
     for signal, errors, excuses in tests:
-        for rows in _outstanding(data, errors):
-            marks.setdefault(signal, np.zeros(len(data), bool))[rows] |= not _is_new(
-                data, rows, excuses
-            )
+        for rows in _familiar(data, _outstanding(data, errors), excuses):
+            marks.setdefault(signal, np.zeros(len(data), bool))[rows] = True
     return list(_spans(data, stretches, marks))
 
 
@@ -67,19 +69,23 @@ def _outstanding(data: Regressors, errors: Vector) -> list[slice]:
                 np.flatnonzero(sizes[rows] > peaks[count]) + rows.start for rows in spans[:count]
             ]
             found = [slice(max(0, each[0] - clear // 2), each[-1] + 1) for each in cores]
-            if sum(rows.stop - rows.start for rows in found) <= _LARGEST_SHARE * len(data):
+            rest = np.delete(errors, np.r_[tuple(found)])
+            if len(rest) >= (1 - _LARGEST_SHARE) * len(data) and independent_rows(rest) >= _FEWEST:
                 return found
     return []
 
 
-def _is_new(data: Regressors, rows: slice, excuses: Sequence[str]) -> bool:
-    for name in excuses:
-        column = data.column(name)
-        rest = np.delete(column, rows)
-        margin = 0.1 * np.ptp(rest)
-        if column[rows].max() > rest.max() + margin or column[rows].min() < rest.min() - margin:
-            return True
-    return False
+def _familiar(data: Regressors, spans: Sequence[slice], excuses: Sequence[str]) -> Iterator[slice]:
+    """Yield the spans for nearly all of which the other data has some windows with like values."""
+    values, rest = data.columns(excuses)[:, 1:], np.ones(len(data), bool)
+    for rows in spans:
+        rest[rows] = False
+    reach = _ALIKE * np.ptp(values, axis=0)
+    for rows in spans:
+        tried = values[rows][:: 1 + (rows.stop - rows.start) // 50]
+        alike = [(np.abs(values[rest] - each) <= reach).all(axis=1).sum() for each in tried]
+        if np.quantile(alike, 0.1) * data.step >= _WINDOWS_ALIKE * data.window:
+            yield rows
 
 
 def _spans(

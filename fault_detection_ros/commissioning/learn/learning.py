@@ -25,7 +25,9 @@ from fault_detection_ros.commissioning.learn.relations import Found, find_relati
 from fault_detection_ros.commissioning.learn.survey import Survey, survey_signals
 from fault_detection_ros.commissioning.progress import Progress
 from fault_detection_ros.commissioning.records import Record
+from fault_detection_ros.commissioning.writing import rounded
 from fault_detection_ros.errors import InputError, first_few
+from fault_detection_ros.plugins import DEFAULT_DETECTOR
 from fault_detection_ros.recordings.labels.labels import Label
 from fault_detection_ros.recordings.tables.recording import CsvRecording
 from fault_detection_ros.signals.signal import Signal
@@ -36,6 +38,8 @@ _SEARCH_RATE, _SEARCHED, _FASTEST = 25.0, 24_000, 50.0
 # A slow input is held, and does not slow its relation below this rate.
 _SLOWEST = 5.0
 _MOST_SENSORS = 64
+# A pose has jumped if its rate is this many times the usual highest.
+_JUMP = 5.0
 
 
 @dataclass(frozen=True)
@@ -83,7 +87,7 @@ def learn_draft(
         data, stretches = table()
     progress.begin("finding relations")
     relations = find_relations(data, survey, progress.advance)
-    tests = [(each.output, each.errors, each.inputs) for each in relations]
+    tests = [(each.output, each.errors, (*each.inputs, *survey.commands)) for each in relations]
     if further := find_anomalies(data, stretches, tests):
         anomalies += further
         relations = find_relations(table()[0], survey, progress.advance)
@@ -97,6 +101,10 @@ def learn_draft(
         each._replace(faults=_labelled(record, anomalies).faults)
         for each, record in zip(healthy.recordings, records, strict=True)
     ]
+    for name in (name for name in survey.sensors if "expression" in survey.signals[name]):
+        # A pose may jump, as when it is found anew. That is no reading of its rate.
+        most = _JUMP * float(np.quantile(np.abs(data.samples(name)), 0.995))
+        survey.signals[name] |= {"range": rounded([-most, most], 2)} if most else {}
     drafts = complete_draft(head | _sections(survey, relations), origin, lambda _: math.nan)
     anomalies.sort()
     healthy = healthy._replace(recordings=labelled)
@@ -179,7 +187,7 @@ def _as_one_model(head: Mapping[str, Any], survey: Survey, origin: str) -> Model
 
 def _at_most(limit: float, rate: float) -> float:
     """Return the highest whole fraction of a rate that is within a limit."""
-    return float(f"{rate / math.ceil(rate / limit - 0.05):.4g}")
+    return float(f"{rate / max(1, math.ceil(rate / limit - 0.05)):.4g}")
 
 
 def _labelled(record: Record, anomalies: Sequence[Anomaly]) -> Record:
@@ -205,7 +213,7 @@ def _table(whole: ModelDraft, records: Sequence[Record]) -> tuple[Regressors, li
 
 def _sections(survey: Survey, relations: Sequence[Found]) -> dict[str, Any]:
     """Return the draft's signals, models and rate. A model is named after its output."""
-    models: dict[str, dict[str, Any]] = {}
+    models, detectors = dict[str, dict[str, Any]](), dict[str, dict[str, Any]]()
     for each in relations[: limits.DETECTORS]:
         name, number = each.output, 1
         while name in models or (number > 1 and name in survey.signals):
@@ -219,6 +227,15 @@ def _sections(survey: Survey, relations: Sequence[Found]) -> dict[str, Any]:
             "terms": list(map(str, each.terms)),
             "copy": each.copy,
         }
+        rate = models[name]["rate"]
+        detectors[name] = {
+            "type": DEFAULT_DETECTOR,
+            "model": name,
+            "window": relation_window(1 / rate),
+        }
+        # An error in one reading of a pose is two in its rate, and the second undoes the first.
+        if any("expression" in survey.signals[n] for n in (each.output, *each.inputs)):
+            detectors[name]["alarm"] = {"confirm": rounded(2.5 / rate, 2)}
     rates = [each["rate"] for each in models.values()]
     usual = max(rates, key=rates.count)
     for model in (each for each in models.values() if each["rate"] == usual):
@@ -229,4 +246,4 @@ def _sections(survey: Survey, relations: Sequence[Found]) -> dict[str, Any]:
         for name, keys in survey.signals.items()
         if name in used or not ("expression" in keys or name in survey.commands)
     }
-    return {"rate": usual, "signals": signals, "models": models, "detectors": {}}
+    return {"rate": usual, "signals": signals, "models": models, "detectors": detectors}

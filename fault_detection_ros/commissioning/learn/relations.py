@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fault_detection_ros.arrays import Matrix, Vector
-from fault_detection_ros.commissioning.fit.relation.regression import independent_rows
+from fault_detection_ros.commissioning.fit.relation.regression import independent_rows, usual_size
 from fault_detection_ros.commissioning.fit.relation.regressors import RATE, Product, Regressors
 from fault_detection_ros.commissioning.fit.relation.search import Choice, TermSearch
 from fault_detection_ros.commissioning.learn.survey import Survey
@@ -44,7 +44,7 @@ def find_relations(
     sensors = [name for name in survey.sensors if np.ptp(data.column(name)) > 0]
     pool, own, others = [*survey.commands, *sensors], dict[str, Found](), list[Found]()
     # The likeliest copies go first, so that no other relation comes to rest on one.
-    order = sorted(sensors[::-1], key=lambda name: name not in survey.estimates)
+    order = sorted(sensors, key=lambda name: name in survey.estimates)[::-1]
     for done, name in enumerate(order):
         on_progress(done / len(order))
         found = list(_alternatives(data, name, [n for n in pool if n != name], survey))
@@ -68,15 +68,17 @@ def _alternatives(
 ) -> Iterator[Found]:
     """Yield the best relation, and then the best without the main sensor of each before."""
     y = data.over_windows(data.column(output))
-    spread = float(np.abs(y - np.median(y)).mean())
+    spread = usual_size(y - np.median(y)) + 1e-300
 
-    def search(names: Sequence[str]) -> tuple[Found, float]:
-        found = _described(data, output, TermSearch(data, output, names).best())
+    def search(names: Sequence[str], *, products: bool = True) -> tuple[Found, float]:
+        found = _described(data, output, TermSearch(data, output, names, products=products).best())
         sound = found.terms and independent_rows(found.errors) >= _FEWEST
-        return found, float(np.abs(found.errors).mean()) / spread if sound else math.inf
+        return found, usual_size(found.errors) / spread if sound else math.inf
 
     if output in survey.estimates:
-        found, left = search([n for n in inputs if n in survey.sensors.keys() - survey.estimates])
+        found, left = search(
+            [n for n in inputs if n in survey.sensors.keys() - survey.estimates], products=False
+        )
         if left < _REPEATED:
             yield found._replace(copy=True)
             return
@@ -96,7 +98,7 @@ def _alternatives(
 
 
 def _described(data: Regressors, output: str, choice: Choice) -> Found:
-    errors = data.over_windows(choice.regression.held_back)
+    errors = choice.errors
     usual = float(np.sqrt(np.mean(errors**2))) + 1e-4 * float(data.column(output).std())
     gains = dict.fromkeys(choice.inputs, np.zeros(len(data)))
     for term, coefficient in zip(choice.terms, choice.regression.coefficients[1:], strict=True):

@@ -24,6 +24,11 @@ _POSE = re.compile(
 )
 # These are worked out from other sensors, and so may only repeat them.
 _ESTIMATE = re.compile(r"odom|estimat|filtered|fused|ekf", re.IGNORECASE)
+# These drift over hours, which a recording of minutes does not show.
+_WANDERS = re.compile(
+    r"batter|temperature|thermo|(^|[^a-z])temp([^a-z]|$)|baro|fluid_?pressure|humidity|magnetic",
+    re.IGNORECASE,
+)
 _FEWEST_READINGS = 20
 # A sensor must be heard for this share of each recording.
 _PRESENT = 0.7
@@ -74,6 +79,8 @@ def survey_signals(fields: Mapping[str, Field], excerpts: Sequence[Excerpt]) -> 
             survey.left_out[path] = "too seldom heard"
         elif len(np.unique(values)) <= 2:
             survey.left_out[path] = "flags"
+        elif _WANDERS.search(f"{path} {message_type}"):
+            survey.signals[name] = keys
         else:
             bits = _counter_bits(values, steps)
             survey.signals[name] = keys | ({"bits": bits} if bits else {})

@@ -11,9 +11,11 @@ import numpy as np
 from fault_detection_ros.arrays import Vector
 from fault_detection_ros.commissioning.fit.draft import ModelDraft
 from fault_detection_ros.commissioning.fit.identifier import ModelFit
-from fault_detection_ros.commissioning.fit.relation.regression import independent_rows, regress
-from fault_detection_ros.commissioning.fit.relation.regressors import Product, Regressors
-from fault_detection_ros.commissioning.fit.relation.search import TermSearch
+from fault_detection_ros.commissioning.fit.relation.delays import choose_terms
+from fault_detection_ros.commissioning.fit.relation.regression import (
+    regress,
+)
+from fault_detection_ros.commissioning.fit.relation.regressors import Regressors
 from fault_detection_ros.commissioning.fit.relation.spread import choose_errors, fit_spread
 from fault_detection_ros.commissioning.fit.stretches import Stretch, thinned
 from fault_detection_ros.commissioning.writing import rounded
@@ -22,9 +24,6 @@ from fault_detection_ros.models.relation import Relation, RelationSettings
 from fault_detection_ros.models.terms import Term
 
 _SEARCHED = 30_000
-_LONGEST_DELAY = 0.5
-# A delay must lower the logarithm of the error by this much.
-_DELAY_PAYS = 0.05
 # The share of an input's values that lie beyond each end of its range.
 _RARE = 0.005
 # The least noise, as a share of the output's spread.
@@ -40,14 +39,9 @@ class RelationIdentifier:
         undelayed = self._regressors(thinned(stretches, _SEARCHED), {})
         self._least = _least_variance(np.concatenate([s.outputs[:, 0] for s in stretches]), draft)
 
-        def search(data: Regressors) -> list[str]:
-            found = TermSearch(data, self._output, inputs, given, free=True).best().terms
-            return list(dict.fromkeys([*given, *map(str, found)]))
-
-        # A lag passes for a delay, so delays are tried with every lag at hand.
-        self._delays = _find_delays(undelayed, self._output, inputs, search(undelayed))
-        data = undelayed.delayed(undelayed.names, self._delays)
-        self._terms = search(data)
+        linear = bool(draft.section.plugin_keys.get("copy"))
+        self._terms, self._delays = choose_terms(undelayed, given, products=not linear)
+        data = undelayed.delayed(self._delays)
         errors = regress(data.columns(self._terms), data.column(self._output)).held_back
         brief = f"{draft.window * draft.timing.period / 4:.2g}"
         changes = (f"lowpass(rate({name}), {brief})" for name in inputs)
@@ -81,7 +75,7 @@ class RelationIdentifier:
     def _regressors(self, stretches: Sequence[Stretch], delays: Mapping[str, int]) -> Regressors:
         draft, tables = self._draft, [np.hstack((each.filled, each.inputs)) for each in stretches]
         data = Regressors(tables, draft.outputs + draft.inputs, draft.timing.period, draft.window)
-        return data.delayed(data.names, delays) if delays else data
+        return data.delayed(delays)
 
     def _given_terms(self) -> list[str]:
         draft, where = self._draft, f"{self._draft.origin}: {self._draft.section.where}"
@@ -98,34 +92,6 @@ class RelationIdentifier:
                     "and underscores, and give a table's own name as column."
                 )
         return list(terms)
-
-
-def _find_delays(
-    data: Regressors, output: str, inputs: Sequence[str], terms: Sequence[str]
-) -> dict[str, int]:
-    """Return the samples by which each input that has a clear delay acts late."""
-    most, delays = round(_LONGEST_DELAY / data.period), dict[str, int]()
-    steps = np.unique(np.linspace(0, most, 11).round().astype(int)).tolist()
-    for name in inputs:
-        own = [name, *(str(Product((name,), lag)) for lag in data.lags[1::2])]
-        columns, trials = list(dict.fromkeys([*terms, *own])), {}
-
-        def loss(samples: int, name: str = name, columns: Sequence[str] = columns) -> float:
-            trial = data.delayed(data.names, delays | {name: samples})
-            return math.log(regress(trial.columns(columns), trial.column(output)).loss + 1e-300)
-
-        for samples in steps:
-            trials[samples] = loss(samples)
-            if trials[samples] > min(trials.values()) + _DELAY_PAYS:
-                break
-        best = min(trials, key=trials.__getitem__)
-        for samples in range(best - most // 10, best + most // 10 + 1) if best else ():
-            trials[samples] = trials.get(samples) or loss(max(samples, 0))
-        best = min(trials, key=trials.__getitem__)
-        needed = max(_DELAY_PAYS, 2 / independent_rows(data.column(output)))
-        if best > 0 and trials[best] < trials[0] - needed:
-            delays[name] = best
-    return delays
 
 
 def _least_variance(readings: Vector, draft: ModelDraft) -> float:

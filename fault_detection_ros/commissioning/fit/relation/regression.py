@@ -9,10 +9,11 @@ import numpy as np
 
 from fault_detection_ros.arrays import Matrix, Vector
 
-_BLOCKS = 5
+_BLOCKS = 8
 # Errors beyond this many times the mean error count as their size, and not as its square.
 _HUBER = 2.0
 _RIDGE = 1e-10
+_WILD = 0.03
 
 
 class Regression(NamedTuple):
@@ -21,11 +22,6 @@ class Regression(NamedTuple):
     coefficients: Vector
     weights: Vector
     held_back: Vector
-
-    @property
-    def loss(self) -> float:
-        """The mean size of those errors."""
-        return float(np.abs(self.held_back).mean())
 
 
 def regress(X: Matrix, y: Vector, weights: Vector | None = None, passes: int = 2) -> Regression:
@@ -49,6 +45,12 @@ def regress(X: Matrix, y: Vector, weights: Vector | None = None, passes: int = 2
     coefficients = np.linalg.solve(gram, moment)[:, 0] / np.where(scale > 0, scale, np.inf)
     coefficients[0] += level - coefficients @ centre
     return Regression(coefficients, weights, y - predicted)
+
+
+def usual_size(errors: Vector) -> float:
+    """Return the mean size of some errors, with the largest few cut down to the next."""
+    sizes, place = np.abs(errors), int((1 - _WILD) * (len(errors) - 1))
+    return float(np.minimum(sizes, np.partition(sizes, place)[place]).mean())
 
 
 def independent_rows(errors: Vector) -> float:

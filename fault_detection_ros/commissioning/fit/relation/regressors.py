@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import re
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -25,6 +26,16 @@ class Product(NamedTuple):
 
     factors: tuple[str, ...]
     lag: float = 0.0
+
+    @classmethod
+    def read(cls, text: str) -> Product | None:
+        """Return the product that is written just so, if there is one."""
+        if not (match := re.fullmatch(r"(?:(rate|lowpass)\()?([\w^* ]+)(?:, ([\d.]+))?\)?", text)):
+            return None
+        powers = (re.fullmatch(r"(\D\w*)(?:\^([23]))?", each) for each in match[2].split(" * "))
+        factors = tuple(m[1] for m in powers if m for _ in range(int(m[2] or 1)))
+        product = cls(factors, RATE if match[1] == "rate" else float(match[3] or 0))
+        return product if str(product) == text else None
 
     def __str__(self) -> str:
         powers = {name: self.factors.count(name) for name in self.factors}
@@ -66,13 +77,15 @@ class Regressors:
         seconds = LONGEST_LAG * self.window * self.period / 2.0 ** np.arange(6)
         return [float(f"{lag:.2g}") for lag in seconds[seconds > 0.4 * self.period]]
 
-    def delayed(self, names: Sequence[str], samples: Mapping[str, int]) -> Regressors:
-        """Return some of the signals, with some of those delayed. The rows are the same."""
-        tables = []
-        for table in self.tables:
-            rows = np.arange(len(table))[:, None] - [samples.get(name, 0) for name in names]
-            tables.append(table[rows.clip(min=0), [self.names.index(name) for name in names]])
-        return Regressors(tables, names, self.period, self.window)
+    def delayed(self, samples: Mapping[str, int]) -> Regressors:
+        """Return the same rows, with some signals delayed."""
+        if not any(samples.values()):
+            return self
+        shifts, columns = [samples.get(name, 0) for name in self.names], range(len(self.names))
+        tables = [
+            t[(np.arange(len(t))[:, None] - shifts).clip(min=0), columns] for t in self.tables
+        ]
+        return Regressors(tables, self.names, self.period, self.window)
 
     def column(self, term: Product | str, *, squared: bool = False) -> Vector:
         """Return a term's mean in each row, or that of its square. It is 0 where not finite."""
@@ -97,12 +110,16 @@ class Regressors:
         return values[self._rows]
 
     def over_windows(self, rows: Array) -> Array:
-        """Return the mean over the window that ends with each row, or over what there is of it."""
-        index, first = np.arange(len(self)), np.searchsorted(self.stretch, self.stretch)
-        earlier = index[:, None] - np.arange(max(1, round(self.window / self.step)))
+        """Return the mean over the window that ends with each row."""
+        return np.asarray(rows[self._windows].mean(axis=0))
+
+    @functools.cached_property
+    def _windows(self) -> Array:
+        size = max(1, round(self.window / self.step))
+        earlier = np.arange(len(self)) - np.arange(size)[:, None]
         # A short window at the start of a stretch is filled up with the rows that follow.
-        earlier = np.where(earlier < first[:, None], earlier + earlier.shape[1], earlier)
-        return np.asarray(rows[earlier.clip(max=len(self) - 1)].mean(axis=1))
+        first = np.searchsorted(self.stretch, self.stretch)
+        return np.where(earlier < first, earlier + size, earlier).clip(max=len(self) - 1)
 
 
 @functools.lru_cache(4096)

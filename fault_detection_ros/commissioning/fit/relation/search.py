@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +15,7 @@ from fault_detection_ros.commissioning.fit.relation.regression import (
     Regression,
     independent_rows,
     regress,
+    usual_size,
 )
 from fault_detection_ros.commissioning.fit.relation.regressors import (
     LONGEST_LAG,
@@ -22,19 +25,26 @@ from fault_detection_ros.commissioning.fit.relation.regressors import (
 )
 
 MOST_INPUTS, _MOST_TERMS, _MOST_FACTORS = 4, 8, 3
-# The logarithm of the error must fall by this much for a term, and again for a further signal, and
-# by half of it for each further factor or filter.
-_TERM, _INPUT = 0.04, 0.06
+# The logarithm of the error must fall by this much for a term, and again for a further signal.
+_TERM, _INPUT = 0.1, 0.1
+# What a further factor and a filter cost, in terms. A product is the more apt to mislead.
+_FACTOR, _FILTER = 1.25, 0.25
 _TRIED = 3
-# Errors below this share of the signal's own spread are rounding.
-_EXACT = 1e-4
+# Errors below this share of the signal's own spread are not worth a term.
+_EXACT = 1e-3
+# The weight of errors that average out within a window.
+_BRIEF = 0.2
+# Two lags of one product differ by this factor, or their difference would fit mere chance.
+_DISTINCT = 2.5
 
 
 class Choice(NamedTuple):
-    """Some terms, and their regression."""
+    """Some terms, their regression, and its held-back error over each window."""
 
     terms: tuple[Product, ...]
     regression: Regression
+    errors: Vector
+    loss: float
 
     @property
     def inputs(self) -> tuple[str, ...]:
@@ -43,9 +53,10 @@ class Choice(NamedTuple):
 
 
 class TermSearch:
-    """Predicts `output` from some of `inputs`, beside the `given` terms, which always stay.
+    """Predicts `output` from some of `inputs`, starting from the `given` terms.
 
-    With `free`, using another of the inputs costs nothing, since the user has chosen them.
+    Each of those stays, though a plain product may get other lags. With `free`, using another of
+    the inputs costs nothing, since they have been chosen already.
     """
 
     def __init__(
@@ -56,30 +67,45 @@ class TermSearch:
         given: Sequence[str] = (),
         *,
         free: bool = False,
+        products: bool = True,
     ) -> None:
-        self._data, self._given, self._free = data, tuple(given), free
+        self._data, self._free = data, free
+        self._start = tuple(filter(None, map(Product.read, given)))
+        #: The given terms that are no plain products, and so are in no `Choice`.
+        self.fixed = [text for text in given if not Product.read(text)]
+        self._multiplies = products
         self._inputs = [name for name in inputs if np.ptp(data.column(name)) > 0]
         self._y = data.column(output)
         self._floor = _EXACT * float(self._y.std()) + 1e-300
         self._lags = [0.0, *data.lags, RATE]
         self._linear = [Product((name,), lag) for name in self._inputs for lag in self._lags]
-        self._linear_columns = _standardised(data.columns(self._linear)[:, 1:])
-        self._signals = data.columns(self._inputs)[:, 1:]
         self._tried: dict[frozenset[Product], Choice] = {}
+
+    @cached_property
+    def _linear_columns(self) -> Matrix:
+        return _standardised(self._data.columns(self._linear)[:, 1:])
+
+    @cached_property
+    def _signals(self) -> Matrix:
+        return self._data.columns(self._inputs)[:, 1:]
+
+    def tuned(self) -> Choice:
+        """Return the given terms, with their best lags."""
+        return self._polished(self._try(self._start), 0.0)
 
     def best(self) -> Choice:
         """Return the choice that no single move improves."""
-        choice = self._try(())
+        choice = self.tuned()
         for _ in range(2 * _MOST_TERMS if self._inputs else 0):
             trials = [self._try((*choice.terms, *new)) for new in self._additions(choice)]
             if not trials:
                 break
             # Chance alone lets the best of many candidates explain a little of few numbers.
-            leader = min(trials, key=lambda each: self._cost(each, 0.0))
+            leader = min(trials, key=lambda each: self.cost(each, 0.0))
             chance = math.log(len(self._linear) * len(self._inputs)) + 2
-            chance /= independent_rows(leader.regression.held_back)
-            better = self._polished(min(trials, key=lambda each: self._cost(each, chance)), chance)
-            if self._cost(better, chance) >= self._cost(choice, chance):
+            chance /= independent_rows(leader.errors)
+            better = self._polished(min(trials, key=lambda each: self.cost(each, chance)), chance)
+            if self.cost(better, chance) >= self.cost(choice, chance):
                 break
             choice = better
         return choice
@@ -87,21 +113,25 @@ class TermSearch:
     def _try(self, terms: Sequence[Product]) -> Choice:
         if (key := frozenset(terms)) not in self._tried:
             terms = tuple(dict.fromkeys(terms))
-            X = self._data.columns([*self._given, *terms])
-            self._tried[key] = Choice(terms, regress(X, self._y))
+            X = self._data.columns([*self.fixed, *terms])
+            fit = regress(X, self._y)
+            errors = self._data.over_windows(fit.held_back)
+            loss = usual_size(errors) + _BRIEF * usual_size(fit.held_back) + self._floor
+            self._tried[key] = Choice(terms, fit, errors, loss)
         return self._tried[key]
 
-    def _cost(self, choice: Choice, chance: float) -> float:
-        extras = sum(len(each.factors) - 1 + bool(each.lag) / 2 for each in choice.terms)
-        size = max(_TERM, chance) * (len(choice.terms) + extras / 2)
+    def cost(self, choice: Choice, chance: float = 0.0) -> float:
+        """Return the logarithm of its error, plus a price for each term of at least `chance`."""
+        parts = (1 + _FACTOR * (len(t.factors) - 1) + _FILTER * bool(t.lag) for t in choice.terms)
+        size = max(_TERM, chance) * sum(parts)
         inputs = 0 if self._free else _INPUT * len(choice.inputs)
-        return math.log(choice.regression.loss + self._floor) + size + inputs
+        return math.log(choice.loss) + size + inputs
 
     def _polished(self, choice: Choice, chance: float) -> Choice:
         """Drop a term, or change its lag, for as long as that helps."""
         while True:
-            trials = [choice, *map(self._try, self._neighbours(choice.terms))]
-            if (best := min(trials, key=lambda each: self._cost(each, chance))) is choice:
+            trials = [choice, *map(self._try, filter(self._fits, self._neighbours(choice.terms)))]
+            if (best := min(trials, key=lambda each: self.cost(each, chance))) is choice:
                 return choice
             choice = best
 
@@ -115,7 +145,9 @@ class TermSearch:
 
         for index, term in enumerate(terms):
             others = terms[:index], terms[index + 1 :]
-            yield others[0] + others[1]
+            rest = others[0] + others[1]
+            if {each.factors for each in self._start} <= {each.factors for each in rest}:
+                yield rest
             for factor in (0.75, 1.33) if term.lag != RATE else ():
                 yield (*others[0], term._replace(lag=moved(term.lag, factor)), *others[1])
         # The two sides of a difference lag together.
@@ -125,26 +157,31 @@ class TermSearch:
     def _additions(self, choice: Choice) -> Iterator[tuple[Product, ...]]:
         """Yield the terms that would explain most of what is left, by least squares."""
         root = np.sqrt(choice.regression.weights)
-        X = _standardised(self._data.columns([*self._given, *choice.terms]))
+        X = _standardised(self._data.columns([*self.fixed, *choice.terms]))
         X[:, 0] = 1.0
         basis = np.linalg.qr(X * root[:, None])[0]
         left = self._y * root - basis @ (basis.T @ (self._y * root))
 
         def best(terms: Sequence[Product], columns: Matrix) -> Iterator[tuple[Product, ...]]:
-            fits = [self._fits((*choice.terms, term)) for term in terms]
-            gains = _gains(columns, root, basis, left) * fits
-            yield from ((terms[i],) for i in np.argsort(-gains)[:_TRIED] if gains[i] > 0)
+            gains = _gains(columns, root, basis, left)
+            ranked = (terms[i] for i in np.argsort(-gains) if gains[i] > 0)
+            fitting = ((term,) for term in ranked if self._fits((*choice.terms, term)))
+            return itertools.islice(fitting, _TRIED)
 
         yield from best(self._linear, self._linear_columns)
         for pair in self._pairs(root, basis, left):
             if self._fits((*choice.terms, *pair)):
                 yield pair
-        factors = self._products(choice, root, basis, left)
+        factors = self._products(choice, root, basis, left) if self._multiplies else []
         products = [Product(each, lag) for each in factors for lag in self._lags if lag != RATE]
         if products:
             yield from best(products, _standardised(self._data.columns(products)[:, 1:]))
 
     def _fits(self, terms: Sequence[Product]) -> bool:
+        for one, other in itertools.combinations(terms, 2):
+            short, long = sorted((one.lag, other.lag))
+            if one.factors == other.factors and 0 < short <= long < _DISTINCT * short:
+                return False
         return len(terms) <= _MOST_TERMS and (self._free or len(_inputs(terms)) <= MOST_INPUTS)
 
     def _pairs(self, root: Vector, basis: Matrix, left: Vector) -> Iterator[tuple[Product, ...]]:
@@ -177,7 +214,7 @@ class TermSearch:
                 gains = _gains(grown, root, basis, left).tolist()
                 ranked += ((g, (*term.factors, n)) for g, n in zip(gains, names, strict=True))
         fitting = (f for _, f in sorted(ranked)[::-1] if self._fits((*choice.terms, Product(f))))
-        chosen = [*found, *list(fitting)[:_TRIED], *(t.factors for t in choice.terms)]
+        chosen = [*found, *itertools.islice(fitting, _TRIED), *(t.factors for t in choice.terms)]
         ordered = (tuple(sorted(each, key=names.index)) for each in chosen if len(each) > 1)
         return list(dict.fromkeys(ordered))
 
