@@ -44,6 +44,9 @@ class RelationSettings:
     )
     constant: float = setting("Added to the sum of the terms.", 0.0)
     noise: float = setting("The standard deviation of the error, at its least.", above=0)
+    relative: float = setting(
+        "A further standard deviation, as a share of the sum of the terms.", 0.0, at_least=0
+    )
     errors: dict[str, float] | None = setting(
         "By term, a further standard deviation for each unit of it.", None, above=0
     )
@@ -89,9 +92,9 @@ class Relation(Model):
         roles = ModelSettings(inputs=inputs, outputs=(settings.output,))
         super().__init__(roles, period, self.terms.states)
         # From the terms to the prediction, and then to each further standard deviation.
-        weights = np.zeros((1 + len(errors), len(parsed)))
-        weights[0, : len(terms)] = list(terms.values())
-        weights[1:, len(terms) :] = np.diag(list(errors.values()))
+        weights = np.zeros((2 + len(errors), len(parsed)))
+        weights[:2, : len(terms)] = np.outer([1, settings.relative], list(terms.values()))
+        weights[2:, len(terms) :] = np.diag(list(errors.values()))
         self.C, self.D = weights @ self.terms.C, weights @ self.terms.D
         ends = np.reshape([ranges.get(name, (-math.inf, math.inf)) for name in inputs], (-1, 2))
         self._low, self._high = ends.T

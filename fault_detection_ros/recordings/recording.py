@@ -106,6 +106,8 @@ class Recording(ABC):
         self.timeline = Timeline()
         #: The signals for which a cell that is not a number is missing, and no error.
         self.lenient: set[str] = set()
+        #: Those that are merely on trial, so that a bag need have no number for them at all.
+        self.spare: set[str] = set()
         #: The arrival times at the start and end of the part last read, whatever it holds.
         self.extent = Span(0, 0)
 

@@ -52,7 +52,8 @@ def irrelevant(random, length):
     return {
         "supply": 24 + 0.1 * rough(random, length, 0.5),
         "drift": walks[0] + random.normal(0, 0.01, length),
-        "sway": lag(random.normal(0, 1, length), 20) + random.normal(0, 0.001, length),
+        "sway": lag(np.r_[0, random.normal(0, 1, length - 1)], 20)
+        + random.normal(0, 0.001, length),
         "uptime": 500 + np.arange(length) / RATE,
         "packet": np.arange(length) % 256,
         "mode": np.full(length, 3.0),

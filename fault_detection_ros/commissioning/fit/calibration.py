@@ -76,12 +76,10 @@ class HealthyRun:
         """How long it was judged."""
         return float(np.isfinite(self.sustained).sum()) * self.detector.model.period / 3600
 
-    def calibrated(self, per_hour: float) -> Calibrated:
-        """Return the entry with which it gives so many alarms."""
-        entry, factor = (
-            self.entry,
-            level_for(self.sustained, per_hour * self.hours, self.clear) or 1.0,
-        )
+    def calibrated(self, per_hour: float, sharing: float) -> Calibrated:
+        """Return the entry for its part of a rate, which so many independent detectors share."""
+        entry, due = self.entry, per_hour / sharing * self.hours
+        factor = level_for(self.sustained, due, self.clear, sharing) or 1.0
         alarms = len(excursion_peaks(self.sustained, factor, self.clear))
         if scaled := self.detector.scaled_settings(factor):
             entry, factor = merged(entry, rounded(scaled)), 1.0

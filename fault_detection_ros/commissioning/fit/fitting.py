@@ -124,8 +124,10 @@ def fit_monitor(
         advance = _step(lambda x: on_progress(0.75 * x), len(models), len(drafts))
         models[name] = _fit_model(draft, records[name], options, advance)
     runs = {name: run for model in models.values() for name, run in model.runs.items()}
-    share = options.per_hour / (len(runs) * incidents_per_alarm(runs.values()))
-    detectors = {name: runs[name].calibrated(share) for name in first.data["detectors"]}
+    sharing = len(runs) * incidents_per_alarm(runs.values())
+    detectors = {
+        name: runs[name].calibrated(options.per_hour, sharing) for name in first.data["detectors"]
+    }
     data, comments, warnings = dict(first.data), {}, list[str]()
     for name, draft in drafts.items():
         model = models[name] = _with_wide_enough_bounds(models[name], detectors)

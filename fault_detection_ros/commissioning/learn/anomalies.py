@@ -38,15 +38,19 @@ def find_anomalies(
     data: Regressors,
     stretches: Sequence[Stretch],
     tests: Sequence[tuple[str, Vector, Sequence[str]]],
+    brief: float = 0.0,
 ) -> list[Anomaly]:
     """Return the spans in which a few errors stand far out of all others.
 
     Each test is a signal, its error over the window that ends with each row, and the signals that
-    could excuse it. Where those are as they seldom are, the machine is merely doing something new.
+    could excuse it. Where those are as they seldom are, the machine is merely doing something new,
+    unless the span is under the share `brief` of the data.
     """
     marks: dict[str, Array] = {}
     for signal, errors, excuses in tests:
-        for rows in _familiar(data, _outstanding(data, errors), excuses):
+        spans = _outstanding(data, errors)
+        short = sum(rows.stop - rows.start for rows in spans) < brief * len(data)
+        for rows in spans if short else _familiar(data, spans, excuses):
             marks.setdefault(signal, np.zeros(len(data), bool))[rows] = True
     return list(_spans(data, stretches, marks))
 

@@ -64,7 +64,7 @@ def choose_fields(
             reasons[path] = "covariances"
         elif _CLOCK.search(field):
             reasons[path] = "clocks and counters"
-        elif all(field in each.constant for each, _ in found) and len(found) == 1:
+        elif all(field in each.constant for each, _ in found):
             reasons[path] = "constants"
         elif len(found) < len(listings):
             reasons[path] = "not in every recording"

@@ -29,6 +29,7 @@ from fault_detection_ros.commissioning.writing import rounded
 from fault_detection_ros.errors import InputError, first_few
 from fault_detection_ros.plugins import DEFAULT_DETECTOR
 from fault_detection_ros.recordings.labels.labels import Label
+from fault_detection_ros.recordings.recording import Recording
 from fault_detection_ros.recordings.tables.recording import CsvRecording
 from fault_detection_ros.signals.signal import Signal
 from fault_detection_ros.signals.time_column import TimeColumn
@@ -40,6 +41,8 @@ _SLOWEST = 5.0
 _MOST_SENSORS = 64
 # A pose has jumped if its rate is this many times the usual highest.
 _JUMP = 5.0
+# A relation that fails grossly for under this share of the data is right, and the data wrong.
+_BRIEF = 0.05
 
 
 @dataclass(frozen=True)
@@ -88,7 +91,7 @@ def learn_draft(
     progress.begin("finding relations")
     relations = find_relations(data, survey, progress.advance)
     tests = [(each.output, each.errors, (*each.inputs, *survey.commands)) for each in relations]
-    if further := find_anomalies(data, stretches, tests):
+    if further := find_anomalies(data, stretches, tests, _BRIEF):
         anomalies += further
         relations = find_relations(table()[0], survey, progress.advance)
     if not relations:
@@ -144,8 +147,8 @@ def _read(
     return column, excerpts, survey
 
 
-def _excerpt(healthy: Healthy, recording: Any, fields: Mapping[str, Field]) -> Excerpt:
-    recording.lenient = set(fields)
+def _excerpt(healthy: Healthy, recording: Recording, fields: Mapping[str, Field]) -> Excerpt:
+    recording.lenient = recording.spare = set(fields)
     return healthy.excerpt(recording, {name: Signal(**each.keys) for name, each in fields.items()})
 
 
@@ -246,4 +249,7 @@ def _sections(survey: Survey, relations: Sequence[Found]) -> dict[str, Any]:
         for name, keys in survey.signals.items()
         if name in used or not ("expression" in keys or name in survey.commands)
     }
-    return {"rate": usual, "signals": signals, "models": models, "detectors": detectors}
+    sections = {"rate": usual, "signals": signals, "models": models, "detectors": detectors}
+    # An alarm near its threshold comes and goes within a window.
+    window = relation_window(1 / usual) / usual
+    return sections | ({"alarm": {"clear": rounded(window, 2)}} if window > 1.2 else {})

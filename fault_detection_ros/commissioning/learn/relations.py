@@ -16,7 +16,7 @@ from fault_detection_ros.commissioning.learn.survey import Survey
 
 # A relation leaves at most this share of its output's spread over a window, and an estimate that
 # leaves as little as the second is a copy.
-_EXPLAINED, _REPEATED = 0.5, 0.25
+_EXPLAINED, _REPEATED = 0.6, 0.25
 # So is a signal whose relation explains all but this share of its jitter, which is mostly noise.
 _SHARED_NOISE = 0.1
 # The errors of a relation must be worth this many independent numbers, or it wanders.

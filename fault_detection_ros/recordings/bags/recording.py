@@ -132,7 +132,13 @@ class BagRecording(Recording):
                 stored = self._messages([topic], pieces)
                 reader.preview((self._definitions.decoder(c), at, data) for c, at, data in stored)
         messages = self._messages(readers, pieces, merge=not interleaved)
-        return sources, self._blocks(messages, readers, [len(each.signals) for each in sources])
+        widths = [len(each.signals) for each in sources]
+        spare = {
+            (index, signals[name].field or "")
+            for index, source in enumerate(sources)
+            for name in self.spare.intersection(source.signals)
+        }
+        return sources, self._blocks(messages, readers, widths, spare)
 
     def _select(self, start: float | None, end: float | None) -> list[Piece]:
         pieces = self._clock.select(start, end)
@@ -227,7 +233,11 @@ class BagRecording(Recording):
         return absent, interleaved
 
     def _blocks(
-        self, messages: Iterator[Stored], readers: Mapping[str, TopicReader], widths: Sequence[int]
+        self,
+        messages: Iterator[Stored],
+        readers: Mapping[str, TopicReader],
+        widths: Sequence[int],
+        spare: Collection[tuple[int, str]],
     ) -> Iterator[ReadingBlock]:
         with prefixed(f"{self.name}: "):
             for groups, times in _batches(messages):
@@ -243,7 +253,7 @@ class BagRecording(Recording):
                     yield merge_parts(parts, readers.values())
             self._reached = self._selected.last + 1
             for reader in readers.values():
-                reader.check_numbers_came()
+                reader.check_numbers_came(spare)
                 for text in reader.warnings():
                     self.warn(text)
                 if reader.undecodable:

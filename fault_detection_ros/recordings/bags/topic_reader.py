@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -211,16 +211,19 @@ class TopicReader:
         """Return a sentence for each kind of flaw in each stream."""
         return [text for stream in self.streams.values() for text in stream.warnings()]
 
-    def check_numbers_came(self) -> None:
-        """Refuse a field that never gave a number, since watching nothing finds no faults."""
+    def check_numbers_came(self, spare: Collection[tuple[int, str]] = ()) -> None:
+        """Refuse a field that never gave a number, since watching nothing finds no faults.
+
+        The `spare` fields, each after its source, may do so.
+        """
         if not self._examples:
             raise InputError(
                 f"{self.topic} has {count(self.undecodable, 'message')}, and none fits the "
                 "definition of its type. Give the .msg files it was recorded with by --msg-path."
             )
-        if not self._unseen:
+        if not (unseen := self._unseen.difference(spare)):
             return
-        source, path = min(self._unseen)
+        source, path = min(unseen)
         stream = self.streams[source]
         fields = list(dict.fromkeys(f for message in self._examples for f in list_fields(message)))
         if not stream.received:

@@ -4,15 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 
-import numpy as np
-
-from fault_detection_ros.commissioning.fit.relation.regressors import RATE, Product, Regressors
+from fault_detection_ros.commissioning.fit.relation.regressors import Product, Regressors
 from fault_detection_ros.commissioning.fit.relation.search import Choice, TermSearch
 
 #: Seconds.
 LONGEST_DELAY = 0.5
 # A delay must lower the logarithm of the error by this much.
 _PAYS = 0.05
+_PATIENCE = 1.05
 
 
 def choose_terms(
@@ -34,15 +33,15 @@ def choose_terms(
         most = round(LONGEST_DELAY / data.period)
         for names in [late, *([name] for name in late if len(late) > 1)]:
             for step in dict.fromkeys([max(1, most // 10), 1, -1]):
-                while True:
-                    trial = delays | {name: delays.get(name, 0) + step for name in names}
+                found, trial = best, delays
+                # Lags come in steps, so the error need not fall evenly.
+                while found.loss < _PATIENCE * best.loss:
+                    trial = trial | {name: trial.get(name, 0) + step for name in names}
                     if not 0 <= min(trial.values()) <= max(trial.values()) <= most:
                         break
-                    if (
-                        found := search([*first.fixed, *best.terms], trial).tuned()
-                    ).loss >= best.loss:
-                        break
-                    best, delays = found, trial
+                    found = search([*first.fixed, *found.terms], trial).tuned()
+                    if found.loss < 0.99 * best.loss:
+                        best, delays = found, trial
         delays = {name: samples for name, samples in delays.items() if samples}
         other: Choice = search([*first.fixed, *best.terms], delays).best() if delays else choice
         if first.cost(other) + _PAYS < first.cost(choice):
@@ -53,11 +52,8 @@ def choose_terms(
 
 
 def _one_lag_each(terms: Sequence[Product]) -> list[Product]:
-    """Return each product once, with the median of its lags. A lone rate stays as it is."""
+    """Return each product once, with the longest of its lags."""
     lags: dict[tuple[str, ...], list[float]] = {}
     for term in terms:
         lags.setdefault(term.factors, []).append(term.lag)
-    return [
-        Product(factors, RATE if own == [RATE] else float(f"{np.median(np.fmax(own, 0)):.2g}"))
-        for factors, own in lags.items()
-    ]
+    return [Product(factors, max(own)) for factors, own in lags.items()]

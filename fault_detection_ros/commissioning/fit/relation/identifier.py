@@ -16,7 +16,7 @@ from fault_detection_ros.commissioning.fit.relation.regression import (
     regress,
 )
 from fault_detection_ros.commissioning.fit.relation.regressors import Regressors
-from fault_detection_ros.commissioning.fit.relation.spread import choose_errors, fit_spread
+from fault_detection_ros.commissioning.fit.relation.spread import SUM, choose_errors, fit_spread
 from fault_detection_ros.commissioning.fit.stretches import Stretch, thinned
 from fault_detection_ros.commissioning.writing import rounded
 from fault_detection_ros.errors import InputError, prefixed
@@ -42,27 +42,28 @@ class RelationIdentifier:
         linear = bool(draft.section.plugin_keys.get("copy"))
         self._terms, self._delays = choose_terms(undelayed, given, products=not linear)
         data = undelayed.delayed(self._delays)
-        errors = regress(data.columns(self._terms), data.column(self._output)).held_back
         brief = f"{draft.window * draft.timing.period / 4:.2g}"
         changes = (f"lowpass(rate({name}), {brief})" for name in inputs)
-        candidates = list(dict.fromkeys([*inputs, *changes, *self._terms]))
-        self._errors = choose_errors(data, errors, candidates, self._least)
+        candidates = list(dict.fromkeys([SUM, *inputs, *changes, *self._terms]))
+        self._errors = choose_errors(data, *self._first_fit(data), candidates, self._least)
 
     def __call__(self, stretches: Sequence[Stretch]) -> ModelFit:
         draft, data = self._draft, self._regressors(stretches, self._delays)
         X, y = data.columns(self._terms), data.column(self._output)
-        spread = fit_spread(data, regress(X, y).held_back, self._errors, self._least)
+        spread = fit_spread(data, *self._first_fit(data), self._errors, self._least)
         fit = regress(X, y, 1 / spread.variances)
         # A detector sums a window of samples as if they were independent.
-        noise, *errors = np.sqrt(spread.weights * draft.window).tolist()
+        noise, *further = rounded(np.sqrt(spread.weights * draft.window), 3)
+        errors = dict(zip(self._errors, further, strict=True))
         keys: dict[str, Any] = {"type": draft.section.plugin_keys["type"], "output": self._output}
         constant, *coefficients = _rounded_to(fit.coefficients, X, spread.weights[0] ** 0.5)
         learnt = {
             "inputs": list(draft.inputs),
             "terms": dict(zip(self._terms, coefficients, strict=True)),
             "constant": constant,
-            "noise": rounded(noise, 3),
-            "errors": {t: rounded(e, 3) for t, e in zip(self._errors, errors, strict=True) if e},
+            "noise": noise,
+            "relative": errors.pop(SUM, 0.0),
+            "errors": {term: size for term, size in errors.items() if size},
             "ranges": _ranges(draft.inputs, np.vstack([each.inputs for each in stretches])),
             "copy": draft.section.plugin_keys.get("copy"),
         }
@@ -71,6 +72,12 @@ class RelationIdentifier:
         delays = {name: n * draft.timing.period for name, n in self._delays.items()}
         formula = Relation(settings, draft.timing.period).formula()
         return ModelFit(keys, delays=delays, summary=[formula])
+
+    def _first_fit(self, data: Regressors) -> tuple[Vector, Vector]:
+        """Return the held-back errors and the sum of the terms, with all rows weighted alike."""
+        X = data.columns(self._terms)
+        fit = regress(X, data.column(self._output))
+        return fit.held_back, X[:, 1:] @ fit.coefficients[1:]
 
     def _regressors(self, stretches: Sequence[Stretch], delays: Mapping[str, int]) -> Regressors:
         draft, tables = self._draft, [np.hstack((each.filled, each.inputs)) for each in stretches]

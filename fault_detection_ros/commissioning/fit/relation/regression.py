@@ -53,13 +53,20 @@ def usual_size(errors: Vector) -> float:
     return float(np.minimum(sizes, np.partition(sizes, place)[place]).mean())
 
 
-def independent_rows(errors: Vector) -> float:
-    """Return how many independent numbers some correlated ones are worth."""
-    errors = errors - np.median(errors)
-    errors = errors.clip(*np.array([-4, 4]) * np.abs(errors).mean())
-    spectrum = np.abs(np.fft.rfft(errors - errors.mean(), 2 * len(errors))) ** 2
-    covariances = np.fft.irfft(spectrum)[: len(errors)]
-    if not covariances[0] > 0:
-        return float(len(errors))
-    positive = covariances[: np.argmax(covariances <= 0)]
-    return float(len(errors) / max(1.0, 2 * positive.sum() / covariances[0] - 1))
+def independent_rows(*series: Vector) -> float:
+    """Return how many independent numbers a series is worth, or the product of several.
+
+    That is Bartlett's formula. Each series is clipped first, so that one event does not decide.
+    """
+    length = len(series[0])
+    correlations = np.ones(length)
+    for values in series:
+        centred = values - np.median(values)
+        limit = np.abs(centred).mean()
+        clipped = centred.clip(-limit, limit)
+        spectrum = np.abs(np.fft.rfft(clipped - clipped.mean(), 2 * length)) ** 2
+        covariances = np.fft.irfft(spectrum)[:length]
+        if not covariances[0] > 0:
+            return float(length)
+        correlations *= covariances / covariances[0] * np.cumprod(covariances > 0)
+    return float(length / max(1.0, 2 * correlations.sum() - 1))

@@ -94,10 +94,9 @@ class Regressors:
             self._columns[key] = (samples * samples if squared else samples).mean(axis=1)
         return self._columns[key]
 
-    def columns(self, terms: Sequence[Product | str], *, squared: bool = False) -> Matrix:
+    def columns(self, terms: Sequence[Product | str]) -> Matrix:
         """Return a column of ones, and then that of each term."""
-        own = (self.column(term, squared=squared) for term in terms)
-        return np.array([np.ones(len(self)), *own]).T
+        return np.array([np.ones(len(self)), *map(self.column, terms)]).T
 
     def samples(self, term: Product | str) -> Matrix:
         """Return a term's samples in each row."""

@@ -29,7 +29,8 @@ MOST_INPUTS, _MOST_TERMS, _MOST_FACTORS = 4, 8, 3
 _TERM, _INPUT = 0.1, 0.1
 # What a further factor and a filter cost, in terms. A product is the more apt to mislead.
 _FACTOR, _FILTER = 1.25, 0.25
-_TRIED = 3
+_TRIED, _NEGLIGIBLE = 3, 0.002
+_RELAGS = (0.7, 0.93, 1.07, 1.4)
 # Errors below this share of the signal's own spread are not worth a term.
 _EXACT = 1e-3
 # The weight of errors that average out within a window.
@@ -69,7 +70,7 @@ class TermSearch:
         free: bool = False,
         products: bool = True,
     ) -> None:
-        self._data, self._free = data, free
+        self._data, self._output, self._free = data, output, free
         self._start = tuple(filter(None, map(Product.read, given)))
         #: The given terms that are no plain products, and so are in no `Choice`.
         self.fixed = [text for text in given if not Product.read(text)]
@@ -94,8 +95,22 @@ class TermSearch:
         return self._polished(self._try(self._start), 0.0)
 
     def best(self) -> Choice:
-        """Return the choice that no single move improves."""
-        choice = self.tuned()
+        """Return the best of the choices that no single move improves."""
+        found = self._climbed(start := self.tuned())
+        if len(found.inputs) < 2 or self._start:
+            return found
+        # Two signals may together beat a third, which would win with a further term of its own.
+        singles = (self._try(new) for new in self._additions(start) if len(_inputs(new)) == 1)
+        if (single := min(singles, key=self.cost, default=None)) is None:
+            return found
+        alone = TermSearch(
+            self._data, self._output, single.inputs, self.fixed, products=self._multiplies
+        )
+        other = self._try(alone.best().terms)
+        return min(found, self._climbed(other) if other.terms else found, key=self.cost)
+
+    def _climbed(self, choice: Choice) -> Choice:
+        """Add terms for as long as that pays."""
         for _ in range(2 * _MOST_TERMS if self._inputs else 0):
             trials = [self._try((*choice.terms, *new)) for new in self._additions(choice)]
             if not trials:
@@ -103,7 +118,7 @@ class TermSearch:
             # Chance alone lets the best of many candidates explain a little of few numbers.
             leader = min(trials, key=lambda each: self.cost(each, 0.0))
             chance = math.log(len(self._linear) * len(self._inputs)) + 2
-            chance /= independent_rows(leader.errors)
+            chance /= independent_rows(leader.errors, choice.errors - leader.errors)
             better = self._polished(min(trials, key=lambda each: self.cost(each, chance)), chance)
             if self.cost(better, chance) >= self.cost(choice, chance):
                 break
@@ -131,7 +146,8 @@ class TermSearch:
         """Drop a term, or change its lag, for as long as that helps."""
         while True:
             trials = [choice, *map(self._try, filter(self._fits, self._neighbours(choice.terms)))]
-            if (best := min(trials, key=lambda each: self.cost(each, chance))) is choice:
+            best = min(trials, key=lambda each: self.cost(each, chance))
+            if self.cost(best, chance) > self.cost(choice, chance) - _NEGLIGIBLE:
                 return choice
             choice = best
 
@@ -148,10 +164,10 @@ class TermSearch:
             rest = others[0] + others[1]
             if {each.factors for each in self._start} <= {each.factors for each in rest}:
                 yield rest
-            for factor in (0.75, 1.33) if term.lag != RATE else ():
+            for factor in _RELAGS if term.lag != RATE else ():
                 yield (*others[0], term._replace(lag=moved(term.lag, factor)), *others[1])
         # The two sides of a difference lag together.
-        for factor in (0.75, 1.33) if len(terms) > 1 else ():
+        for factor in _RELAGS if len(terms) > 1 else ():
             yield tuple(t if t.lag == RATE else t._replace(lag=moved(t.lag, factor)) for t in terms)
 
     def _additions(self, choice: Choice) -> Iterator[tuple[Product, ...]]:

@@ -11,9 +11,13 @@ from fault_detection_ros.arrays import Matrix, Vector
 from fault_detection_ros.commissioning.fit.relation.regression import independent_rows
 from fault_detection_ros.commissioning.fit.relation.regressors import Regressors
 
+#: Stands for the sum of the relation's own terms.
+SUM = ""
 _MOST_TERMS = 3
-# A term must improve the likelihood by this much for each window, and for all independent ones.
-_WORTHWHILE, _SIGNIFICANT = 0.05, 8.0
+# At 1 the misfit is a Gaussian likelihood. But it is the largest errors that set a threshold.
+_POWER = 3
+# A term must lower the misfit by this much, or by the second shared among the independent windows.
+_WORTHWHILE, _SIGNIFICANT = 0.1, 8.0
 # At rest, a variance is at least this share of the mean one. A parked machine shows too little.
 _AT_REST = 0.05
 
@@ -25,23 +29,26 @@ class Spread(NamedTuple):
     variances: Vector
 
     def misfit(self, squares: Vector) -> float:
-        """Return twice the negative log-likelihood for each window, less a constant."""
-        return float((np.log(self.variances) + squares / self.variances).mean())
+        """Return the mean logarithm of the threshold that the largest errors call for."""
+        ratios = squares / self.variances + 1e-300
+        high = ratios.max() * ((ratios / ratios.max()) ** _POWER).mean() ** (1 / _POWER)
+        return float(np.log(self.variances * high).mean())
 
 
-def fit_spread(data: Regressors, errors: Vector, terms: Sequence[str], least: float) -> Spread:
-    """Return the likeliest weights, given each row's error and the least variance."""
-    features = data.over_windows(data.columns(terms, squared=True))
-    return _fit(features, data.over_windows(errors) ** 2, least)
+def fit_spread(
+    data: Regressors, errors: Vector, summed: Vector, terms: Sequence[str], least: float
+) -> Spread:
+    """Return the likeliest weights, given each row's error and `SUM`, and the least variance."""
+    return _fit(_features(data, summed, terms), data.over_windows(errors) ** 2, least)
 
 
 def choose_errors(
-    data: Regressors, errors: Vector, candidates: Sequence[str], least: float
+    data: Regressors, errors: Vector, summed: Vector, candidates: Sequence[str], least: float
 ) -> list[str]:
     """Return the few terms with which the errors clearly grow."""
     means = data.over_windows(errors)
-    squares, features = means**2, data.over_windows(data.columns(candidates, squared=True))
-    needed = max(_WORTHWHILE, _SIGNIFICANT / independent_rows(means))
+    squares, features = means**2, _features(data, summed, candidates)
+    needed = min(max(_WORTHWHILE, _SIGNIFICANT / independent_rows(means)), 3 * _WORTHWHILE)
     chosen, misfit = [0], _fit(features[:, :1], squares, least).misfit(squares)
     for _ in range(_MOST_TERMS):
         others = (j for j in range(features.shape[1]) if j not in chosen and features[:, j].any())
@@ -55,14 +62,22 @@ def choose_errors(
     return [candidates[column - 1] for column in chosen[1:]]
 
 
+def _features(data: Regressors, summed: Vector, terms: Sequence[str]) -> Matrix:
+    squares = (summed**2 if term == SUM else data.column(term, squared=True) for term in terms)
+    return data.over_windows(np.column_stack([np.ones(len(data)), *squares]))
+
+
 def _fit(features: Matrix, squares: Vector, least: float) -> Spread:
-    """Maximise the Gaussian likelihood by multiplicative steps, which keep each weight positive."""
+    """Lower the misfit by multiplicative steps, which keep each weight positive."""
     mean, typical = max(float(squares.mean()), least), features.mean(axis=0) + 1e-300
-    floor = max(_AT_REST * mean, least)
+    squares = np.maximum(squares, 1e-3 * least)
     weights = mean / typical / len(typical)
     for _ in range(20):
-        weights[0] = max(weights[0], floor)
         precision = 1 / (features @ weights)
-        weights *= ((squares * precision * precision) @ features) / (precision @ features + 1e-300)
-    weights[0] = max(weights[0], floor)
+        ratios = squares * precision
+        pulls = (ratios / ratios.max()) ** _POWER
+        steps = (pulls / pulls.mean() * precision) @ features / (precision @ features + 1e-300)
+        weights *= steps ** (1.5 / _POWER)
+        weights *= (squares / (features @ weights)).mean()
+        weights[0] = max(weights[0], _AT_REST * float(typical @ weights), least)
     return Spread(weights, features @ weights)
