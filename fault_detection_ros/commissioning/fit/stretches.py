@@ -77,15 +77,15 @@ def deal_folds(stretches: Sequence[Stretch], least: int, lead: int = 0) -> list[
     return dealt
 
 
-def thinned(stretches: Sequence[Stretch], most: int) -> list[Stretch]:
+def thinned(stretches: Sequence[Stretch], most: int, blocks: int = 4) -> list[Stretch]:
     """Return about `most` samples at most, in blocks from all over the data."""
     share = most / sum(map(len, stretches))
     if share >= 1:
         return list(stretches)
-    size = most // 4
-    blocks = [s.part(slice(k, k + size)) for s in stretches for k in range(0, len(s), size)]
-    chosen = np.linspace(0, len(blocks) - 1, math.ceil(share * len(blocks))).round().astype(int)
-    return [blocks[index] for index in chosen]
+    size = most // blocks
+    parts = [s.part(slice(k, k + size)) for s in stretches for k in range(0, len(s), size)]
+    chosen = np.linspace(0, len(parts) - 1, math.ceil(share * len(parts))).round().astype(int)
+    return [parts[index] for index in chosen]
 
 
 def _part_with_held_values(record: Record, rows: slice) -> Record:

@@ -12,8 +12,8 @@ _PEAKS = 60
 _COUNTABLE = 20
 # Belief about the tail's shape before its peaks are seen: 0 is exponential, and more is heavier.
 # Gaussian noise gives the first, and a real machine's errors about the second.
-_LIGHT, _HEAVY, _SHAPE_SPREAD = -0.13, 0.05, 0.12
-_GAUSSIAN, _SPAN = 0.97, 0.2
+_LIGHT, _HEAVY, _SHAPE_SPREAD = -0.11, 0.05, 0.12
+_GAUSSIAN, _SPAN = 0.95, 0.15
 
 
 def excursions(values: Vector, level: float, clear: int) -> tuple[Array, Array]:

@@ -209,7 +209,7 @@ def _table(whole: ModelDraft, records: Sequence[Record]) -> tuple[Regressors, li
             f"needs {needs:.3g} s at the very least. Record a few minutes, or leave out a signal "
             "that seldom comes with --skip."
         )
-    stretches = thinned(without_outliers(whole, stretches)[0], _SEARCHED)
+    stretches = thinned(without_outliers(whole, stretches)[0], _SEARCHED, 40)
     tables = [np.hstack((each.filled, each.inputs)) for each in stretches]
     return Regressors(tables, whole.outputs + whole.inputs, whole.timing.period, window), stretches
 

@@ -14,9 +14,9 @@ from fault_detection_ros.commissioning.fit.relation.regressors import RATE, Prod
 from fault_detection_ros.commissioning.fit.relation.search import Choice, TermSearch
 from fault_detection_ros.commissioning.learn.survey import Survey
 
-# A relation leaves at most this share of its output's spread over a window, and an estimate that
-# leaves as little as the second is a copy.
-_EXPLAINED, _REPEATED = 0.6, 0.25
+# Where its output is far from its usual value, a relation leaves at most this share of that. An
+# estimate that leaves as little as the second is a copy.
+_EXPLAINED, _REPEATED = 0.4, 0.15
 # So is a signal whose relation explains all but this share of its jitter, which is mostly noise.
 _SHARED_NOISE = 0.1
 # The errors of a relation must be worth this many independent numbers, or it wanders.
@@ -68,12 +68,14 @@ def _alternatives(
 ) -> Iterator[Found]:
     """Yield the best relation, and then the best without the main sensor of each before."""
     y = data.over_windows(data.column(output))
-    spread = usual_size(y - np.median(y)) + 1e-300
+    moves = np.abs(y - np.median(y))
+    moving = moves >= moves.mean()
+    spread = usual_size(moves[moving]) + 1e-300
 
     def search(names: Sequence[str], *, products: bool = True) -> tuple[Found, float]:
         found = _described(data, output, TermSearch(data, output, names, products=products).best())
         sound = found.terms and independent_rows(found.errors) >= _FEWEST
-        return found, usual_size(found.errors) / spread if sound else math.inf
+        return found, usual_size(found.errors[moving]) / spread if sound else math.inf
 
     if output in survey.estimates:
         found, left = search(

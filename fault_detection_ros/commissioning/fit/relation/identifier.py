@@ -36,7 +36,7 @@ class RelationIdentifier:
     def __init__(self, draft: ModelDraft, stretches: Sequence[Stretch]) -> None:
         self._draft, (self._output,), inputs = draft, draft.outputs, draft.inputs
         given = self._given_terms()
-        undelayed = self._regressors(thinned(stretches, _SEARCHED), {})
+        undelayed = self._regressors(thinned(stretches, _SEARCHED, 20), {})
         self._least = _least_variance(np.concatenate([s.outputs[:, 0] for s in stretches]), draft)
 
         linear = bool(draft.section.plugin_keys.get("copy"))

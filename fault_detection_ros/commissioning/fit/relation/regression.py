@@ -10,10 +10,8 @@ import numpy as np
 from fault_detection_ros.arrays import Matrix, Vector
 
 _BLOCKS = 8
-# Errors beyond this many times the mean error count as their size, and not as its square.
-_HUBER = 2.0
+_PASSES = 5
 _RIDGE = 1e-10
-_WILD = 0.03
 
 
 class Regression(NamedTuple):
@@ -24,17 +22,18 @@ class Regression(NamedTuple):
     held_back: Vector
 
 
-def regress(X: Matrix, y: Vector, weights: Vector | None = None, passes: int = 2) -> Regression:
-    """Fit y = X c with Huber's weights, times any that are given. The first column is all ones."""
+def regress(X: Matrix, y: Vector, weights: Vector | None = None) -> Regression:
+    """Fit y = X c with Cauchy's weights, times any that are given. The first column is all ones."""
     centre = X.mean(axis=0) * (np.arange(X.shape[1]) > 0)
     scale = np.sqrt(((X - centre) ** 2).mean(axis=0))
     Z, level = (X - centre) / np.where(scale > 0, scale, np.inf), y.mean()
     y, given = y - level, np.ones(len(y)) if weights is None else weights / weights.mean()
     ridge, weights = _RIDGE * len(y) * np.eye(X.shape[1]), given
-    for _ in range(passes):
+    for _ in range(_PASSES):
         weighted = Z.T * weights
         errors = np.abs(y - Z @ np.linalg.solve(weighted @ Z + ridge, weighted @ y)) * given**0.5
-        weights = given / np.maximum(1, errors / (_HUBER * errors.mean() + 1e-300))
+        middle = np.partition(errors, len(y) // 2)[len(y) // 2]
+        weights = given / (1 + (errors / (1.5 * middle + 0.2 * errors.mean() + 1e-150)) ** 2)
     weighted, edges = Z.T * weights, np.linspace(0, len(y), _BLOCKS + 1).astype(int)
     blocks = [slice(*each) for each in itertools.pairwise(edges)]
     grams = np.array([weighted[:, rows] @ Z[rows] for rows in blocks])
@@ -48,9 +47,8 @@ def regress(X: Matrix, y: Vector, weights: Vector | None = None, passes: int = 2
 
 
 def usual_size(errors: Vector) -> float:
-    """Return the mean size of some errors, with the largest few cut down to the next."""
-    sizes, place = np.abs(errors), int((1 - _WILD) * (len(errors) - 1))
-    return float(np.minimum(sizes, np.partition(sizes, place)[place]).mean())
+    """Return the mean size of some errors, taken over their square roots so that none rules."""
+    return float(np.sqrt(np.abs(errors)).mean() ** 2)
 
 
 def independent_rows(*series: Vector) -> float:

@@ -30,6 +30,7 @@ _TERM, _INPUT = 0.1, 0.1
 # What a further factor and a filter cost, in terms. A product is the more apt to mislead.
 _FACTOR, _FILTER = 1.25, 0.25
 _TRIED, _NEGLIGIBLE = 3, 0.002
+_EXTREME = 0.03
 _RELAGS = (0.7, 0.93, 1.07, 1.4)
 # Errors below this share of the signal's own spread are not worth a term.
 _EXACT = 1e-3
@@ -70,7 +71,7 @@ class TermSearch:
         free: bool = False,
         products: bool = True,
     ) -> None:
-        self._data, self._output, self._free = data, output, free
+        self._data, self._free = data, free
         self._start = tuple(filter(None, map(Product.read, given)))
         #: The given terms that are no plain products, and so are in no `Choice`.
         self.fixed = [text for text in given if not Product.read(text)]
@@ -95,22 +96,8 @@ class TermSearch:
         return self._polished(self._try(self._start), 0.0)
 
     def best(self) -> Choice:
-        """Return the best of the choices that no single move improves."""
-        found = self._climbed(start := self.tuned())
-        if len(found.inputs) < 2 or self._start:
-            return found
-        # Two signals may together beat a third, which would win with a further term of its own.
-        singles = (self._try(new) for new in self._additions(start) if len(_inputs(new)) == 1)
-        if (single := min(singles, key=self.cost, default=None)) is None:
-            return found
-        alone = TermSearch(
-            self._data, self._output, single.inputs, self.fixed, products=self._multiplies
-        )
-        other = self._try(alone.best().terms)
-        return min(found, self._climbed(other) if other.terms else found, key=self.cost)
-
-    def _climbed(self, choice: Choice) -> Choice:
-        """Add terms for as long as that pays."""
+        """Return the choice that no single move improves."""
+        choice = self.tuned()
         for _ in range(2 * _MOST_TERMS if self._inputs else 0):
             trials = [self._try((*choice.terms, *new)) for new in self._additions(choice)]
             if not trials:
@@ -136,11 +123,12 @@ class TermSearch:
         return self._tried[key]
 
     def cost(self, choice: Choice, chance: float = 0.0) -> float:
-        """Return the logarithm of its error, plus a price for each term of at least `chance`."""
+        """Return the logarithm of its error, plus a price, of at least `chance` for each term."""
         parts = (1 + _FACTOR * (len(t.factors) - 1) + _FILTER * bool(t.lag) for t in choice.terms)
-        size = max(_TERM, chance) * sum(parts)
-        inputs = 0 if self._free else _INPUT * len(choice.inputs)
-        return math.log(choice.loss) + size + inputs
+        size, inputs = sum(parts), 0 if self._free else len(choice.inputs)
+        # The first two of each are half price, as the plainest redundancies need them.
+        price = _TERM * (size - min(size, 2) / 2) + _INPUT * (inputs - min(inputs, 2) / 2)
+        return math.log(choice.loss) + max(price, chance * size)
 
     def _polished(self, choice: Choice, chance: float) -> Choice:
         """Drop a term, or change its lag, for as long as that helps."""
@@ -172,19 +160,31 @@ class TermSearch:
 
     def _additions(self, choice: Choice) -> Iterator[tuple[Product, ...]]:
         """Yield the terms that would explain most of what is left, by least squares."""
-        root = np.sqrt(choice.regression.weights)
+        root, y = np.sqrt(choice.regression.weights), self._y
+        if not choice.terms:  # all motion would be weighted down, so only the extremes are
+            root, y = np.ones(len(y)), y.clip(*np.quantile(y, [_EXTREME, 1 - _EXTREME]))
+            y = y if np.ptp(y) > 0.02 * np.ptp(self._y) else self._y
         X = _standardised(self._data.columns([*self.fixed, *choice.terms]))
         X[:, 0] = 1.0
         basis = np.linalg.qr(X * root[:, None])[0]
-        left = self._y * root - basis @ (basis.T @ (self._y * root))
+        left = y * root - basis @ (basis.T @ (y * root))
 
         def best(terms: Sequence[Product], columns: Matrix) -> Iterator[tuple[Product, ...]]:
             gains = _gains(columns, root, basis, left)
             ranked = (terms[i] for i in np.argsort(-gains) if gains[i] > 0)
-            fitting = ((term,) for term in ranked if self._fits((*choice.terms, term)))
-            return itertools.islice(fitting, _TRIED)
+            tried = set()
+            for term in ranked:  # each product once, as its other lags come with polishing
+                if term.factors not in tried and self._fits((*choice.terms, term)):
+                    tried.add(term.factors)
+                    yield (term,)
+                if len(tried) == _TRIED:
+                    return
 
-        yield from best(self._linear, self._linear_columns)
+        for (term,) in best(self._linear, self._linear_columns):
+            yield (term,)
+            # A signal that is itself late may lose alone, and win together with its rate.
+            if not choice.terms:
+                yield Product(term.factors), Product(term.factors, RATE)
         for pair in self._pairs(root, basis, left):
             if self._fits((*choice.terms, *pair)):
                 yield pair
@@ -196,7 +196,8 @@ class TermSearch:
     def _fits(self, terms: Sequence[Product]) -> bool:
         for one, other in itertools.combinations(terms, 2):
             short, long = sorted((one.lag, other.lag))
-            if one.factors == other.factors and 0 < short <= long < _DISTINCT * short:
+            least = _DISTINCT * max(short, self._data.period / 2)
+            if one.factors == other.factors and 0 <= short < long < least:
                 return False
         return len(terms) <= _MOST_TERMS and (self._free or len(_inputs(terms)) <= MOST_INPUTS)
 
