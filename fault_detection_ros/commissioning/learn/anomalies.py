@@ -48,17 +48,21 @@ def find_anomalies(
     """
     marks: dict[str, Array] = {}
     for signal, errors, excuses in tests:
-        spans = _outstanding(data, errors)
-        short = sum(rows.stop - rows.start for rows in spans) < brief * len(data)
-        for rows in spans if short else _familiar(data, spans, excuses):
-            marks.setdefault(signal, np.zeros(len(data), bool))[rows] = True
+        for spans in _outstanding(data, errors):
+            short = sum(rows.stop - rows.start for rows in spans) < brief * len(data)
+            faults = spans if short else list(_familiar(data, spans, excuses))
+            for rows in faults:
+                marks.setdefault(signal, np.zeros(len(data), bool))[rows] = True
+            if faults:
+                break
     return list(_spans(data, stretches, marks))
 
 
-def _outstanding(data: Regressors, errors: Vector) -> list[slice]:
+def _outstanding(data: Regressors, errors: Vector) -> Iterator[list[slice]]:
+    """Yield each set of the highest excursions that stands apart from the rest, largest first."""
     sizes = np.abs(errors - np.median(errors))
     if not (scale := float(np.quantile(sizes, 0.6)) / 0.84) > 0:
-        return []
+        return
     clear = round(data.window / data.step)
     spans = [
         slice(a, b + 1) for a, b in zip(*excursions(sizes, _LEVEL * scale, clear), strict=True)
@@ -75,8 +79,7 @@ def _outstanding(data: Regressors, errors: Vector) -> list[slice]:
             found = [slice(max(0, each[0] - clear // 2), each[-1] + 1) for each in cores]
             rest = np.delete(errors, np.r_[tuple(found)])
             if len(rest) >= (1 - _LARGEST_SHARE) * len(data) and independent_rows(rest) >= _FEWEST:
-                return found
-    return []
+                yield found
 
 
 def _familiar(data: Regressors, spans: Sequence[slice], excuses: Sequence[str]) -> Iterator[slice]:
