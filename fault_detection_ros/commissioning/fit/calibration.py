@@ -92,7 +92,8 @@ def incidents_per_alarm(runs: Collection[HealthyRun]) -> float:
     That is counted among each detector's highest excursions, so few that chance seldom joins them.
     """
     seconds = 3600 * max(each.hours for each in runs)
-    wanted, spans = max(1, min(10, round(seconds / (_SPARSE * len(runs))))), []
+    wanted = max(1, min(10, round(seconds / (_SPARSE * len(runs)))))
+    spans: list[tuple[float, float]] = []
     for each in runs:
         values = np.nan_to_num(each.sustained)
         starts, stops = excursions(values, float(np.quantile(values, 0.98)), each.clear)

@@ -234,8 +234,8 @@ def _sampling(section: ModelSection, keys: MonitorKeys) -> Sampling:
     """Return how a model takes its signals, which needs none of its numbers."""
     given = dict(section.plugin_keys)
     if section.plugin.identification() == "regression":
-        named = {key: given[key] for key in ("output", "inputs") if key in given}
-        relation = read_settings(RelationSettings, named | {"noise": 1.0}, section.where)
+        own = {key: given[key] for key in given.keys() & {"output", "inputs"}}
+        relation = read_settings(RelationSettings, own | {"noise": 1.0}, section.where)
         return section.sampling((relation.output,), relation.inputs, ())
     named = {key: given.pop(key) for key in ("inputs", "outputs") if key in given}
     roles = read_settings(ModelSettings, named, section.where)

@@ -102,6 +102,8 @@ def _spans(
     for index, stretch in enumerate(stretches):
         own = marked & (data.stretch == index)
         for first, last in zip(*excursions(own, 0, round(data.window / data.step)), strict=True):
-            start, end = stretch.record.times[data.sample[[first, last]] + [0, data.step - 1]]
+            start, end = stretch.record.times[
+                [data.sample[first], data.sample[last] + data.step - 1]
+            ]
             signals = tuple(name for name, each in marks.items() if each[first : last + 1].any())
             yield Anomaly(stretch.record.number, float(start), float(end), signals)

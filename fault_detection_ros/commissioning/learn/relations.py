@@ -78,12 +78,13 @@ def _alternatives(
         return found, usual_size(found.errors[moving]) / spread if sound else math.inf
 
     if output in survey.estimates:
-        found, left = search(
-            [n for n in inputs if n in survey.sensors.keys() - survey.estimates], products=False
-        )
-        if left < _REPEATED:
-            yield found._replace(copy=True)
-            return
+        raw = [name for name in inputs if name in survey.sensors.keys() - survey.estimates]
+        unit = survey.signals[output].get("unit")
+        alike = [name for name in raw if unit and survey.signals[name].get("unit") == unit]
+        for found, left in (search(names, products=False) for names in (alike, raw) if names):
+            if left < _REPEATED:
+                yield found._replace(copy=True)
+                return
     for _ in range(_SEARCHES):
         found, left = search(inputs)
         if not left < _EXPLAINED:
@@ -113,7 +114,8 @@ def _described(data: Regressors, output: str, choice: Choice) -> Found:
 
 def _shares_noise(data: Regressors, found: Found) -> bool:
     """Whether its inputs explain even the output's changes from sample to sample."""
-    y, *columns = (np.diff(data.samples(t).ravel(), 2) for t in (found.output, *found.terms))
+    terms: list[Product | str] = [found.output, *found.terms]
+    y, *columns = (np.diff(data.samples(t).ravel(), 2) for t in terms)
     X: Matrix = np.column_stack(columns)
     left = y - X @ np.linalg.lstsq(X, y, rcond=None)[0]
     # Noise turns back at once, and motion does not.
