@@ -72,6 +72,7 @@ def _describe(fitted: Fitted) -> Iterator[str]:
         )
         smallest = fitted.smallest_faults[name]
         for signal in smallest.sizes:
-            amount = smallest.amount(signal)
-            yield f"  [{name}] smallest fault on {signal}: {amount}, {smallest.method()}"
+            yield f"  [{name}] smallest fault on {signal}: {smallest.amount(signal)}"
+        if smallest.sizes:
+            yield f"  [{name}] that is {smallest.method()}"
         yield from (f"  [{name}] {caveat}" for caveat in fitted.file.build_detector(name).caveats)

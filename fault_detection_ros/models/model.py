@@ -12,7 +12,7 @@ import numpy as np
 from fault_detection_ros.arrays import Array, Covariance, Matrix, Vector
 from fault_detection_ros.errors import InputError, count
 from fault_detection_ros.settings import setting
-from fault_detection_ros.signals.condition import Condition
+from fault_detection_ros.signals.condition import LearntRange
 from fault_detection_ros.signals.sample import Sample
 
 
@@ -154,7 +154,7 @@ class Model(ABC):
     def noise(self, sample: Sample) -> Noise:
         """Return the covariances of w(k) and v(k)."""
 
-    def domain(self) -> Mapping[str, Condition]:
+    def domain(self) -> Mapping[str, LearntRange]:
         """Internal: return, by input, the range outside which the model cannot judge."""
         return {}
 

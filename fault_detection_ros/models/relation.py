@@ -23,7 +23,7 @@ from fault_detection_ros.models.model import (
 )
 from fault_detection_ros.models.terms import Term, Terms
 from fault_detection_ros.settings import setting
-from fault_detection_ros.signals.condition import Condition, LearntRange
+from fault_detection_ros.signals.condition import LearntRange
 from fault_detection_ros.signals.sample import Sample
 
 #: Beyond an input's range by these shares of its width, the variance has doubled, and the relation
@@ -109,7 +109,7 @@ class Relation(Model):
     def identification(cls) -> Literal["regression"]:
         return "regression"
 
-    def domain(self) -> Mapping[str, Condition]:
+    def domain(self) -> Mapping[str, LearntRange]:
         return {
             name: LearntRange(low - REACH * (high - low), high + REACH * (high - low))
             for name, (low, high) in (self.settings.ranges or {}).items()

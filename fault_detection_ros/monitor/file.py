@@ -200,7 +200,7 @@ def read_model(section: ModelSection) -> ModelEntry:
     sampling = section.sampling(*roles)
     active = dict(sampling.active)
     for name, learnt in model.domain().items():
-        active[name] = active[name].within(learnt) if name in active else learnt
+        active[name] = learnt.within(active.get(name))
     return ModelEntry(**vars(dataclasses.replace(sampling, active=active)), model=model)
 
 

@@ -10,7 +10,7 @@ from fault_detection_ros.errors import first_few
 from fault_detection_ros.faults.declared import ERROR
 from fault_detection_ros.monitor.diagnostics import Diagnostic, Level, detector_diagnostics
 from fault_detection_ros.monitor.runner import Runner, Silent
-from fault_detection_ros.monitor.status import State
+from fault_detection_ros.monitor.status import CANNOT_JUDGE, State
 
 MACHINE_HEALTH = "machine health"
 #: Followed by an incident's id, the key of its summary.
@@ -72,6 +72,10 @@ class MachineHealth:
                 who = "detectors {} are" if len(names) > 1 else "detector {} is"
                 level = Level.ERROR if state is State.FAILED else Level.WARN
                 yield level, f"{who.format(first_few(names))} {words}", (state, *names)
+        if unsure := [each for each in detectors if each.message.startswith(CANNOT_JUDGE)]:
+            names = [each.name for each in unsure]
+            reason = unsure[0].message.partition(",")[0]
+            yield Level.WARN, f"{first_few(names)} {reason}", (CANNOT_JUDGE, *names)
         # Where only some are inactive, each of the others is checking or has given a reason above.
         if {*states.values()} == {State.INACTIVE}:
             yield Level.WARN, "every model is inactive, so nothing is checked", State.INACTIVE

@@ -14,7 +14,7 @@ from fault_detection_ros.diagnosis.history import History, Moments
 from fault_detection_ros.monitor.alarm import held_remark
 from fault_detection_ros.monitor.file import MonitorFile
 from fault_detection_ros.monitor.results import CHECKING, LEADING, Layout, Results
-from fault_detection_ros.monitor.status import State, Status
+from fault_detection_ros.monitor.status import CANNOT_JUDGE, State, Status
 from fault_detection_ros.monitor.supervisor import Supervisor
 from fault_detection_ros.signals.blocks import long_runs
 from fault_detection_ros.signals.quality import DataQuality
@@ -126,7 +126,8 @@ class ModelRunner:
         failed = f"the detector failed and was restarted: {each.failure}" if each.failing else ""
         idle = "paused" if self.paused else ""
         if sampler.inactive and not (idle or silent):
-            idle = f"inactive while {' and '.join(sampler.unmet())}"
+            word = CANNOT_JUDGE if sampler.unlearnt() else "inactive"
+            idle = f"{word} while {' and '.join(sampler.unmet())}"
         if event := each.alarm.event:
             latched = "latched until reset" if each.alarm.latches else ""
             clauses = [describe_fault(event, self.entry.signals), latched, failed, lacking, idle]

@@ -5,6 +5,9 @@ from __future__ import annotations
 import enum
 from dataclasses import dataclass
 
+#: How the message of an `INACTIVE` status begins if its model is beyond what it has learnt.
+CANNOT_JUDGE = "cannot judge"
+
 
 class State(enum.Enum):
     """Only `OK` means that the machine was tested and passed."""

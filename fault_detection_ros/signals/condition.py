@@ -41,16 +41,30 @@ class Condition:
             return f"not below {self.below:g}"
         return ""
 
-    def within(self, other: Condition) -> Condition:
-        """Return the condition that both hold, or this one if they never do."""
-        above = max((x for x in (self.above, other.above) if x is not None), default=-np.inf)
-        below = min((x for x in (self.below, other.below) if x is not None), default=np.inf)
-        return Condition(above, below) if above < below else self
+    def is_unlearnt(self, value: float) -> bool:
+        """Whether a value fails it for being far from all that a model has learnt."""
+        return False
 
 
+@dataclass(frozen=True)
 class LearntRange(Condition):
-    """The range in which a learnt model can judge."""
+    """The range in which a learnt model can judge, cut down by any that the user has `given`."""
+
+    given: Condition | None = None
+
+    def within(self, given: Condition | None) -> Condition:
+        """Return the condition that both hold. If they never do, the user's stands."""
+        if given is None:
+            return self
+        above = max(x for x in (self.above, given.above) if x is not None)
+        below = min(x for x in (self.below, given.below) if x is not None)
+        return LearntRange(above, below, given) if above < below else given
 
     def breach(self, value: float) -> str:
+        if not self.is_unlearnt(value):
+            return self.given.breach(value) if self.given else ""
         side = "below" if self.above is not None and value <= self.above else "above"
-        return super().breach(value) and f"far {side} all that the model has learnt"
+        return f"far {side} all that the model has learnt"
+
+    def is_unlearnt(self, value: float) -> bool:
+        return bool(Condition.breach(self, value)) and not (self.given and self.given.breach(value))

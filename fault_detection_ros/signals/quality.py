@@ -19,6 +19,7 @@ class DataQuality:
         self._first_restart = 0.0
         self._silent: Counter[str] = Counter()
         self._slow: Counter[str] = Counter()
+        self._unlearnt: Counter[str] = Counter()
         self._fell_silent: set[str] = set()
 
     def note(self, time: float, afresh: bool) -> None:
@@ -29,6 +30,7 @@ class DataQuality:
             self.restarts += 1
         self._misled += sampler.misled
         self.inactive += sampler.inactive
+        self._unlearnt.update(sampler.unlearnt())
         for name in sampler.silent:
             self._silent[name] += 1
             if not math.isnan(sampler.channels[name].value):
@@ -49,6 +51,11 @@ class DataQuality:
             f"{name} gave too few readings for {samples * period:.4g} s in all, "
             "so a fault is found late or not at all"
             for name, samples in self._slow.items()
+        ]
+        found += [
+            f"{name} was far from all that the model has learnt for {samples * period:.4g} s in "
+            "all, so it could not judge. If that is normal work, learn from it too"
+            for name, samples in self._unlearnt.items()
         ]
         if self.restarts:
             found.append(

@@ -74,6 +74,14 @@ class Sampler:
             if not channel.silent and (breach := condition.breach(channel.value))
         ]
 
+    def unlearnt(self) -> list[str]:
+        """Return the signals that are too far from what the model has learnt for it to judge."""
+        return [
+            channel.name
+            for channel, condition in (self._conditions if self.inactive else ())
+            if not channel.silent and condition.is_unlearnt(channel.value)
+        ]
+
     def forget_rates(self) -> None:
         """Take the rates at which the sensors come next as their usual ones."""
         for sensor in self._outputs:

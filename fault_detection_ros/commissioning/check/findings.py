@@ -77,7 +77,7 @@ def check_monitor(
     done = itertools.count(1)
     detectors: dict[str, DetectorFindings] = {}
     warnings: list[str] = []
-    notes = list(_notes(file, checks.values()))
+    notes = [*_notes(file, checks.values()), *_assumptions(file, fitted=bool(aims))]
     for name, entry in file.detectors.items():
         check, aim = checks[entry.model], aims.get(name)
         each, samples, period = check.trials[name], check.samples(within), check.period
@@ -249,6 +249,21 @@ def _notes(file: MonitorFile, checks: Collection[ModelCheck]) -> Iterator[str]:
             "Each detector" if len(names) == len(file.detectors) else f"Each of {', '.join(names)}"
         )
         yield f"{several if names[1:] else names[0]} {remark}."
+
+
+def _assumptions(file: MonitorFile, *, fitted: bool) -> Iterator[str]:
+    """Say why real faults must be larger than those of the simulation."""
+    if any(each.model.domain() for each in file.models.values()):
+        yield (
+            "A relation is simulated with its inputs still, in the middle of their ranges. Its "
+            "errors grow elsewhere, and far outside the ranges it cannot judge."
+        )
+    if fitted:
+        yield (
+            "These figures assume white noise at one operating point, and so are often too small. "
+            "Go by those that fit or learn measured on the recordings, which stand beside each "
+            "detector in the file."
+        )
 
 
 def _remarks(entry: DetectorEntry) -> Iterator[str]:

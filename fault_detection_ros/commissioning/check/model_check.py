@@ -15,6 +15,7 @@ from fault_detection_ros.commissioning.check.structure import Structure
 from fault_detection_ros.commissioning.check.trials import Machine, Trials
 from fault_detection_ros.errors import InputError, describe_error, exact
 from fault_detection_ros.monitor.file import MonitorFile
+from fault_detection_ros.signals.condition import LearntRange
 
 
 class ModelCheck:
@@ -98,7 +99,9 @@ class ModelCheck:
         """Say how the model's conditions and delays bear on the figures."""
         active, signals = self._entry.active, self._entry.signals
         scope = "this model checks nothing" if self.label else "nothing is checked"
-        for name, condition in active.items():
+        for name, whole in active.items():
+            if not (condition := whole.given if isinstance(whole, LearntRange) else whole):
+                continue
             as_given = condition.shifted(self._entry.declared[name].offset - signals[name].offset)
             edges = ((side, x) for side, x in dataclasses.asdict(as_given).items() if x is not None)
             span = " and ".join(f"{side} {exact(round(x, 12))}" for side, x in edges)

@@ -52,7 +52,9 @@ class Healthy(NamedTuple):
 
     def excerpt(self, recording: Recording, signals: Mapping[str, Signal]) -> Excerpt:
         """Read some signals of one of the recordings."""
-        return Excerpt(recording, signals, *self.options[:2], BYTES / len(self.recordings))
+        # More signals make more models, each of which has its own copy of some.
+        budget = BYTES / max(1, len(signals) / 16) / len(self.recordings)
+        return Excerpt(recording, signals, *self.options[:2], budget)
 
     def records(self, excerpts: Sequence[Excerpt], sampling: Sampling) -> list[Record]:
         """Align the excerpt of each recording for a model."""

@@ -44,7 +44,7 @@ class SmallestFaults(NamedTuple):
     def amount(self, signal: str) -> str:
         """Return one size in words."""
         size = self.sizes[signal]
-        return f"{size:.3g} {self.units[signal]}".rstrip() if size < math.inf else "none is found"
+        return f"{size:.3g} {self.units[signal]}".rstrip() if size < math.inf else "none found"
 
     def method(self) -> str:
         """Say what the sizes mean."""
