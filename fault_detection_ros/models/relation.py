@@ -19,7 +19,6 @@ from fault_detection_ros.models.model import (
     Noise,
     OperatingPoint,
     StateSpace,
-    listed,
 )
 from fault_detection_ros.models.terms import Term, Terms
 from fault_detection_ros.settings import setting
@@ -154,8 +153,7 @@ class Relation(Model):
 
     def operating_point(self, schedule: Iterable[float]) -> OperatingPoint:
         """Internal: the middle of the ranges."""
-        text = f"at {listed(self.inputs, self._typical.inputs)}" if self.inputs else "as it stands"
-        state = self.starting_state()
+        state, text = self.starting_state(), "each relation still, in the middle of its ranges"
         return OperatingPoint(self, state, self._typical, self.nominal_system(), text)
 
     def formula(self) -> str:

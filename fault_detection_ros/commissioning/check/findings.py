@@ -104,7 +104,7 @@ def check_monitor(
     blind_spots = _blind_spots(checks.values(), signals, allowed)
     return Findings(
         monitor=file.name,
-        point="; ".join(check.description for check in checks.values()),
+        point="; ".join(dict.fromkeys(check.description for check in checks.values())),
         within=allowed,
         probability=PROBABILITY,
         runs=runs,
@@ -255,8 +255,8 @@ def _assumptions(file: MonitorFile, *, fitted: bool) -> Iterator[str]:
     """Say why real faults must be larger than those of the simulation."""
     if any(each.model.domain() for each in file.models.values()):
         yield (
-            "A relation is simulated with its inputs still, in the middle of their ranges. Its "
-            "errors grow elsewhere, and far outside the ranges it cannot judge."
+            "A relation's errors may grow in motion and near the ends of its ranges. Far outside "
+            "those it cannot judge."
         )
     if fitted:
         yield (

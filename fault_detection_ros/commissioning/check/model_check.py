@@ -14,6 +14,7 @@ from fault_detection_ros.commissioning.check.sizing import Sensitivity, measure
 from fault_detection_ros.commissioning.check.structure import Structure
 from fault_detection_ros.commissioning.check.trials import Machine, Trials
 from fault_detection_ros.errors import InputError, describe_error, exact
+from fault_detection_ros.models.relation import Relation
 from fault_detection_ros.monitor.file import MonitorFile
 from fault_detection_ros.signals.condition import LearntRange
 
@@ -54,7 +55,8 @@ class ModelCheck:
                 "Give it an x0 at which it can be evaluated."
             ) from error
         held = "" if machine.gain is None else ", held there by a regulator"
-        self.description = (self.label and f"{name} ") + self.point.description + held
+        named = self.label and not isinstance(self._entry.model, Relation)
+        self.description = (f"{name} " if named else "") + self.point.description + held
 
     def samples(self, within: float) -> int:
         """Return the samples in a run of so many seconds, of which the first is at the onset."""
@@ -76,6 +78,8 @@ class ModelCheck:
         sources = dict.fromkeys(self._paths, Sensitivity("unsized"))
         for name, gains in self._gains.items():
             (place, gain), *others = gains.items()
+            if self._entry.model.repeats and place:  # a copy does not check its source
+                continue
             if not self.sources.shows(name):
                 sources[name] = Sensitivity("no")
             elif name not in self.varying:

@@ -145,7 +145,9 @@ def fit_monitor(
         model = models[file.detectors[name].model]
         trials = partial(FaultTrials, model.draft, name, detectors[name], model.folds, runs[name])
         smallest[name] = measure(name, trials, guesses, file, warnings.append)
-        warnings += _blind_spots(name, smallest[name].sizes, model)
+        # A sudden fault may be found as it begins, though the model takes it for a change of state.
+        lasting = {key: max(size, guesses[key]) for key, size in smallest[name].sizes.items()}
+        warnings += _blind_spots(name, lasting, model)
         if smallest[name].sizes:
             comments[f"detectors.{name}"] = smallest[name].remark()
         on_progress(0.75 + 0.25 * len(smallest) / len(detectors))

@@ -111,15 +111,12 @@ def test_the_order_of_the_detectors_changes_nothing(fit, detectors):
     assert fit(draft | {"detectors": dict(reversed(detectors.items()))}, run) == forwards
 
 
-def test_a_second_bank_at_the_same_rate_widens_the_bounds_no_further(fit):
+def test_a_second_bank_adds_no_incidents_and_so_widens_the_bounds_no_further(fit):
     draft = {"signals": CHAIN["signals"], "model": {"inputs": ["u"], "outputs": ["y", "z"]}}
 
     def bounds(family, names):
         detectors = {name: {"type": family} for name in names}
-        options = ("--false-alarms-per-hour", len(names))
-        return fit(draft | {"detectors": detectors}, machines.run(shaken, 1, 1), *options)["model"][
-            "bounds"
-        ]
+        return fit(draft | {"detectors": detectors}, machines.run(shaken, 1, 1))["model"]["bounds"]
 
     one = bounds("zonotope_bank", "a")
     assert one["noise"] > bounds("kalman_window", "a")["noise"]

@@ -30,7 +30,7 @@ _TERM, _INPUT = 0.1, 0.1
 # What a further factor and a filter cost, in terms. A product is the more apt to mislead.
 _FACTOR, _FILTER = 1.25, 0.25
 _TRIED, _NEGLIGIBLE = 3, 0.002
-_EXTREME = 0.03
+_EXTREME, _MATERIAL = 0.03, 0.93
 _RELAGS = (0.7, 0.93, 1.07, 1.4)
 # Errors below this share of the signal's own spread are not worth a term.
 _EXACT = 1e-3
@@ -107,7 +107,9 @@ class TermSearch:
             chance = math.log(len(self._linear) * len(self._inputs)) + 2
             chance /= independent_rows(leader.errors, choice.errors - leader.errors)
             better = self._polished(min(trials, key=lambda each: self.cost(each, chance)), chance)
-            if self.cost(better, chance) >= self.cost(choice, chance):
+            # The loss makes much of small errors, as at rest, so the plain mean must fall too.
+            material = np.abs(better.errors).mean() < _MATERIAL * np.abs(choice.errors).mean()
+            if self.cost(better, chance) >= self.cost(choice, chance) or not material:
                 break
             choice = better
         return choice
