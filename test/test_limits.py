@@ -130,7 +130,7 @@ BOTH_SIDES = {
     "Detectors": (
         REPLAY,
         lambda n: with_top(detectors={f"d{i}": {"type": "kalman_window"} for i in range(n)}),
-        "detectors has 33 entries",
+        "detectors has 129 entries",
     ),
     "`rate`": (REPLAY, lambda n: with_top(rate=n), "rate must be at most"),
     "`delay`": (

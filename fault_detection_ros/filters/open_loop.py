@@ -9,7 +9,6 @@ import numpy as np
 from fault_detection_ros.arrays import Matrix, Vector
 from fault_detection_ros.filters.kalman import Correction, Innovation
 from fault_detection_ros.filters.settled import iterate
-from fault_detection_ros.filters.signatures import lasting_gains
 from fault_detection_ros.models.relation import Relation
 from fault_detection_ros.signals.sample import Sample, SampleBlock
 
@@ -20,14 +19,13 @@ _JITTER = 2
 class OpenLoopFilter:
     """The Kalman filter of a model with no disturbance: its gain is zero, and S is R.
 
-    While an input is overdue, a sample tells nothing. If the input has moved on when it returns,
-    that is added to S, and fades as slowly as the slowest lag.
+    While an input is overdue, a sample tells nothing. What the lags may have missed, then or before
+    a fresh start, is added to S, and fades as slowly as the slowest of them.
     """
 
     def __init__(self, model: Relation) -> None:
         self._model, terms = model, model.terms
         nominal = model.nominal_system()
-        self._gains = np.maximum(lasting_gains(nominal), np.abs(nominal.D[0]))
         # B and D vary with the inputs, and are left to whoever needs them.
         self._system = nominal._replace(B=nominal.B[:, :0], D=nominal.D[:, :0])
         self._all = np.block([[terms.A, terms.B], [model.C, model.D]])
@@ -41,7 +39,7 @@ class OpenLoopFilter:
         """Forget the inputs so far."""
         self.state = np.zeros(self._model.states)
         self._held = np.zeros(len(self._model.inputs))
-        self._age, self._overdue, self._doubt = 0, 0, 0.0
+        self._age, self._overdue, self._doubt = 0, 0, self._model.unknown_past
 
     def step(self, sample: Sample) -> Innovation:
         """Compare y(k) with its prediction, and move the filters on."""
@@ -58,13 +56,19 @@ class OpenLoopFilter:
         if sample.input_doubt is not None:
             self._held, self._overdue = sample.inputs, self._overdue + 1
         elif self._overdue:
-            jump = self._gains.dot(np.abs(sample.inputs - self._held)) * (self._overdue > _JITTER)
-            self._doubt, self._overdue = max(self._doubt, float(jump) ** 2), 0
+            if self._overdue > _JITTER:
+                self._doubt = max(self._doubt, self._hidden(sample) ** 2 * model.lasting)
+            self._overdue = 0
         if self._overdue or not sample.complete:
             return Innovation(np.zeros(1), self._unread, False)
         variance = float(model.variance(result[n + 1 :], sample.inputs)) + self._doubt
         residual = sample.outputs - (result[n] + model.settings.constant)
         return Innovation(residual, self.correction(variance), self._age > model.terms.warm_up)
+
+    def _hidden(self, sample: Sample) -> float:
+        """Return by how much the prediction may be off, if the inputs moved on while overdue."""
+        parts = self._model.terms.parts
+        return float(self._model.reach(parts(sample.inputs) - parts(self._held)))
 
     def correction(self, variance: float) -> Correction:
         """Return that of a sample. While the variance stands, it is the same object."""

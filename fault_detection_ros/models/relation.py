@@ -25,8 +25,8 @@ from fault_detection_ros.settings import setting
 from fault_detection_ros.signals.condition import LearntRange
 from fault_detection_ros.signals.sample import Sample
 
-#: Beyond an input's range by these shares of its width, the variance has doubled, and the relation
-#: cannot judge.
+#: Beyond an input's range by these shares of its width, the variance of a relation with one term
+#: has doubled, and any relation cannot judge. With n terms it doubles n times as soon.
 DOUBLED, REACH = 1.2, 1.0
 #: The standard deviation of what a nonlinear term adds beyond the ranges, as a share of that.
 BENT = 0.25
@@ -72,9 +72,9 @@ class RelationSettings:
 class Relation(Model):
     """y = constant + sum c_i term_i + v, with no disturbance. Its states are the terms' filters.
 
-    The variance of v is (noise^2 + sum (e_j term_j)^2) (1 + sum (beyond_k / DOUBLED)^2), where
-    beyond_k is how far an input lies outside its range, in widths of it. Neither the prediction
-    nor the variance depends on y, so no fault of y is absorbed, or raises its own threshold.
+    Within the ranges, the variance of v is noise^2 + sum (e_j term_j)^2. Outside them it grows, by
+    `DOUBLED` and `BENT`. Neither the prediction nor the variance depends on y, so no fault of y is
+    absorbed, or raises its own threshold.
     """
 
     Settings: Any = RelationSettings
@@ -99,9 +99,14 @@ class Relation(Model):
         self._low, self._high = ends.T
         self._doubled = DOUBLED * (self._high - self._low) / max(1, len(terms))
         typical = [sum(ranges.get(name, (1.0, 1.0))) / 2 for name in inputs]
-        lasting = np.abs(self.C[0] @ self.terms.settled + self.D[0])
-        self._bent = BENT * lasting * self.terms.nonlinear
+        #: Independent errors in so many samples weigh as much as one that lasts for a window.
+        self.lasting = max(10.0, 1 / period)
+        self._gains = np.abs(self.C[0] @ self.terms.settled + self.D[0])
         self._typical = dataclasses.replace(self.idle_sample(), inputs=np.array(typical))
+        corners = self.terms.parts(np.nan_to_num(ends.T, posinf=0, neginf=0))
+        swing = np.abs(corners - self.terms.parts(self._typical.inputs)).max(axis=0)
+        #: The variance that lags bring when they start, as they know nothing of earlier inputs.
+        self.unknown_past = float(self.reach(swing * bool(ranges))) ** 2 * self.lasting
         self._steps = np.where(np.isfinite(self._doubled), 1e-3 * self._doubled, 1e-4)
 
     @classmethod
@@ -119,10 +124,13 @@ class Relation(Model):
         within = self.settings.noise**2 + (errors * errors).sum(axis=-1)
         if not (beyond := inputs - (nearest := inputs.clip(self._low, self._high))).any():
             return np.asarray(within)
-        bent = np.abs(self.terms.parts(inputs) - self.terms.parts(nearest)) @ self._bent
+        added = (self.terms.parts(inputs) - self.terms.parts(nearest)) * self.terms.nonlinear
         growth = 1 + ((beyond / self._doubled) ** 2).sum(axis=-1)
-        # It lasts, so it counts for a second's samples together.
-        return np.asarray(within * growth + np.nan_to_num(bent) ** 2 * max(10.0, 1 / self.period))
+        return np.asarray(within * growth + (BENT * self.reach(added)) ** 2 * self.lasting)
+
+    def reach(self, changes: Array) -> Any:
+        """Return the most by which lasting changes of the terms' arithmetic move the prediction."""
+        return np.nan_to_num(np.abs(changes)) @ self._gains
 
     def advance(self, states: Matrix, before: Sample, after: Sample) -> Matrix:
         return states @ self.terms.A.T + self.terms.B @ self.terms.parts(before.inputs)

@@ -85,6 +85,12 @@ def with_least_noise(
     return result, warnings
 
 
+def dithered(sampling: Sampling, stretches: Sequence[Stretch], noise: float) -> list[Stretch]:
+    """Return the stretches with more noise on the first sensor."""
+    random = np.random.default_rng(0)
+    return [_shifted(sampling, each, 0, random.normal(0, noise, len(each))) for each in stretches]
+
+
 def _local_median(readings: Vector) -> Vector:
     medians, known = readings.copy(), np.isfinite(readings)
     medians[known] = median_filter(readings[known], _NEIGHBOURHOOD, mode="mirror")

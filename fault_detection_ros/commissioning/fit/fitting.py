@@ -19,7 +19,11 @@ from fault_detection_ros.commissioning.fit.calibration import (
     incidents_per_alarm,
     run_healthy,
 )
-from fault_detection_ros.commissioning.fit.conditioning import with_least_noise, without_outliers
+from fault_detection_ros.commissioning.fit.conditioning import (
+    dithered,
+    with_least_noise,
+    without_outliers,
+)
 from fault_detection_ros.commissioning.fit.draft import ModelDraft
 from fault_detection_ros.commissioning.fit.excitation import check_data
 from fault_detection_ros.commissioning.fit.identifier import ModelFit
@@ -196,8 +200,10 @@ def _fit_model(
 
     model, folds = fit(stretches, bounds=learn_bounds), []
     if isinstance(relation := draft.monitor(model).models[draft.name].model, Relation):
-        # It gives no verdict on the samples in which it warms up, so those may have been seen.
-        parts = deal_folds(stretches, least, relation.terms.warm_up + draft.window - 1)
+        # Each block gets samples from before it to warm up on, or short data would judge nothing.
+        noise = identify.dither if isinstance(identify, RelationIdentifier) else 0.0
+        noisy = dithered(draft, stretches, noise) if noise else stretches
+        parts = deal_folds(noisy, least, 2 * relation.terms.warm_up + draft.window - 1)
     for part, rest in zip(parts, others, strict=True):
         folds.append(Fold(fit(rest, bounds=learn_bounds and bounded), part))
         on_progress(0.3 + 0.3 * len(folds) / len(parts))

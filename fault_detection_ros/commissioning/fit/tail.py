@@ -12,7 +12,7 @@ _PEAKS = 60
 _COUNTABLE = 20
 # Belief about the tail's shape before its peaks are seen: 0 is exponential, and more is heavier.
 # Gaussian noise gives the first, and a real machine's errors about the second.
-_LIGHT, _HEAVY, _SHAPE_SPREAD = -0.11, 0.05, 0.12
+_LIGHT, _HEAVY, _SHAPE_SPREAD = -0.08, 0.05, 0.12
 _GAUSSIAN, _SPAN = 0.95, 0.15
 
 

@@ -21,8 +21,9 @@ _EXPLAINED, _REPEATED = 0.4, 0.15
 _SHARED_NOISE = 0.1
 # The errors of a relation must be worth this many independent numbers, or it wanders.
 _FEWEST = 5.0
-# A steady signal forgets its past within this many windows.
-_MEMORY = 4.0
+# A steady signal forgets its past within this many windows. One that other sensors follow is
+# likely to be motion, and must do so within the second.
+_MEMORY, _NOISY = 4.0, 0.5
 _SEARCHES = 3
 
 
@@ -56,7 +57,7 @@ def find_relations(
     others = [each for each in others if copies.isdisjoint(each.inputs)]
     moving = {name for each in own.values() for name in each.inputs}
     for name in sensors:
-        if name not in own and name not in moving and _is_steady(data, name):
+        if name not in own and _is_steady(data, name, _NOISY if name in moving else _MEMORY):
             own[name] = _described(data, name, TermSearch(data, name, ()).best())
     chosen = [own[name] for name in sensors if name in own]
     spreads = {name: float(data.column(name).std()) for name in pool}
@@ -123,10 +124,10 @@ def _shares_noise(data: Regressors, found: Found) -> bool:
     return bool(noisy and np.abs(left).mean() < _SHARED_NOISE * np.abs(y).mean())
 
 
-def _is_steady(data: Regressors, name: str) -> bool:
+def _is_steady(data: Regressors, name: str, memory: float) -> bool:
     independent = independent_rows(data.column(name))
     windows = len(data) * data.step / data.window
-    return independent >= max(windows / _MEMORY, 2 * _FEWEST)
+    return independent >= max(windows / memory, 2 * _FEWEST)
 
 
 def _separating(

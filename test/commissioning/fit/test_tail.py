@@ -31,3 +31,9 @@ def test_confirming_ignores_spikes_that_are_too_short():
     always = np.ones(len(ratios), bool)
     sustained = AlarmRule(confirm=2, clear=0).sustained(ratios, always, ~always)
     assert level_for(sustained, 1, clear=0) < 20
+
+
+def test_gaussian_noise_is_not_given_the_margin_of_a_heavy_tail():
+    random, length, alarms = np.random.default_rng(0), 20_000, 0.05
+    levels = [level_for(random.chisquare(1, length), alarms, clear=0) for _ in range(30)]
+    assert alarms / 2 < length * stats.chi2(1).sf(np.median(levels)) < alarms * 2

@@ -16,7 +16,12 @@ from fault_detection_ros.commissioning.fit.relation.regression import (
     regress,
 )
 from fault_detection_ros.commissioning.fit.relation.regressors import Regressors
-from fault_detection_ros.commissioning.fit.relation.spread import SUM, choose_errors, fit_spread
+from fault_detection_ros.commissioning.fit.relation.spread import (
+    SUM,
+    choose_errors,
+    fit_spread,
+    spread_features,
+)
 from fault_detection_ros.commissioning.fit.stretches import Stretch, thinned
 from fault_detection_ros.commissioning.writing import rounded
 from fault_detection_ros.errors import InputError, prefixed
@@ -46,12 +51,18 @@ class RelationIdentifier:
         changes = (f"lowpass(rate({name}), {brief})" for name in inputs)
         candidates = list(dict.fromkeys([SUM, *inputs, *changes, *self._terms]))
         self._errors = choose_errors(data, *self._first_fit(data), candidates, self._least)
+        whole = self._regressors(stretches, self._delays)
+        # Every fold has this noise too, or a threshold set on them would not suit the final model.
+        self._spread = fit_spread(whole, *self._first_fit(whole), self._errors, self._least)
+        lacking = self._least - float(np.mean(data.over_windows(self._first_fit(data)[0]) ** 2))
+        #: The noise that the output lacks, for a threshold set on it to stay above rounding errors.
+        self.dither = math.sqrt(max(lacking, 0.0) * draft.window)
 
     def __call__(self, stretches: Sequence[Stretch]) -> ModelFit:
         draft, data = self._draft, self._regressors(stretches, self._delays)
         X, y = data.columns(self._terms), data.column(self._output)
-        spread = fit_spread(data, *self._first_fit(data), self._errors, self._least)
-        fit = regress(X, y, 1 / spread.variances)
+        spread, summed = self._spread, self._first_fit(data)[1]
+        fit = regress(X, y, 1 / (spread_features(data, summed, self._errors) @ spread.weights))
         # A detector sums a window of samples as if they were independent.
         noise, *further = rounded(np.sqrt(spread.weights * draft.window), 3)
         errors = dict(zip(self._errors, further, strict=True))

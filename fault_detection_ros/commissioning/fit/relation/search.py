@@ -57,8 +57,8 @@ class Choice(NamedTuple):
 class TermSearch:
     """Predicts `output` from some of `inputs`, starting from the `given` terms.
 
-    Each of those stays, though a plain product may get other lags. With `free`, using another of
-    the inputs costs nothing, since they have been chosen already.
+    A plain product among those may get another lag, or go if its signals stay in other terms. With
+    `free`, using another of the inputs costs nothing, since they have been chosen already.
     """
 
     def __init__(
@@ -152,7 +152,7 @@ class TermSearch:
         for index, term in enumerate(terms):
             others = terms[:index], terms[index + 1 :]
             rest = others[0] + others[1]
-            if {each.factors for each in self._start} <= {each.factors for each in rest}:
+            if {*_inputs(self._start)} <= {*_inputs(rest)}:
                 yield rest
             for factor in _RELAGS if term.lag != RATE else ():
                 yield (*others[0], term._replace(lag=moved(term.lag, factor)), *others[1])

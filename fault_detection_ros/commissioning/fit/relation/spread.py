@@ -39,7 +39,7 @@ def fit_spread(
     data: Regressors, errors: Vector, summed: Vector, terms: Sequence[str], least: float
 ) -> Spread:
     """Return the likeliest weights, given each row's error and `SUM`, and the least variance."""
-    return _fit(_features(data, summed, terms), data.over_windows(errors) ** 2, least)
+    return _fit(spread_features(data, summed, terms), data.over_windows(errors) ** 2, least)
 
 
 def choose_errors(
@@ -47,7 +47,7 @@ def choose_errors(
 ) -> list[str]:
     """Return the few terms with which the errors clearly grow."""
     means = data.over_windows(errors)
-    squares, features = means**2, _features(data, summed, candidates)
+    squares, features = means**2, spread_features(data, summed, candidates)
     needed = min(max(_WORTHWHILE, _SIGNIFICANT / independent_rows(means)), 3 * _WORTHWHILE)
     chosen, misfit = [0], _fit(features[:, :1], squares, least).misfit(squares)
     for _ in range(_MOST_TERMS):
@@ -62,7 +62,8 @@ def choose_errors(
     return [candidates[column - 1] for column in chosen[1:]]
 
 
-def _features(data: Regressors, summed: Vector, terms: Sequence[str]) -> Matrix:
+def spread_features(data: Regressors, summed: Vector, terms: Sequence[str]) -> Matrix:
+    """Return a column of ones, and the mean square of each term over each row's window."""
     squares = (summed**2 if term == SUM else data.column(term, squared=True) for term in terms)
     return data.over_windows(np.column_stack([np.ones(len(data)), *squares]))
 
