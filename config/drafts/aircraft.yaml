@@ -37,3 +37,6 @@ detectors:
     smoothing: 0.07
     manoeuvres: {change: {airspeed_error: 700}, memory: 6}
 alarm: {settle: 10}
+faults:
+  engine:          {affects: [thrust], advice: Glide to a landing.}
+  control surface: {affects: [surfaces], advice: "Check the ailerons, rudder and elevator."}

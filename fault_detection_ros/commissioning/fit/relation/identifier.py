@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from fault_detection_ros.arrays import Vector
+from fault_detection_ros.arrays import Matrix, Vector
 from fault_detection_ros.commissioning.fit.draft import ModelDraft
 from fault_detection_ros.commissioning.fit.identifier import ModelFit
 from fault_detection_ros.commissioning.fit.relation.delays import choose_terms
@@ -16,12 +16,7 @@ from fault_detection_ros.commissioning.fit.relation.regression import (
     regress,
 )
 from fault_detection_ros.commissioning.fit.relation.regressors import Regressors
-from fault_detection_ros.commissioning.fit.relation.spread import (
-    SUM,
-    choose_errors,
-    fit_spread,
-    spread_features,
-)
+from fault_detection_ros.commissioning.fit.relation.spread import choose_spread, fit_spread
 from fault_detection_ros.commissioning.fit.stretches import Stretch, thinned
 from fault_detection_ros.commissioning.writing import rounded
 from fault_detection_ros.errors import InputError, prefixed
@@ -29,6 +24,8 @@ from fault_detection_ros.models.relation import Relation, RelationSettings
 from fault_detection_ros.models.terms import Term
 
 _SEARCHED = 30_000
+# Among the terms of the error, this stands for the sum of the relation's own.
+_SUM = ""
 # The share of an input's values that lie beyond each end of its range.
 _RARE = 0.005
 # The least noise, as a share of the output's spread.
@@ -36,33 +33,47 @@ _LEAST_NOISE = 1e-3
 
 
 class RelationIdentifier:
-    """The draft's own terms stay, and others join them where held-back data supports that."""
+    """Starts from the draft's own terms, which others join where held-back data supports that.
+
+    It is called with parts of the stretches that it was made with. Their terms are computed on the
+    whole, since a lag that starts afresh at each cut would add errors of its own.
+    """
 
     def __init__(self, draft: ModelDraft, stretches: Sequence[Stretch]) -> None:
-        self._draft, (self._output,), inputs = draft, draft.outputs, draft.inputs
-        given = self._given_terms()
-        undelayed = self._regressors(thinned(stretches, _SEARCHED, 20), {})
-        self._least = _least_variance(np.concatenate([s.outputs[:, 0] for s in stretches]), draft)
+        self._draft, (self._output,) = draft, draft.outputs
+        given, linear = self._given_terms(), bool(draft.section.plugin_keys.get("copy"))
+        searched = self._regressors(thinned(stretches, _SEARCHED, 20))
+        self._terms, self._delays = choose_terms(searched, given, products=not linear)
+        data = self._regressors(stretches).delayed(self._delays)
+        self._X, self._y = data.columns(self._terms), data.column(self._output)
+        self._numbers = np.array([each.record.number for each in stretches])[data.stretch]
+        times = (s.record.times[data.sample[data.stretch == k]] for k, s in enumerate(stretches))
+        self._times = np.concatenate(list(times))
 
-        linear = bool(draft.section.plugin_keys.get("copy"))
-        self._terms, self._delays = choose_terms(undelayed, given, products=not linear)
-        data = undelayed.delayed(self._delays)
+        fit = regress(self._X, self._y)
+        self._least = _least_variance(np.concatenate([s.outputs[:, 0] for s in stretches]), draft)
         brief = f"{draft.window * draft.timing.period / 4:.2g}"
-        changes = (f"lowpass(rate({name}), {brief})" for name in inputs)
-        candidates = list(dict.fromkeys([SUM, *inputs, *changes, *self._terms]))
-        self._errors = choose_errors(data, *self._first_fit(data), candidates, self._least)
-        whole = self._regressors(stretches, self._delays)
-        # Every fold has this noise too, or a threshold set on them would not suit the final model.
-        self._spread = fit_spread(whole, *self._first_fit(whole), self._errors, self._least)
-        lacking = self._least - float(np.mean(data.over_windows(self._first_fit(data)[0]) ** 2))
+        changes = (f"lowpass(rate({name}), {brief})" for name in draft.inputs)
+        terms = list(dict.fromkeys([*draft.inputs, *changes, *self._terms]))
+        summed = self._X[:, 1:] @ fit.coefficients[1:]
+        squares = [np.ones(len(data)), summed**2, *(data.column(t, squared=True) for t in terms)]
+        features, errors = (data.over_windows(x) for x in (np.array(squares).T, fit.held_back))
+        chosen = choose_spread(features, errors, self._least)
+        self._errors = [[_SUM, *terms][column - 1] for column in chosen[1:]]
+        self._features, self._squares = features[:, chosen], errors**2
         #: The noise that the output lacks, for a threshold set on it to stay above rounding errors.
-        self.dither = math.sqrt(max(lacking, 0.0) * draft.window)
+        self.dither = math.sqrt(max(self._least - self._squares.mean(), 0.0) * draft.window)
 
     def __call__(self, stretches: Sequence[Stretch]) -> ModelFit:
-        draft, data = self._draft, self._regressors(stretches, self._delays)
-        X, y = data.columns(self._terms), data.column(self._output)
-        spread, summed = self._spread, self._first_fit(data)[1]
-        fit = regress(X, y, 1 / (spread_features(data, summed, self._errors) @ spread.weights))
+        draft, rows = self._draft, np.zeros(len(self._y), bool)
+        for record in (each.record for each in stretches):
+            within = (record.times[0] <= self._times) & (self._times <= record.times[-1])
+            rows |= within & (self._numbers == record.number)
+        X, spread = (
+            self._X[rows],
+            fit_spread(self._features[rows], self._squares[rows], self._least),
+        )
+        fit = regress(X, self._y[rows], 1 / spread.variances)
         # A detector sums a window of samples as if they were independent.
         noise, *further = rounded(np.sqrt(spread.weights * draft.window), 3)
         errors = dict(zip(self._errors, further, strict=True))
@@ -73,7 +84,7 @@ class RelationIdentifier:
             "terms": dict(zip(self._terms, coefficients, strict=True)),
             "constant": constant,
             "noise": noise,
-            "relative": errors.pop(SUM, 0.0),
+            "relative": errors.pop(_SUM, 0.0),
             "errors": {term: size for term, size in errors.items() if size},
             "ranges": _ranges(draft.inputs, np.vstack([each.inputs for each in stretches])),
             "copy": draft.section.plugin_keys.get("copy"),
@@ -84,16 +95,9 @@ class RelationIdentifier:
         formula = Relation(settings, draft.timing.period).formula()
         return ModelFit(keys, delays=delays, summary=[formula])
 
-    def _first_fit(self, data: Regressors) -> tuple[Vector, Vector]:
-        """Return the held-back errors and the sum of the terms, with all rows weighted alike."""
-        X = data.columns(self._terms)
-        fit = regress(X, data.column(self._output))
-        return fit.held_back, X[:, 1:] @ fit.coefficients[1:]
-
-    def _regressors(self, stretches: Sequence[Stretch], delays: Mapping[str, int]) -> Regressors:
+    def _regressors(self, stretches: Sequence[Stretch]) -> Regressors:
         draft, tables = self._draft, [np.hstack((each.filled, each.inputs)) for each in stretches]
-        data = Regressors(tables, draft.outputs + draft.inputs, draft.timing.period, draft.window)
-        return data.delayed(delays)
+        return Regressors(tables, draft.outputs + draft.inputs, draft.timing.period, draft.window)
 
     def _given_terms(self) -> list[str]:
         draft, where = self._draft, f"{self._draft.origin}: {self._draft.section.where}"
@@ -121,14 +125,14 @@ def _least_variance(readings: Vector, draft: ModelDraft) -> float:
     )
 
 
-def _rounded_to(coefficients: Vector, X: Any, error: float) -> list[float]:
+def _rounded_to(coefficients: Vector, X: Matrix, error: float) -> list[float]:
     """Round each coefficient to as few digits as keep its term within a hundredth of an error."""
     sizes = np.abs(coefficients) * np.abs(X).max(axis=0) / (0.01 * error)
     digits = np.ceil(np.log10(np.maximum(sizes, 1))).clip(2, 15).astype(int) + 1
     return [rounded(*pair) for pair in zip(coefficients.tolist(), digits.tolist(), strict=True)]
 
 
-def _ranges(names: Sequence[str], inputs: Any) -> dict[str, list[float]]:
+def _ranges(names: Sequence[str], inputs: Matrix) -> dict[str, list[float]]:
     """Return the range of each input that varies."""
     ranges = {}
     for name, values in zip(names, inputs.T, strict=True):

@@ -2,17 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from fault_detection_ros.arrays import Matrix, Vector
 from fault_detection_ros.commissioning.fit.relation.regression import independent_rows
-from fault_detection_ros.commissioning.fit.relation.regressors import Regressors
 
-#: Stands for the sum of the relation's own terms.
-SUM = ""
 _MOST_TERMS = 3
 # At 1 the misfit is a Gaussian likelihood. But it is the largest errors that set a threshold.
 _POWER = 3
@@ -35,41 +31,32 @@ class Spread(NamedTuple):
         return float(np.log(self.variances * high).mean())
 
 
-def fit_spread(
-    data: Regressors, errors: Vector, summed: Vector, terms: Sequence[str], least: float
-) -> Spread:
-    """Return the likeliest weights, given each row's error and `SUM`, and the least variance."""
-    return _fit(spread_features(data, summed, terms), data.over_windows(errors) ** 2, least)
+def choose_spread(features: Matrix, errors: Vector, least: float) -> list[int]:
+    """Return the first column of `features`, and the few others with which the errors clearly grow.
 
+    A row is a window, with its mean error. The columns are 1 and the mean squares of some terms.
+    """
+    squares = errors**2
+    needed = min(max(_WORTHWHILE, _SIGNIFICANT / independent_rows(errors)), 3 * _WORTHWHILE)
 
-def choose_errors(
-    data: Regressors, errors: Vector, summed: Vector, candidates: Sequence[str], least: float
-) -> list[str]:
-    """Return the few terms with which the errors clearly grow."""
-    means = data.over_windows(errors)
-    squares, features = means**2, spread_features(data, summed, candidates)
-    needed = min(max(_WORTHWHILE, _SIGNIFICANT / independent_rows(means)), 3 * _WORTHWHILE)
-    chosen, misfit = [0], _fit(features[:, :1], squares, least).misfit(squares)
+    def misfit(columns: list[int]) -> float:
+        return fit_spread(features[:, columns], squares, least).misfit(squares)
+
+    chosen = [0]
     for _ in range(_MOST_TERMS):
         others = (j for j in range(features.shape[1]) if j not in chosen and features[:, j].any())
-        trials = [
-            (_fit(features[:, [*chosen, j]], squares, least).misfit(squares), j) for j in others
-        ]
-        if not trials or min(trials)[0] > misfit - needed:
+        best, column = min(((misfit([*chosen, j]), j) for j in others), default=(np.inf, 0))
+        if best > misfit(chosen) - needed:
             break
-        misfit, column = min(trials)
         chosen.append(column)
-    return [candidates[column - 1] for column in chosen[1:]]
+    return chosen
 
 
-def spread_features(data: Regressors, summed: Vector, terms: Sequence[str]) -> Matrix:
-    """Return a column of ones, and the mean square of each term over each row's window."""
-    squares = (summed**2 if term == SUM else data.column(term, squared=True) for term in terms)
-    return data.over_windows(np.column_stack([np.ones(len(data)), *squares]))
+def fit_spread(features: Matrix, squares: Vector, least: float) -> Spread:
+    """Lower the misfit by multiplicative steps, which keep each weight positive.
 
-
-def _fit(features: Matrix, squares: Vector, least: float) -> Spread:
-    """Lower the misfit by multiplicative steps, which keep each weight positive."""
+    The variance never falls below `least`.
+    """
     mean, typical = max(float(squares.mean()), least), features.mean(axis=0) + 1e-300
     squares = np.maximum(squares, 1e-3 * least)
     weights = mean / typical / len(typical)
