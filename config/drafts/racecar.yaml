@@ -1,3 +1,4 @@
+# What `fit` needs to know of the race car in docs/racecar.md. It makes ../racecar.yaml of this.
 version: 1
 name: racecar
 time_column: time(s)

@@ -6,13 +6,16 @@ import argparse
 
 from fault_detection_ros.cli import common, fitting
 
+_PATTERNS = {"only": "use only", "skip": "leave out", "command": "take for commands"}
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's arguments."""
     fitting.add_arguments(parser)
-    for name, verb in (("only", "use only"), ("skip", "leave out")):
+    for name, verb in _PATTERNS.items():
         parser.add_argument(
             f"--{name}",
+            dest=f"{name}_patterns",
             action="append",
             default=[],
             metavar="PATTERN",
@@ -27,12 +30,14 @@ def run(arguments: argparse.Namespace) -> int:
     from fault_detection_ros.commissioning.fit.fitting import FitOptions, fit_monitor
     from fault_detection_ros.commissioning.fit.reading import align_for_fit
     from fault_detection_ros.commissioning.learn import summary
+    from fault_detection_ros.commissioning.learn.fields import Patterns
     from fault_detection_ros.commissioning.learn.learning import learn_draft
     from fault_detection_ros.report.fit import fit_page
     from fault_detection_ros.report.page import render
 
     healthy, rate = fitting.read_healthy(arguments), arguments.false_alarms_per_hour
-    column, patterns = common.read_time_column(arguments), (arguments.only, arguments.skip)
+    column = common.read_time_column(arguments)
+    patterns = Patterns(*(getattr(arguments, f"{name}_patterns") for name in _PATTERNS))
     with fitting.outputs(arguments, healthy) as (output, report), common.progress("") as work:
         learnt = learn_draft(healthy, str(arguments.output), column, patterns, work)
         work.warnings += summary.anomaly_warnings(learnt)

@@ -19,6 +19,7 @@ from fault_detection_ros.models.model import (
     Noise,
     OperatingPoint,
     StateSpace,
+    listed,
 )
 from fault_detection_ros.models.terms import Term, Terms
 from fault_detection_ros.settings import setting
@@ -30,6 +31,8 @@ from fault_detection_ros.signals.sample import Sample
 DOUBLED, REACH = 1.2, 1.0
 #: The standard deviation of what a nonlinear term adds beyond the ranges, as a share of that.
 BENT = 0.25
+# Before a fresh start the inputs may have been far out: this many times as far as their ranges.
+_PAST = 4.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -104,9 +107,14 @@ class Relation(Model):
         self._gains = np.abs(self.C[0] @ self.terms.settled + self.D[0])
         self._typical = dataclasses.replace(self.idle_sample(), inputs=np.array(typical))
         corners = self.terms.parts(np.nan_to_num(ends.T, posinf=0, neginf=0))
-        swing = np.abs(corners - self.terms.parts(self._typical.inputs)).max(axis=0)
+        if not np.isfinite(middle := self.terms.parts(self._typical.inputs)).all():
+            raise InputError(
+                f"terms or errors are not finite at {listed(inputs, typical)}, the middle of the "
+                "ranges. Keep each term finite there, as with abs or max."
+            )
+        swing = _PAST * np.abs(corners - middle).max(axis=0) * bool(ranges)
         #: The variance that lags bring when they start, as they know nothing of earlier inputs.
-        self.unknown_past = float(self.reach(swing * bool(ranges))) ** 2 * self.lasting
+        self.unknown_past = float(self.reach(swing)) ** 2 * self.lasting
         self._steps = np.where(np.isfinite(self._doubled), 1e-3 * self._doubled, 1e-4)
 
     @classmethod
@@ -130,7 +138,7 @@ class Relation(Model):
 
     def reach(self, changes: Array) -> Any:
         """Return the most by which lasting changes of the terms' arithmetic move the prediction."""
-        return np.nan_to_num(np.abs(changes)) @ self._gains
+        return np.nan_to_num(np.abs(changes), posinf=0) @ self._gains
 
     def advance(self, states: Matrix, before: Sample, after: Sample) -> Matrix:
         return states @ self.terms.A.T + self.terms.B @ self.terms.parts(before.inputs)

@@ -29,8 +29,9 @@ class DataQuality:
             self._first_restart = self._first_restart if self.restarts else time
             self.restarts += 1
         self._misled += sampler.misled
-        self.inactive += sampler.inactive
-        self._unlearnt.update(sampler.unlearnt())
+        self._unlearnt.update(unlearnt := sampler.unlearnt())
+        # Nobody meant the model to rest then, so it is as good as blind.
+        self.inactive += sampler.inactive and not unlearnt
         for name in sampler.silent:
             self._silent[name] += 1
             if not math.isnan(sampler.channels[name].value):

@@ -20,9 +20,12 @@ _IGNORED_TYPE = re.compile(
 )
 _COVARIANCE = re.compile(r"covar|variance", re.IGNORECASE)
 _CLOCK = re.compile(
-    r"(^|[^a-z])((time)?stamp|time|clock|seq|sequence|(nano|n|u)?secs?|datetime)([^a-z]|$)",
+    r"(.*[^a-z])?(time)?stamp([^a-z].*)?|(.*[._])?(time|seq|sequence)|(.*\.)?(nano|n|u)?secs?"
+    r"|datetime|clock",
     re.IGNORECASE,
 )
+# What somebody has said of the data must not come to explain it.
+_LABEL = re.compile(r"(is_)?(anomal\w*|changepoint|labels?|fault\w*)", re.IGNORECASE)
 _ABBREVIATIONS = {"angular_velocity": "gyro", "linear_acceleration": "accel"}
 _FILLERS = frozenset(("pose", "twist", "data", "orientation", "drive", "wrench", "vector", "joint"))
 _UNITS = {
@@ -35,22 +38,33 @@ _UNITS = {
 }
 
 
+class Patterns(NamedTuple):
+    """What the options of these names say."""
+
+    only: Sequence[str] = ()
+    skip: Sequence[str] = ()
+    command: Sequence[str] = ()
+
+
 class Field(NamedTuple):
     """One number of a recording. `path` is what patterns match, and `keys` declare its signal."""
 
     path: str
     type: str
     keys: dict[str, Any]
+    #: Whether the user has said that it is a command.
+    commanded: bool
 
 
 def choose_fields(
-    summaries: Sequence[Summary], only: Sequence[str], skip: Sequence[str]
+    summaries: Sequence[Summary], patterns: Patterns
 ) -> tuple[dict[str, Field], dict[str, str]]:
     """Return the fields to read by the name of their signal, and by path why others are not."""
     listings = [dict(_listed(each)) for each in summaries]
     paths = list(dict.fromkeys(path for listing in listings for path in listing))
-    for option, pattern in (*(("only", p) for p in only), *(("skip", p) for p in skip)):
-        if not any(_matches(path, [pattern]) for path in paths):
+    only, skip, commands = patterns
+    for option, own in patterns._asdict().items():
+        for pattern in (p for p in own if not any(_matches(path, [p]) for path in paths)):
             raise InputError(f"--{option} {pattern} matches nothing. {suggest(pattern, paths)}")
     chosen, reasons = [], {}
     for path in paths:
@@ -62,8 +76,10 @@ def choose_fields(
             continue
         if _COVARIANCE.search(field):
             reasons[path] = "covariances"
-        elif _CLOCK.search(field):
+        elif _CLOCK.fullmatch(split_unit(field)[0]):
             reasons[path] = "clocks and counters"
+        elif _LABEL.fullmatch(field):
+            reasons[path] = "labels"
         elif all(field in each.constant for each, _ in found):
             reasons[path] = "constants"
         elif len(found) < len(listings):
@@ -71,7 +87,7 @@ def choose_fields(
         elif not _is_of_quaternion(topic, field):
             chosen.append((path, topic, field))
     names = _names([(topic, field) for _, topic, field in chosen])
-    fields = (Field(path, topic.type, _keys(topic, field)) for path, topic, field in chosen)
+    fields = (Field(p, t.type, _keys(t, field), _matches(p, commands)) for p, t, field in chosen)
     return dict(zip(names, fields, strict=True)), reasons
 
 

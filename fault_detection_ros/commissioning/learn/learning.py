@@ -19,8 +19,8 @@ from fault_detection_ros.commissioning.fit.relation.regressors import Regressors
 from fault_detection_ros.commissioning.fit.standstill import with_standstills
 from fault_detection_ros.commissioning.fit.stretches import Stretch, thinned
 from fault_detection_ros.commissioning.fit.timing import describe, find_time_offsets
-from fault_detection_ros.commissioning.learn.anomalies import Anomaly, find_anomalies
-from fault_detection_ros.commissioning.learn.fields import Field, choose_fields
+from fault_detection_ros.commissioning.learn.anomalies import Anomaly, Test, find_anomalies
+from fault_detection_ros.commissioning.learn.fields import Field, Patterns, choose_fields
 from fault_detection_ros.commissioning.learn.relations import Found, find_relations
 from fault_detection_ros.commissioning.learn.survey import Survey, survey_signals
 from fault_detection_ros.commissioning.progress import Progress
@@ -36,13 +36,13 @@ from fault_detection_ros.signals.time_column import TimeColumn
 
 # Relations are sought at up to the first rate, in so many samples, and run at up to the second.
 _SEARCH_RATE, _SEARCHED, _FASTEST = 25.0, 24_000, 50.0
+# The seconds that a window may have. Those rates rise as it shrinks.
+_WINDOWS = (1.0, 0.5, 0.25, 0.1)
 # A slow input is held, and does not slow its relation below this rate.
 _SLOWEST = 5.0
 _MOST_SENSORS = 64
 # A pose has jumped if its rate is this many times the usual highest.
 _JUMP = 5.0
-# A relation that fails grossly for under this share of the data is right, and the data wrong.
-_BRIEF = 0.05
 
 
 @dataclass(frozen=True)
@@ -64,36 +64,42 @@ def learn_draft(
     healthy: Healthy,
     origin: str,
     column: TimeColumn,
-    patterns: tuple[Sequence[str], Sequence[str]],
+    patterns: Patterns,
     progress: Progress,
 ) -> Learnt:
-    """Choose the signals and the relations. `patterns` are those of `--only` and of `--skip`."""
+    """Choose the signals and the relations."""
     column, excerpts, survey = _read(healthy, column, patterns, progress)
     anomalies = _settle_freezes(survey, excerpts)
     time = {"time_column": column.column, "time_unit": column.unit}
     head = {"version": 1} | {key: value for key, value in time.items() if value}
-    whole = _as_one_model(head, survey, origin)
     progress.begin("aligning")
-    records = healthy.records(excerpts, whole)
+    records = healthy.records(excerpts, whole := _as_one_model(head, survey, origin, 1.0))
+    if (seconds := _window_seconds(records, whole.timing.period)) < 1:
+        records = healthy.records(excerpts, whole := _as_one_model(head, survey, origin, seconds))
     if offsets := find_time_offsets(whole, records, lambda each: healthy.records(excerpts, each)):
         for name, keys in offsets.items():
             survey.signals[name] |= keys
         records = healthy.records(excerpts, whole := whole.amended(offsets))
 
     def table() -> tuple[Regressors, list[Stretch]]:
-        return _table(whole, [_labelled(each, anomalies) for each in records])
+        return _table(whole, [_labelled(each, anomalies) for each in records], seconds)
 
     data, stretches = table()
     if survey.commands:  # or there is no telling a fault from a manoeuvre
-        plain = [(n, data.over_windows(data.column(n)), survey.commands) for n in survey.sensors]
+        plain = [
+            Test(n, data.over_windows(data.column(n)), survey.commands) for n in survey.sensors
+        ]
         anomalies += find_anomalies(data, stretches, plain)
         data, stretches = table()
     progress.begin("finding relations")
-    relations = find_relations(data, survey, progress.advance)
-    tests = [(each.output, each.errors, (*each.inputs, *survey.commands)) for each in relations]
-    if further := find_anomalies(data, stretches, tests, _BRIEF):
+    relations, weak = find_relations(data, survey, progress.advance)
+    tests = [
+        Test(each.output, each.errors, (*each.inputs, *survey.commands), sound=not each.weak)
+        for each in (*relations, *weak)
+    ]
+    if further := find_anomalies(data, stretches, tests):
         anomalies += further
-        relations = find_relations(table()[0], survey, progress.advance)
+        relations, _ = find_relations(table()[0], survey, progress.advance)
     if not relations:
         raise InputError(
             f"no signal follows from the others, and none is steady, among "
@@ -108,7 +114,9 @@ def learn_draft(
         # A pose may jump, as when it is found anew. That is no reading of its rate.
         most = _JUMP * float(np.quantile(np.abs(data.samples(name)), 0.995))
         survey.signals[name] |= {"range": rounded([-most, most], 2)} if most else {}
-    drafts = complete_draft(head | _sections(survey, relations), origin, lambda _: math.nan)
+    drafts = complete_draft(
+        head | _sections(survey, relations, seconds), origin, lambda _: math.nan
+    )
     anomalies.sort()
     healthy = healthy._replace(recordings=labelled)
     return Learnt(drafts, healthy, excerpts, survey, anomalies, list(describe(offsets)))
@@ -117,7 +125,7 @@ def learn_draft(
 def _read(
     healthy: Healthy,
     column: TimeColumn,
-    patterns: tuple[Sequence[str], Sequence[str]],
+    patterns: Patterns,
     progress: Progress,
 ) -> tuple[TimeColumn, list[Excerpt], Survey]:
     first = next(opened := healthy.opened(column, progress))
@@ -125,7 +133,7 @@ def _read(
         column = TimeColumn(next(iter(first.likely_time_columns()), None), column.unit)
     opened.close()
     summaries = [each.summarise(*healthy.options[:2]) for each in healthy.opened(column, progress)]
-    fields, left_out = choose_fields(summaries, *patterns)
+    fields, left_out = choose_fields(summaries, patterns)
     excerpts = [
         _excerpt(healthy, each, fields) for each in healthy.opened(column, progress) if fields
     ]
@@ -170,10 +178,12 @@ def _settle_freezes(survey: Survey, excerpts: Sequence[Excerpt]) -> list[Anomaly
     return anomalies
 
 
-def _as_one_model(head: Mapping[str, Any], survey: Survey, origin: str) -> ModelDraft:
+def _as_one_model(
+    head: Mapping[str, Any], survey: Survey, origin: str, seconds: float
+) -> ModelDraft:
     """Return a draft that takes every signal, by which they are aligned for the search."""
     rates = list(survey.sensors.values())
-    rate = _at_most(_SEARCH_RATE, max(float(np.median(rates)), min(max(rates), _SLOWEST)))
+    rate = _at_most(_SEARCH_RATE / seconds, max(float(np.median(rates)), min(max(rates), _SLOWEST)))
     signals = {
         name: keys
         | (
@@ -188,6 +198,16 @@ def _as_one_model(head: Mapping[str, Any], survey: Survey, origin: str) -> Model
     return complete_draft(data, origin, lambda _: rate)["model"]
 
 
+def _window_seconds(records: Sequence[Record], period: float) -> float:
+    """Return a second, or less if the healthy data comes in spans too short for that."""
+    edges = (np.diff(each.left_out(), prepend=True, append=True) for each in records)
+    spans = np.concatenate([np.diff(np.flatnonzero(each))[::2] for each in edges]) * period
+    for seconds in _WINDOWS:
+        if spans[spans > 4 * seconds].sum() >= 12 * seconds:
+            break
+    return seconds
+
+
 def _at_most(limit: float, rate: float) -> float:
     """Return the highest whole fraction of a rate that is within a limit."""
     return float(f"{rate / max(1, math.ceil(rate / limit - 0.05)):.4g}")
@@ -199,8 +219,10 @@ def _labelled(record: Record, anomalies: Sequence[Anomaly]) -> Record:
     return dataclasses.replace(record, faults=(*record.faults, *labels))
 
 
-def _table(whole: ModelDraft, records: Sequence[Record]) -> tuple[Regressors, list[Stretch]]:
-    window = relation_window(whole.timing.period)
+def _table(
+    whole: ModelDraft, records: Sequence[Record], seconds: float
+) -> tuple[Regressors, list[Stretch]]:
+    window = relation_window(whole.timing.period / seconds)
     stretches = [each for each in with_standstills(whole, records)[0] if len(each) > 2 * window]
     has, needs = (n * whole.timing.period for n in (sum(map(len, stretches)), 7 * window))
     if has < needs:
@@ -214,7 +236,7 @@ def _table(whole: ModelDraft, records: Sequence[Record]) -> tuple[Regressors, li
     return Regressors(tables, whole.outputs + whole.inputs, whole.timing.period, window), stretches
 
 
-def _sections(survey: Survey, relations: Sequence[Found]) -> dict[str, Any]:
+def _sections(survey: Survey, relations: Sequence[Found], seconds: float) -> dict[str, Any]:
     """Return the draft's signals, models and rate. A model is named after its output."""
     models, detectors = dict[str, dict[str, Any]](), dict[str, dict[str, Any]]()
     for each in relations[: limits.DETECTORS]:
@@ -224,7 +246,9 @@ def _sections(survey: Survey, relations: Sequence[Found]) -> dict[str, Any]:
         slowest = min((survey.sensors.get(n, math.inf) for n in each.inputs), default=math.inf)
         models[name] = {
             "type": "relation",
-            "rate": _at_most(_FASTEST, min(survey.sensors[each.output], max(slowest, _SLOWEST))),
+            "rate": _at_most(
+                _FASTEST / seconds, min(survey.sensors[each.output], max(slowest, _SLOWEST))
+            ),
             "output": each.output,
             "inputs": list(each.inputs),
             "terms": list(map(str, each.terms)),
@@ -234,7 +258,7 @@ def _sections(survey: Survey, relations: Sequence[Found]) -> dict[str, Any]:
         detectors[name] = {
             "type": DEFAULT_DETECTOR,
             "model": name,
-            "window": relation_window(1 / rate),
+            "window": relation_window(1 / (rate * seconds)),
         }
         # An error in one reading of a pose is two in its rate, and the second undoes the first.
         if any("expression" in survey.signals[n] for n in (each.output, *each.inputs)):

@@ -21,7 +21,7 @@ _EXPLAINED, _REPEATED = 0.4, 0.15
 _SHARED_NOISE = 0.1
 # The errors of a relation must be worth this many independent numbers, or it wanders.
 _FEWEST = 5.0
-# A steady signal forgets its past within this many windows. One that other sensors follow is
+# A steady signal forgets its past within this many windows. One that goes with others is
 # likely to be motion, and must do so within the second.
 _MEMORY, _NOISY = 4.0, 0.5
 _SEARCHES = 3
@@ -36,12 +36,18 @@ class Found(NamedTuple):
     sizes: Mapping[str, float]
     errors: Vector
     copy: bool = False
+    #: Whether it explains too little to keep, though it may still show a fault in the data.
+    weak: bool = False
 
 
 def find_relations(
     data: Regressors, survey: Survey, on_progress: Callable[[float], None]
-) -> list[Found]:
-    """Return each sensor's best relation, and the others that help to tell faults apart."""
+) -> tuple[list[Found], list[Found]]:
+    """Return the relations to keep, and the best of each sensor whose best is too weak.
+
+    Kept are each sensor's best, and the others that help to tell faults apart.
+    """
+    weak = []
     sensors = [name for name in survey.sensors if np.ptp(data.column(name)) > 0]
     pool, own, others = [*survey.commands, *sensors], dict[str, Found](), list[Found]()
     # The likeliest copies go first, so that no other relation comes to rest on one.
@@ -49,19 +55,21 @@ def find_relations(
     for done, name in enumerate(order):
         on_progress(done / len(order))
         found = list(_alternatives(data, name, [n for n in pool if n != name], survey))
-        if found:
+        if found and found[0].weak:
+            weak.append(found[0])
+        elif found:
             own[name], others = found[0], others + found[1:]
             if found[0].copy:
                 pool.remove(name)
     copies = {name for name, each in own.items() if each.copy}
-    others = [each for each in others if copies.isdisjoint(each.inputs)]
-    moving = {name for each in own.values() for name in each.inputs}
+    others = [each for each in others if copies.isdisjoint(each.inputs) and not each.weak]
+    moving = {name for each in own.values() for name in each.inputs} | {w.output for w in weak}
     for name in sensors:
         if name not in own and _is_steady(data, name, _NOISY if name in moving else _MEMORY):
             own[name] = _described(data, name, TermSearch(data, name, ()).best())
     chosen = [own[name] for name in sensors if name in own]
     spreads = {name: float(data.column(name).std()) for name in pool}
-    return chosen + _separating(chosen, others, spreads)
+    return chosen + _separating(chosen, others, spreads), weak
 
 
 def _alternatives(
@@ -89,6 +97,7 @@ def _alternatives(
     for _ in range(_SEARCHES):
         found, left = search(inputs)
         if not left < _EXPLAINED:
+            yield from [found._replace(weak=True)] if found.terms else []
             return
         measured = [name for name in found.inputs if name in survey.sensors]
         if measured == list(found.inputs) and _shares_noise(data, found):
@@ -121,7 +130,7 @@ def _shares_noise(data: Regressors, found: Found) -> bool:
     left = y - X @ np.linalg.lstsq(X, y, rcond=None)[0]
     # Noise turns back at once, and motion does not.
     noisy = y[1:] @ y[:-1] < -0.55 * (y @ y)
-    return bool(noisy and np.abs(left).mean() < _SHARED_NOISE * np.abs(y).mean())
+    return bool(np.abs(left).mean() < (_SHARED_NOISE if noisy else 1e-6) * np.abs(y).mean())
 
 
 def _is_steady(data: Regressors, name: str, memory: float) -> bool:

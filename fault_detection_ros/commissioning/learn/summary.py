@@ -46,12 +46,18 @@ def gaps(learnt: Learnt, fitted: Fitted) -> Iterator[str]:
         own = entry.sources_of(entry.outputs[0]) if entry.model.repeats else entry.measured
         for name in own:
             tests.setdefault(name, set()).add(model)
-    measured = (n for n, keys in learnt.survey.signals.items() if "expression" not in keys)
+    measured = [n for n, keys in learnt.survey.signals.items() if "expression" not in keys]
     unchecked = [name for name in measured if name not in tests]
     if sensors := [name for name in unchecked if name not in learnt.survey.commands]:
         yield f"Checked only for freezing and silence: {', '.join(sensors)}."
     if commands := [name for name in unchecked if name in learnt.survey.commands]:
         yield f"Checked by nothing, as no sensor follows them: {', '.join(commands)}."
+    if poses := [
+        n
+        for n in measured
+        if n in tests and not any(n in m.outputs + m.inputs for m in file.models.values())
+    ]:
+        yield f"Checked through their rates, so a single jump is no fault: {', '.join(poses)}."
     groups: dict[frozenset[str], list[str]] = {}
     for name, models in tests.items():
         groups.setdefault(frozenset(models), []).append(name)

@@ -58,19 +58,21 @@ def survey_signals(fields: Mapping[str, Field], excerpts: Sequence[Excerpt]) -> 
     survey, poses = Survey(), dict[str, float]()
     series = {name: [each.series(name) for each in excerpts] for name in fields}
     lengths = [max(_heard(own[k][0]) for own in series.values()) for k in range(len(excerpts))]
-    for name, (path, message_type, given) in fields.items():
+    for name, (path, message_type, given, commanded) in fields.items():
         values = np.concatenate([values for _, values in series[name]])
         steps = np.concatenate([np.diff(values) for _, values in series[name]])
         gaps = np.concatenate([np.diff(times) for times, _ in series[name]])
         heard = (_heard(t) >= _PRESENT * x for (t, _), x in zip(series[name], lengths, strict=True))
-        named = is_command(name, Signal(**given), "other") or message_type.endswith("/Twist")
-        if reason := _uselessness(values, steps, gaps, command=named):
+        named = is_command(name, Signal(**given), "other")
+        sent = commanded or named or message_type.endswith("/Twist")
+        if reason := _uselessness(values, steps, gaps, command=sent):
             survey.left_out[path] = reason
             continue
         turn = _turn(values, steps)
         keys = {key: x for key, x in given.items() if (key, x) != ("column", name)}
         keys |= {"wrap": True if turn == math.tau else turn} if turn else {}
-        if named or _is_held(steps):
+        plain = message_type.startswith("std_msgs/") and is_command(name, Signal(**given), "input")
+        if sent or _is_held(steps) or (plain and _is_smooth(values)):
             if not turn:  # only the difference of two headings means anything
                 survey.signals[name] = keys | ({} if named else {"frozen": False})
                 survey.commands.append(name)
@@ -122,10 +124,12 @@ def _uselessness(values: Vector, steps: Vector, gaps: Vector, *, command: bool) 
 
 
 def _is_held(steps: Vector) -> bool:
-    """Whether it stands still between jumps of many sizes, as no noisy or coarse sensor does."""
+    """Whether it is a switch, or stands between jumps of many sizes, as no sensor does."""
     jumps = np.abs(steps[steps != 0])
     if not 4 <= len(jumps) < 0.2 * len(steps):
         return False
+    if np.ptp(jumps) == 0 and np.ptp(np.cumsum(steps)) == jumps[0]:  # a switch
+        return True
     moving = np.flatnonzero(steps)
     waits = np.diff(moving)
     alone = (waits > 2).mean() > 0.8
@@ -134,6 +138,12 @@ def _is_held(steps: Vector) -> bool:
         and np.median(jumps) > 0.1 * np.ptp(np.cumsum(steps))
         and np.median(jumps) > 3 * jumps.min()
     )
+
+
+def _is_smooth(values: Vector) -> bool:
+    """Whether it has no noise, which would turn its second differences back at each reading."""
+    bends = np.diff(values, 2)
+    return bool(bends[1:] @ bends[:-1] > 0.5 * (bends @ bends))
 
 
 def _turn(values: Vector, steps: Vector) -> float:

@@ -12,6 +12,7 @@ from fault_detection_ros.arrays import Matrix, Vector
 from fault_detection_ros.commissioning.fit.draft import ModelDraft
 from fault_detection_ros.commissioning.fit.identifier import ModelFit
 from fault_detection_ros.commissioning.fit.relation.delays import choose_terms
+from fault_detection_ros.commissioning.fit.relation.outstanding import outstanding
 from fault_detection_ros.commissioning.fit.relation.regression import (
     regress,
 )
@@ -61,6 +62,14 @@ class RelationIdentifier:
         chosen = choose_spread(features, errors, self._least)
         self._errors = [[_SUM, *terms][column - 1] for column in chosen[1:]]
         self._features, self._squares = features[:, chosen], errors**2
+        spread = fit_spread(self._features, self._squares, self._least)
+        self._warnings = [
+            f"the errors of {self._output} from {self._times[rows][0]:.2f} s to "
+            f"{self._times[rows][-1]:.2f} s in {stretches[data.stretch[rows.start]].record.name} "
+            "stand far out of all others, and dull its threshold. If that is a fault, leave it out "
+            "with --labels, --start or --end."
+            for rows in next(outstanding(data, errors / spread.variances**0.5), [])[:1]
+        ]
         #: The noise that the output lacks, for a threshold set on it to stay above rounding errors.
         self.dither = math.sqrt(max(self._least - self._squares.mean(), 0.0) * draft.window)
 
@@ -93,7 +102,7 @@ class RelationIdentifier:
         settings = RelationSettings(**{key: keys[key] for key in keys if key != "type"})
         delays = {name: n * draft.timing.period for name, n in self._delays.items()}
         formula = Relation(settings, draft.timing.period).formula()
-        return ModelFit(keys, delays=delays, summary=[formula])
+        return ModelFit(keys, delays=delays, summary=[formula], warnings=self._warnings)
 
     def _regressors(self, stretches: Sequence[Stretch]) -> Regressors:
         draft, tables = self._draft, [np.hstack((each.filled, each.inputs)) for each in stretches]
