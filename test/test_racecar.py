@@ -13,6 +13,18 @@ from fault_detection_ros.cli.main import main
 
 ROOT = Path(__file__).parents[1]
 CONFIG = ROOT / "config/racecar.yaml"
+BICYCLE = """
+version: 1
+rate: 25
+signals: {steering: {offset: -0.00136, delay: 0.16}, speed: {}, yaw_rate: {offset: -0.00516}}
+model:
+  {type: bicycle, inputs: [steering], outputs: [yaw_rate], speed: speed, mass: 1501, R: [1.951e-05],
+   yaw_inertia: 3693, front_length: 1.515, rear_length: 1.422, front_stiffness: 59150,
+   rear_stiffness: 83160, disturbance: [0.01475, 0.005742], design_speed: 13.16}
+detectors:
+  bias: {type: kalman_window, window: 25, threshold: 557.542,
+         manoeuvres: {memory: 1.0, change: {steering: 0.0155, speed: 1.2}}}
+"""
 
 
 @pytest.fixture
@@ -39,11 +51,12 @@ def test_a_bias_is_found_within_two_seconds_at_four_onsets_in_five(second_half, 
     assert np.mean(found) >= 0.8
 
 
-def test_a_gain_stays_one_incident_from_one_bend_to_the_next(data):
+def test_a_gain_stays_one_incident_from_one_bend_to_the_next(data, tmp_path):
+    (tmp_path / "bicycle.yaml").write_text(BICYCLE)
     table = np.loadtxt(data / "racecar/run.csv", delimiter=",", usecols=(0, 3, 6, 7))
     times, speed, steering, yaw_rate = table[190 * 25 : 220 * 25].T
     yaw_rate = yaw_rate * np.where(times - times[0] >= 10, 2, 1)
-    monitor = load_monitor(CONFIG)
+    monitor = load_monitor(tmp_path / "bicycle.yaml")
     events = monitor.run(times, {"speed": speed, "steering": steering, "yaw_rate": yaw_rate})
     assert events[-1].time - events[-2].end > 1.5
     (incident,) = monitor.incidents

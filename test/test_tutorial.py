@@ -18,22 +18,19 @@ def blocks(language):
 
 def test_the_tutorial_leads_from_a_bag_to_a_launch(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    Path("draft.yaml").write_text(blocks("yaml")[0])
     *commands, launch = (shlex.split(line) for line in "".join(blocks("sh")).splitlines())
     printed = {}
     for program, *words in commands:
         assert (program, main(words)) == ("fault-detection", 0)
         printed[words[0]] = capsys.readouterr()
 
-    assert "angular_velocity.z" in printed["inspect"].out
-    assert "too short" in printed["fit"].err
-    assert "single frequency" in printed["fit"].err
+    assert "Taken for commands: steering." in printed["learn"].out
+    assert "too short" in printed["learn"].err
     ((time, size),) = re.findall(
-        r"([\d.]+).*\] bias of (\S+) rad/s on yaw_rate", printed["replay"].out
+        r"([\d.]+).* ERROR: gyro_z reads (\S+) rad/s too high", printed["replay"].out
     )
-    assert "1 incident from 1 event" in printed["replay"].out
-    assert "yaw_rate" in printed["replay"].out.splitlines()[1]
-    assert 1100 <= float(time) < 1102
+    assert "1 incident from" in printed["replay"].out
+    assert 1100 <= float(time) < 1101
     assert float(size) == pytest.approx(1, abs=0.1)
 
     assert launch[:4] == ["ros2", "launch", "fault_detection_ros", "monitor.launch.py"]

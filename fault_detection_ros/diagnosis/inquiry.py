@@ -83,7 +83,7 @@ class Inquiry:
         """Return the next window of each of some models, if it has one."""
         machine, observer, windows = self._machine, self._observer, {}
         for model in dict.fromkeys(models):
-            if machine.models[model].model.repeats and model not in alarming:
+            if machine.models[model].is_copy and model not in alarming:
                 continue  # a copy follows its source into any fault
             if model not in self.calibrated:
                 self.calibrated.add(model)

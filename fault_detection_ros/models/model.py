@@ -12,7 +12,6 @@ import numpy as np
 from fault_detection_ros.arrays import Array, Covariance, Matrix, Vector
 from fault_detection_ros.errors import InputError, count
 from fault_detection_ros.settings import setting
-from fault_detection_ros.signals.condition import LearntRange
 from fault_detection_ros.signals.sample import Sample
 
 
@@ -104,9 +103,6 @@ class Model(ABC):
     #: Measured signals on which the model itself depends, such as a vehicle's speed.
     schedule: tuple[str, ...] = ()
 
-    #: Internal: whether its outputs are computed from its inputs, and so share their faults.
-    repeats = False
-
     def __init__(self, settings: ModelSettings, period: float, states: int) -> None:
         self.period = period
         self.states = states
@@ -153,10 +149,6 @@ class Model(ABC):
     @abstractmethod
     def noise(self, sample: Sample) -> Noise:
         """Return the covariances of w(k) and v(k)."""
-
-    def domain(self) -> Mapping[str, LearntRange]:
-        """Internal: return, by input, the range outside which the model cannot judge."""
-        return {}
 
     def starting_state(self) -> Vector:
         """Internal: guess an unknown state. Nonlinear models are often singular at zero."""

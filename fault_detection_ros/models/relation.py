@@ -90,7 +90,6 @@ class Relation(Model):
             with prefixed(f"{key}: "):
                 parsed += [Term.parse(text, inputs) for text in texts]
         self.settings, self.terms = settings, Terms(parsed, inputs, period)
-        self.repeats = settings.copy
         roles = ModelSettings(inputs=inputs, outputs=(settings.output,))
         super().__init__(roles, period, self.terms.states)
         # From the terms to the prediction, and then to each further standard deviation.
@@ -122,6 +121,7 @@ class Relation(Model):
         return "regression"
 
     def domain(self) -> Mapping[str, LearntRange]:
+        """Return, by input, the range outside which it cannot judge."""
         return {
             name: LearntRange(low - REACH * (high - low), high + REACH * (high - low))
             for name, (low, high) in (self.settings.ranges or {}).items()

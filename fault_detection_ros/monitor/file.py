@@ -18,6 +18,7 @@ from fault_detection_ros.errors import InputError, prefixed, suggest
 from fault_detection_ros.faults.declared import DeclaredFault, check_declared
 from fault_detection_ros.models.entry import ModelEntry
 from fault_detection_ros.models.model import Model
+from fault_detection_ros.models.relation import Relation
 from fault_detection_ros.monitor.alarm import AlarmSettings
 from fault_detection_ros.monitor.keys import (
     ModelSection,
@@ -199,7 +200,7 @@ def read_model(section: ModelSection) -> ModelEntry:
     roles = map(tuple, (model.outputs, model.inputs, model.schedule))
     sampling = section.sampling(*roles)
     active = dict(sampling.active)
-    for name, learnt in model.domain().items():
+    for name, learnt in model.domain().items() if isinstance(model, Relation) else ():
         active[name] = learnt.within(active.get(name))
     return ModelEntry(**vars(dataclasses.replace(sampling, active=active)), model=model)
 

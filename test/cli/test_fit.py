@@ -137,6 +137,13 @@ def test_labelled_faults_and_inactive_spans_are_left_out(fit, tmp_path):
     assert [round(event.time) for event in load_monitor(path).run(times, values)] == [50]
 
 
+@pytest.mark.parametrize("machine", [machines.motor, machines.cart, machines.twins])
+def test_a_few_seconds_give_a_monitor_and_a_warning(fit, machine):
+    path, said = fit(machine, machines.run(machine, 0.11, seed=1))
+    assert "the data is short: 132 samples" in said
+    assert load_monitor(path).detectors
+
+
 def test_an_integrating_machine_stays_quiet_on_a_long_run_and_its_blind_spot_is_named(fit):
     path, said = fit(machines.axis, machines.run(machines.axis, 2, seed=1))
     assert "nearly blind to a lasting fault on y" in said

@@ -121,6 +121,7 @@ def test_replay_says_for_how_long_it_could_not_judge(rover, tmp_path):
     table = machines.write_csv(tmp_path / "fast.csv", times, values)
     found = json.loads(command("replay", rover[0], table, "--json").splitlines()[-1])
     assert found["incidents"] == []
+    assert found["checked"] == 0  # though the steady signal was
     assert any("far from all that the model has learnt for 30 s" in w for w in found["warnings"])
 
 
@@ -198,6 +199,26 @@ def test_a_table_keeps_its_own_headings_and_patterns_choose_among_them(tmp_path)
     assert "--skip sparr matches nothing. Did you mean spare?" in command(
         *words, "--skip", "sparr", status=2
     )
+
+
+def test_a_switch_is_a_command_and_any_other_signal_can_be_made_one(tmp_path):
+    times, values = pair(1)
+    valve = (values["u"] > 0).astype(float)
+    flow = redundant.lag(valve, 0.4) + values["b"] - 2 * values["a"]
+    _, said = learn(
+        tmp_path, times, {"valve": valve, "flow": flow, "x1": values["a"]}, "--command", "x1"
+    )
+    assert "Taken for commands: valve, x1." in said
+    assert re.search(r"flow = \S+ lowpass\(valve", said)
+
+
+def test_a_refit_on_data_with_a_fault_says_when_it_was(tmp_path):
+    times, values = pair()
+    path, _ = learn(tmp_path, times, values)
+    values["b"][1000:1160] += 0.6
+    table = machines.write_csv(tmp_path / "faulty.csv", times, values)
+    said = command("fit", path, table, "-o", tmp_path / "refitted.yaml")
+    assert re.search(r"errors of b from (49|50)\S+ s to 58\S+ s in faulty.csv stand far out", said)
 
 
 def test_short_data_gives_a_monitor_and_a_warning(tmp_path):

@@ -116,6 +116,11 @@ def test_far_outside_its_ranges_it_neither_alarms_nor_says_ok(monitor):
     assert status.message.startswith("cannot judge while a is far above all that the model has")
 
 
+def test_it_comes_back_from_far_outside_without_an_alarm(monitor):
+    times, values, _ = machine(gain=6)
+    assert not monitor().run(times, values)
+
+
 def test_a_condition_of_the_users_own_keeps_its_words(monitor):
     times, values, _ = machine(300)
     values["a"][200:] = 0.9
@@ -130,6 +135,21 @@ def test_a_jump_that_a_late_command_hid_raises_no_alarm(monitor):
     assert not monitor().run(times, values)
 
 
+def test_what_upsets_unrelated_signals_one_after_another_is_one_incident(tmp_path):
+    times, random = np.arange(400) / RATE, np.random.default_rng(0)
+    onsets = {"roll": 10.0, "pitch": 10.2, "lift": 14.0}
+    steady = {
+        "signals": {name: {} for name in onsets},
+        "models": {name: {"type": "relation", "output": name, "noise": 0.1} for name in onsets},
+        "detectors": {name: {"type": "kalman_window", "model": name} for name in onsets},
+    }
+    (tmp_path / "m.yaml").write_text(yaml.safe_dump({"version": 1, "rate": RATE} | steady))
+    monitor = load_monitor(tmp_path / "m.yaml")
+    monitor.run(times, {n: random.normal(0, 0.1, 400) + (times >= t) for n, t in onsets.items()})
+    (incident,) = monitor.incidents
+    assert (incident.suspects, set(incident.detectors)) == ((), onsets.keys())
+
+
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
@@ -137,6 +157,7 @@ def test_a_jump_that_a_late_command_hid_raises_no_alarm(monitor):
         ({"terms": {"y": 1}}, "names y, which is not in inputs"),
         ({"terms": {"a * rate(b)": 1}}, "Put those outermost"),
         ({"errors": {"a +": 1}}, 'model.errors: "a +" ends too soon'),
+        ({"terms": {"1 / a": 1}}, "are not finite at a = 0, b = 0"),
         ({"ranges": {"a": [1, 1]}}, "ranges.a must be two rising numbers"),
         ({"ranges": {"y": [0, 1]}}, "ranges names y, which is not in inputs"),
         ({"inputs": ["a", "b", "y"]}, "uses y a second time"),

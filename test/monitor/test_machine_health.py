@@ -66,6 +66,15 @@ def test_an_inactive_model_is_excused_only_while_another_checks(watch):
     assert viewer.status().message == "every model is inactive, so nothing is checked"
 
 
+def test_a_relation_that_cannot_judge_is_not_excused(watch):
+    monitor = content()
+    monitor["models"]["slow"] = {"type": "relation", "rate": 10, "output": "b", "inputs": ["u"]}
+    monitor["models"]["slow"] |= {"noise": 1, "ranges": {"u": [10, 11]}}
+    status = watch(monitor, *drive(3)).status()
+    assert status.level is WARN
+    assert status.message == "slow cannot judge while u is far below all that the model has learnt"
+
+
 def test_a_pause_is_not_ok(watch):
     viewer = watch(content(), *drive(3))
     viewer.runner.pause(True)

@@ -17,6 +17,7 @@ from fault_detection_ros.commissioning.check.trials import PATIENCE, Machine, Tr
 from fault_detection_ros.commissioning.provenance import Aim, read_aims
 from fault_detection_ros.errors import InputError, count, exact, prefixed
 from fault_detection_ros.models.model import OperatingPoint
+from fault_detection_ros.models.relation import Relation
 from fault_detection_ros.monitor.file import DetectorEntry, MonitorFile, parse_monitor
 from fault_detection_ros.monitor.health import SignalHealth
 from fault_detection_ros.signals.derivation import with_operands
@@ -253,7 +254,7 @@ def _notes(file: MonitorFile, checks: Collection[ModelCheck]) -> Iterator[str]:
 
 def _assumptions(file: MonitorFile, *, fitted: bool) -> Iterator[str]:
     """Say why real faults must be larger than those of the simulation."""
-    if any(each.model.domain() for each in file.models.values()):
+    if any(isinstance(each.model, Relation) for each in file.models.values()):
         yield (
             "A relation's errors may grow in motion and near the ends of its ranges. Far outside "
             "those it cannot judge."

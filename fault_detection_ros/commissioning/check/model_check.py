@@ -78,7 +78,7 @@ class ModelCheck:
         sources = dict.fromkeys(self._paths, Sensitivity("unsized"))
         for name, gains in self._gains.items():
             (place, gain), *others = gains.items()
-            if self._entry.model.repeats and place:  # a copy does not check its source
+            if self._entry.is_copy and place:  # a copy does not check its source
                 continue
             if not self.sources.shows(name):
                 sources[name] = Sensitivity("no")

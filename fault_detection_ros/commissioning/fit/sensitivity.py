@@ -75,7 +75,7 @@ def nominal_sizes(file: MonitorFile, warn: Callable[[str], None]) -> dict[str, d
         if (
             isinstance(model := file.model_of(name).model, Relation)
             and sizes[name]
-            and not model.repeats
+            and not model.settings.copy
         ):
             gains = zip(model.inputs, lasting_gains(model.nominal_system()).tolist(), strict=True)
             offers += ((sizes[name][model.outputs[0]] / g, key, name) for key, g in gains if g)
@@ -142,7 +142,8 @@ class FaultTrials:
     def smallest(self, signal: str, guess: float) -> float:
         """Return the bias that is found in time at enough of the onsets, or infinity."""
         tried: list[tuple[float, float]] = []  # the logarithms of sizes and of their ratios
-        domain = self._onsets[0].runner.entry.model.domain().get(signal)
+        model = self._onsets[0].runner.entry.model
+        domain = model.domain().get(signal) if isinstance(model, Relation) else None
         # A larger fault would take an input to where its model cannot judge.
         most = ((domain.below or 0) - (domain.above or 0)) / 3 if domain else math.inf
         size = math.log(min(guess, most)) if 0 < guess < math.inf else 0.0

@@ -43,7 +43,7 @@ def gaps(learnt: Learnt, fitted: Fitted) -> Iterator[str]:
     """Yield a sentence each on the signals that no relation checks, or tells apart."""
     file, tests = fitted.file, dict[str, set[str]]()
     for model, entry in file.models.items():
-        own = entry.sources_of(entry.outputs[0]) if entry.model.repeats else entry.measured
+        own = entry.sources_of(entry.outputs[0]) if entry.is_copy else entry.measured
         for name in own:
             tests.setdefault(name, set()).add(model)
     measured = [n for n, keys in learnt.survey.signals.items() if "expression" not in keys]
@@ -70,7 +70,7 @@ def describe(learnt: Learnt, fitted: Fitted) -> Iterator[str]:
     yield from _wrapped(choices(learnt))
     yield ""
     for name, model in fitted.models.items():
-        copy = " (a copy)" * fitted.file.models[name].model.repeats
+        copy = " (a copy)" * fitted.file.models[name].is_copy
         delays = "".join(f", {n} acting {x:.2g} s late" for n, x in model.fit.delays.items())
         yield from _wrapped([f"  {model.fit.summary[0]}{delays}{copy}"])
     best: dict[str, tuple[float, str]] = {}
