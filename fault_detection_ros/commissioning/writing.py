@@ -69,7 +69,7 @@ def _block(
 
 
 def _spreads(value: dict[Any, Any], place: tuple[str, ...], comments: Mapping[str, str]) -> bool:
-    if place in _SPREAD or place[:-1] == ("models",):
+    if place in _SPREAD:
         return True
     if any(key.startswith(".".join(place) + ".") for key in comments):
         return True

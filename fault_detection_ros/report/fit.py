@@ -12,6 +12,7 @@ from fault_detection_ros.commissioning.fit.fitting import Fitted
 from fault_detection_ros.commissioning.fit.identifier import ModelFit
 from fault_detection_ros.commissioning.records import Record
 from fault_detection_ros.errors import count
+from fault_detection_ros.models.relation import Relation
 from fault_detection_ros.monitor.backdating import Backdating
 from fault_detection_ros.monitor.file import MonitorFile
 from fault_detection_ros.monitor.model_runner import ModelRunner
@@ -147,7 +148,10 @@ def _plots(file: MonitorFile, name: str, record: Record, points: int) -> Iterato
         curves, note = [series("measured", measured)], "No detector gives a prediction."
         if np.isfinite(predicted).any():
             curves.append(series("predicted", predicted))
-            note = "The prediction uses earlier readings too, and starts with the first verdict."
+            past = (
+                "" if isinstance(model.entry.model, Relation) else "uses earlier readings too, and "
+            )
+            note = f"The prediction {past}starts with the first verdict."
         yield Plot(signal, curves, axis, file.all_signals[signal].unit, spans=labelled, note=note)
     for detector in runner.supervisors:
         alarms = [Span(*edges(e.time, e.end), "alarm") for e in events if e.detector == detector]

@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 import dataclasses
-import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
-import numpy as np
-
+from fault_detection_ros.commissioning.fit import cautions
 from fault_detection_ros.commissioning.fit.bounds import widened, with_bounds
 from fault_detection_ros.commissioning.fit.calibration import (
     Calibrated,
@@ -41,14 +39,9 @@ from fault_detection_ros.commissioning.fit.stretches import Stretch, deal_folds
 from fault_detection_ros.commissioning.provenance import fitted_heading
 from fault_detection_ros.commissioning.records import Record
 from fault_detection_ros.commissioning.writing import monitor_text
-from fault_detection_ros.errors import InputError, apart, count, exact, prefixed
+from fault_detection_ros.errors import InputError, count, prefixed
 from fault_detection_ros.models.relation import Relation
 from fault_detection_ros.monitor.file import MonitorFile, parse_monitor
-
-# Data supports a rate if it is long enough for this many false alarms at it.
-_SUPPORTED = 3.0
-# A detector is as good as blind if a fault must be this many times the signal's recorded range.
-_BLIND = 5.0
 
 Identify: TypeAlias = Callable[[Sequence[Stretch]], ModelFit]
 
@@ -94,7 +87,8 @@ class FittedModel:
         lines = [*self.fit.summary, *delays]
         if self.draft.label and not self.draft.is_relation:
             lines[0] += f", from {self.seconds:.0f} s at {1 / self.draft.timing.period:g} Hz"
-        return [self.draft.label + line for line in lines]
+        label = self.draft.label
+        return [label * (not line.startswith(f"{self.draft.name} = ")) + line for line in lines]
 
 
 @dataclass(frozen=True)
@@ -140,10 +134,12 @@ def fit_monitor(
             comments[f"{draft.section.where}.bounds"] = "learnt from data, so no guarantee"
         warnings += model.warnings
         for key in model.runs:
-            warnings += _unset_threshold(draft, key, detectors[key].factor, learnt=model.bounded)
+            warnings += cautions.unset_threshold(
+                draft, key, detectors[key].factor, learnt=model.bounded
+            )
     data["detectors"] = {name: each.entry for name, each in detectors.items()}
     file = parse_monitor(data, first.origin)
-    warnings += _unsupported_rate(options.per_hour, detectors)
+    warnings += cautions.unsupported_rate(options.per_hour, detectors)
     smallest: dict[str, SmallestFaults] = {}
     for name, guesses in nominal_sizes(file, warnings.append).items():
         model = models[file.detectors[name].model]
@@ -151,7 +147,7 @@ def fit_monitor(
         smallest[name] = measure(name, trials, guesses, file, warnings.append)
         # A sudden fault may be found as it begins, though the model takes it for a change of state.
         lasting = {key: max(size, guesses[key]) for key, size in smallest[name].sizes.items()}
-        warnings += _blind_spots(name, lasting, model)
+        warnings += cautions.blind_spots(name, lasting, model.draft, model.stretches)
         if smallest[name].sizes:
             comments[f"detectors.{name}"] = smallest[name].remark()
         on_progress(0.75 + 0.25 * len(smallest) / len(detectors))
@@ -208,7 +204,7 @@ def _fit_model(
         folds.append(Fold(fit(rest, bounds=learn_bounds and bounded), part))
         on_progress(0.3 + 0.3 * len(folds) / len(parts))
     warnings = [draft.label + text for text in (*model.warnings, *warnings)]
-    warnings += _dropped_keys(draft, model)
+    warnings += cautions.dropped_keys(draft, model)
     share, runs = options.per_hour / len(draft.data["detectors"]), dict[str, HealthyRun]()
     for name in draft.detectors:
         advance = _step(lambda x: on_progress(0.6 + 0.4 * x), len(runs), len(draft.detectors))
@@ -249,64 +245,3 @@ def _identifier(
 def _step(on_progress: Callable[[float], None], done: int, steps: int) -> Callable[[float], None]:
     """Return what takes the progress of the next of several equal steps."""
     return lambda fraction: on_progress((done + fraction) / steps)
-
-
-def _unset_threshold(draft: ModelDraft, name: str, factor: float, *, learnt: bool) -> Iterator[str]:
-    """Warn of a detector whose rate no setting of its own gives. The bounds may be `learnt`."""
-    bounded, times = draft.detectors[name].plugin.scales_with_bounds(), apart(factor, 1)[0]
-    if bounded and learnt:
-        yield (
-            f"the bounds of {name} are learnt from data, so they are no guarantee: a larger "
-            "disturbance than any recorded can still raise a false alarm"
-        )
-    elif bounded and factor > 1:
-        yield f"{name} needs {draft.section.where}.bounds {times} times as wide for that rate"
-    elif not bounded and factor != 1:
-        yield (
-            f"{name} has no threshold that fit can set. For the rate asked, its ratio would "
-            f"have to be divided by {times}."
-        )
-
-
-def _unsupported_rate(per_hour: float, detectors: Mapping[str, Calibrated]) -> Iterator[str]:
-    hours = min(each.hours for each in detectors.values())
-    if per_hour * hours < _SUPPORTED:
-        needed, judged = apart(_SUPPORTED / per_hour * 60, hours * 60)
-        supported, _ = apart(_SUPPORTED / hours, per_hour)
-        yield (
-            f"the data is too short to support {count(exact(per_hour), 'false alarm')} per hour: "
-            f"that takes {needed} min, and {judged} min could be judged, which supports "
-            f"{supported} per hour or more. The thresholds are extrapolated, and the true rate may "
-            "be several times higher or lower."
-        )
-
-
-def _dropped_keys(draft: ModelDraft, fit: ModelFit) -> Iterator[str]:
-    """Warn of what the draft said about its own states, which fit does not learn."""
-
-    def stated(keys: Mapping[str, Any]) -> list[str]:
-        bounds = keys["bounds"] if isinstance(keys.get("bounds"), Mapping) else {}
-        found = {key: keys.get(key) for key in ("x0", "P0")}
-        found |= {f"bounds.{key}": bounds.get(key) for key in ("A", "initial_state")}
-        return [f"{draft.section.where}.{key}" for key in found if found[key] is not None]
-
-    if dropped := [key for key in stated(draft.section.plugin_keys) if key not in stated(fit.keys)]:
-        yield (
-            f"the new model drops the draft's {', '.join(dropped)}. Use --keep-model to keep the "
-            "draft's model whole, and set only the thresholds."
-        )
-
-
-def _blind_spots(name: str, smallest: Mapping[str, float], model: FittedModel) -> Iterator[str]:
-    values = np.vstack([np.hstack((each.inputs, each.filled)) for each in model.stretches])
-    signals = model.draft.inputs + model.draft.outputs
-    ranges = dict(zip(signals, np.ptp(values, axis=0), strict=True))
-    for signal, size in smallest.items():
-        steady = model.draft.is_relation and not model.draft.inputs  # its range is its noise
-        if 0 < _BLIND * ranges.get(signal, 0.0) < size < math.inf and not steady:
-            yield (
-                f"{name} is nearly blind to a lasting fault on {signal}: the smallest, {size:.3g}, "
-                f"far exceeds the recorded range of {ranges[signal]:.3g}. Leave out any faults in "
-                "the data with --labels. If the machine integrates, only a second sensor can show "
-                "such a fault."
-            )

@@ -6,7 +6,6 @@ import dataclasses
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -20,27 +19,27 @@ from fault_detection_ros.commissioning.fit.standstill import with_standstills
 from fault_detection_ros.commissioning.fit.stretches import Stretch, thinned
 from fault_detection_ros.commissioning.fit.timing import describe, find_time_offsets
 from fault_detection_ros.commissioning.learn.anomalies import Anomaly, Test, find_anomalies
+from fault_detection_ros.commissioning.learn.drafting import (
+    as_one_model,
+    sections_for,
+    window_seconds,
+)
 from fault_detection_ros.commissioning.learn.fields import Field, Patterns, choose_fields
-from fault_detection_ros.commissioning.learn.relations import Found, find_relations
+from fault_detection_ros.commissioning.learn.relations import find_relations
 from fault_detection_ros.commissioning.learn.survey import Survey, survey_signals
 from fault_detection_ros.commissioning.progress import Progress
 from fault_detection_ros.commissioning.records import Record
 from fault_detection_ros.commissioning.writing import rounded
 from fault_detection_ros.errors import InputError, first_few
-from fault_detection_ros.plugins import DEFAULT_DETECTOR
 from fault_detection_ros.recordings.labels.labels import Label
 from fault_detection_ros.recordings.recording import Recording
 from fault_detection_ros.recordings.tables.recording import CsvRecording
 from fault_detection_ros.signals.signal import Signal
 from fault_detection_ros.signals.time_column import TimeColumn
 
-# Relations are sought at up to the first rate, in so many samples, and run at up to the second.
-_SEARCH_RATE, _SEARCHED, _FASTEST = 25.0, 24_000, 50.0
-# The seconds that a window may have. Those rates rise as it shrinks.
-_WINDOWS = (1.0, 0.5, 0.25, 0.1)
-# A slow input is held, and does not slow its relation below this rate.
-_SLOWEST = 5.0
 _MOST_SENSORS = 64
+# The samples in which relations are sought.
+_SEARCHED = 24_000
 # A pose has jumped if its rate is this many times the usual highest.
 _JUMP = 5.0
 
@@ -73,9 +72,9 @@ def learn_draft(
     time = {"time_column": column.column, "time_unit": column.unit}
     head = {"version": 1} | {key: value for key, value in time.items() if value}
     progress.begin("aligning")
-    records = healthy.records(excerpts, whole := _as_one_model(head, survey, origin, 1.0))
-    if (seconds := _window_seconds(records, whole.timing.period)) < 1:
-        records = healthy.records(excerpts, whole := _as_one_model(head, survey, origin, seconds))
+    records = healthy.records(excerpts, whole := as_one_model(head, survey, origin, 1.0))
+    if (seconds := window_seconds(records, whole.timing.period)) < 1:
+        records = healthy.records(excerpts, whole := as_one_model(head, survey, origin, seconds))
     if offsets := find_time_offsets(whole, records, lambda each: healthy.records(excerpts, each)):
         for name, keys in offsets.items():
             survey.signals[name] |= keys
@@ -115,7 +114,7 @@ def learn_draft(
         most = _JUMP * float(np.quantile(np.abs(data.samples(name)), 0.995))
         survey.signals[name] |= {"range": rounded([-most, most], 2)} if most else {}
     drafts = complete_draft(
-        head | _sections(survey, relations, seconds), origin, lambda _: math.nan
+        head | sections_for(survey, relations, seconds), origin, lambda _: math.nan
     )
     anomalies.sort()
     healthy = healthy._replace(recordings=labelled)
@@ -178,41 +177,6 @@ def _settle_freezes(survey: Survey, excerpts: Sequence[Excerpt]) -> list[Anomaly
     return anomalies
 
 
-def _as_one_model(
-    head: Mapping[str, Any], survey: Survey, origin: str, seconds: float
-) -> ModelDraft:
-    """Return a draft that takes every signal, by which they are aligned for the search."""
-    rates = list(survey.sensors.values())
-    rate = _at_most(_SEARCH_RATE / seconds, max(float(np.median(rates)), min(max(rates), _SLOWEST)))
-    signals = {
-        name: keys
-        | (
-            {"average": True}
-            if survey.sensors.get(name, 0) > 1.5 * rate and "expression" not in keys
-            else {}
-        )
-        for name, keys in survey.signals.items()
-    }
-    model = {"type": "linear", "inputs": survey.commands, "outputs": list(survey.sensors)}
-    data = {**head, "rate": rate, "signals": signals, "model": model, "detectors": {}}
-    return complete_draft(data, origin, lambda _: rate)["model"]
-
-
-def _window_seconds(records: Sequence[Record], period: float) -> float:
-    """Return a second, or less if the healthy data comes in spans too short for that."""
-    edges = (np.diff(each.left_out(), prepend=True, append=True) for each in records)
-    spans = np.concatenate([np.diff(np.flatnonzero(each))[::2] for each in edges]) * period
-    for seconds in _WINDOWS:
-        if spans[spans > 4 * seconds].sum() >= 12 * seconds:
-            break
-    return seconds
-
-
-def _at_most(limit: float, rate: float) -> float:
-    """Return the highest whole fraction of a rate that is within a limit."""
-    return float(f"{rate / max(1, math.ceil(rate / limit - 0.05)):.4g}")
-
-
 def _labelled(record: Record, anomalies: Sequence[Anomaly]) -> Record:
     own = (each for each in anomalies if each.recording == record.number)
     labels = (Label(record.name, f"{first_few(a.signals)} off", a.start, a.end) for a in own)
@@ -234,46 +198,3 @@ def _table(
     stretches = thinned(without_outliers(whole, stretches)[0], _SEARCHED, 40)
     tables = [np.hstack((each.filled, each.inputs)) for each in stretches]
     return Regressors(tables, whole.outputs + whole.inputs, whole.timing.period, window), stretches
-
-
-def _sections(survey: Survey, relations: Sequence[Found], seconds: float) -> dict[str, Any]:
-    """Return the draft's signals, models and rate. A model is named after its output."""
-    models, detectors = dict[str, dict[str, Any]](), dict[str, dict[str, Any]]()
-    for each in relations[: limits.DETECTORS]:
-        name, number = each.output, 1
-        while name in models or (number > 1 and name in survey.signals):
-            name = f"{each.output}_{(number := number + 1)}"
-        slowest = min((survey.sensors.get(n, math.inf) for n in each.inputs), default=math.inf)
-        models[name] = {
-            "type": "relation",
-            "rate": _at_most(
-                _FASTEST / seconds, min(survey.sensors[each.output], max(slowest, _SLOWEST))
-            ),
-            "output": each.output,
-            "inputs": list(each.inputs),
-            "terms": list(map(str, each.terms)),
-            "copy": each.copy,
-        }
-        rate = models[name]["rate"]
-        detectors[name] = {
-            "type": DEFAULT_DETECTOR,
-            "model": name,
-            "window": relation_window(1 / (rate * seconds)),
-        }
-        # An error in one reading of a pose is two in its rate, and the second undoes the first.
-        if any("expression" in survey.signals[n] for n in (each.output, *each.inputs)):
-            detectors[name]["alarm"] = {"confirm": rounded(2.5 / rate, 2)}
-    rates = [each["rate"] for each in models.values()]
-    usual = max(rates, key=rates.count)
-    for model in (each for each in models.values() if each["rate"] == usual):
-        del model["rate"]
-    used = {name for each in relations for name in (each.output, *each.inputs)}
-    signals = {
-        name: keys
-        for name, keys in survey.signals.items()
-        if name in used or not ("expression" in keys or name in survey.commands)
-    }
-    sections = {"rate": usual, "signals": signals, "models": models, "detectors": detectors}
-    # An alarm near its threshold comes and goes within a window.
-    window = relation_window(1 / usual) / usual
-    return sections | ({"alarm": {"clear": rounded(window, 2)}} if window > 1.2 else {})

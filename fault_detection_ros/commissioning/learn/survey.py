@@ -19,7 +19,7 @@ from fault_detection_ros.signals.vitals import is_command
 
 _POSE = re.compile(
     r"(^|[^a-z])(pos|position|translation|yaw|heading|lat|latitude|lon|longitude|ticks|odometer)"
-    r"(?!.?(rate|vel|speed|acc|err))([^a-z]|$)|^[xyz]$",
+    r"(?!.?(rate|vel|speed|acc|err))([^a-z]|$)",
     re.IGNORECASE,
 )
 # These are worked out from other sensors, and so may only repeat them.
@@ -88,7 +88,8 @@ def survey_signals(fields: Mapping[str, Field], excerpts: Sequence[Excerpt]) -> 
             survey.signals[name] = keys | ({"bits": bits} if bits else {})
             monotone = max((steps >= 0).mean(), (steps <= 0).mean()) > 0.999 and steps.any()
             travels = monotone and (steps != 0).mean() > 0.3
-            is_pose = turn or bits or travels or _POSE.search(name) or _POSE.search(path)
+            placed = name in ("x", "y", "z") and keys.get("unit") in ("mm", "cm", "m", "km")
+            is_pose = turn or bits or travels or placed or _POSE.search(f"{name} {path}")
             (poses if is_pose else survey.sensors)[name] = rate_of(gaps)
             if _ESTIMATE.search(path) or message_type.endswith("/Odometry"):
                 survey.estimates.add(name)
