@@ -14,7 +14,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 DRAFT = Path(__file__).parents[1] / "config" / "drafts" / "aircraft.yaml"
-STATES, RATE = 20, 10.0
+STATES, RATE = 20, 9.0
 
 
 def command(*words: object) -> str:

@@ -1,6 +1,6 @@
 # Made by `fault-detection fit` from 1801 s of healthy data in 22 recordings,
-# for 10 false alarms per hour.
-# Checksums of the calibrated detectors: aaec4c51 d054e487
+# for 9 false alarms per hour.
+# Checksums of the calibrated detectors: af6ef207 b5e6d6cd
 version: 1
 name: aircraft
 rate: 10
@@ -103,8 +103,8 @@ model:
     disturbance: [4.6, 1.22, 4.7, 3.2, 3.62, 1.92, 2.75, 1.6, 1.11, 1.52, 1.6, 1.63, 1.03, 3.17, 1.83, 2.01, 2.9, 6.2, 5.84, 2.43]
     noise: [0.0023, 0.00231, 0.00132, 0.0127]
 detectors:
-  # Smallest fault, within 4 s at 16 of 20 held-back onsets: forward_accel 3.32 m/s^2,
-  # lateral_accel 38 m/s^2, roll_rate 18.4 rad/s, pitch 425 deg
+  # Smallest fault, within 4 s at 16 of 20 held-back onsets: forward_accel 3.39 m/s^2,
+  # lateral_accel 38.5 m/s^2, roll_rate 18.3 rad/s, pitch 407 deg
   thrust:
     type: dewma_chart
     sensors: [forward_accel]
@@ -112,22 +112,22 @@ detectors:
     direction: down
     smoothing: 0.3
     manoeuvres: {change: {airspeed_error: 300}, memory: 3}
-    limit: 2.33137
+    limit: 2.44388
     mean:
       forward_accel: -0.000174499
       lateral_accel: -0.000211931
       roll_rate: 0.000350659
       pitch: -0.000293469
     std: {forward_accel: 0.121717, lateral_accel: 0.17757, roll_rate: 0.076156, pitch: 0.656154}
-  # Smallest fault, within 4 s at 16 of 20 held-back onsets: forward_accel 10.5 m/s^2,
-  # lateral_accel 0.778 m/s^2, roll_rate 0.116 rad/s, pitch 16.6 deg
+  # Smallest fault, within 4 s at 16 of 20 held-back onsets: forward_accel 10.7 m/s^2,
+  # lateral_accel 0.792 m/s^2, roll_rate 0.118 rad/s, pitch 16.7 deg
   surfaces:
     type: dewma_chart
     sensors: [lateral_accel, roll_rate, pitch]
     mean_only: true
     smoothing: 0.07
     manoeuvres: {change: {airspeed_error: 700}, memory: 6}
-    limit: 8.53185
+    limit: 8.90369
     mean:
       forward_accel: -0.000174499
       lateral_accel: -0.000211931
