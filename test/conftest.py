@@ -41,6 +41,7 @@ LONGEST = (
     "test/install/test_pip.py",
     "test/nodes/test_detector.py",
     "test/cli/test_fit.py",
+    "test/cli/test_learn.py",
     "test/hosts/",
     "test/detectors/abrupt_input/",
     "test/field/",

@@ -77,7 +77,7 @@ def test_a_lowered_threshold_under_a_heading_without_checksums_is_warned_of(tmp_
     ("path", "rates"),
     [
         (FIRST_FORMAT, {"bias": 1}),
-        (config_folder() / "aircraft.yaml", {"thrust": 5, "surfaces": 5}),
+        (config_folder() / "aircraft.yaml", {"thrust": 4.5, "surfaces": 4.5}),
         (config_folder() / "vehicle.yaml", {}),
     ],
 )
