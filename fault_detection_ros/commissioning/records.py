@@ -209,30 +209,21 @@ def own_verdicts(file: MonitorFile, detector: str, record: Record) -> Iterator[V
         yield from (each.verdict for each in model.supervisors if each.verdict)
 
 
-def samples_of(record: Record, sampling: Sampling) -> Iterator[tuple[int, Sample, bool]]:
-    """Yield each sample after its row, and whether the model is active and no signal is silent."""
-    sampler = Sampler(sampling)
-    rows = zip(record.times.tolist(), record.columns(sampling.signals).tolist(), strict=True)
-    for row, (time, values) in enumerate(rows):
-        if record.afresh[row]:
-            sampler.restart()
-        if sample := sampler.build(time, values):
-            yield row, sample, not (sampler.inactive or sampler.silent)
+def samples_of(record: Record, sampling: Sampling) -> Iterator[tuple[int, Sample]]:
+    """Yield each sample after its row."""
+    return _samples(Sampler(sampling), record, record.columns(sampling.signals), slice(None))
 
 
 def sampled(record: Record, sampling: Sampling) -> tuple[Array, Array]:
-    """Return the inputs, outputs and schedule of each row, and the marks of `samples_of`."""
+    """Return each row's inputs, outputs and schedule, and whether it is active with none silent."""
     sampler, raw = Sampler(sampling), record.columns(sampling.signals)
     width = len(sampling.inputs + sampling.outputs + sampling.schedule)
     values, usable = np.full((len(record), width), math.nan), np.zeros(len(record), bool)
 
     def singly(rows: slice) -> None:
-        for row, given in zip(range(len(record))[rows], raw[rows].tolist(), strict=True):
-            if record.afresh[row]:
-                sampler.restart()
-            if sample := sampler.build(0.0, given):
-                values[row] = np.concatenate((sample.inputs, sample.outputs, sample.schedule))
-                usable[row] = not (sampler.inactive or sampler.silent)
+        for row, sample in _samples(sampler, record, raw, rows):
+            values[row] = np.concatenate((sample.inputs, sample.outputs, sample.schedule))
+            usable[row] = not (sampler.inactive or sampler.silent)
 
     done = 0
     for rows in long_runs(~record.afresh & sampler.plain(raw), sampler.longest_delay + 1):
@@ -242,6 +233,17 @@ def sampled(record: Record, sampling: Sampling) -> tuple[Array, Array]:
         done = rows.stop
     singly(slice(done, None))
     return values, usable
+
+
+def _samples(
+    sampler: Sampler, record: Record, raw: Array, rows: slice
+) -> Iterator[tuple[int, Sample]]:
+    columns = range(len(record))[rows], record.times[rows].tolist(), raw[rows].tolist()
+    for row, time, values in zip(*columns, strict=True):
+        if record.afresh[row]:
+            sampler.restart()
+        if sample := sampler.build(time, values):
+            yield row, sample
 
 
 def _align(

@@ -33,7 +33,7 @@ def with_bounds(draft: ModelDraft, fit: ModelFit, stretches: Sequence[Stretch]) 
     for stretch in thinned(stretches, 100_000):
         estimator = KalmanFilter(model)
         estimator.reset()
-        for row, sample, _ in samples_of(stretch.record, entry):
+        for row, sample in samples_of(stretch.record, entry):
             residual, correction, informative = estimator.step(sample)
             if informative and row > 3 * model.states and sample.input_doubt is None:
                 w = correction.gain @ residual

@@ -96,9 +96,9 @@ def incidents_per_alarm(runs: Collection[HealthyRun]) -> float:
     spans: list[tuple[float, float]] = []
     for each in runs:
         values = np.nan_to_num(each.sustained)
-        starts, stops = excursions(values, float(np.quantile(values, 0.98)), each.clear)
-        peaks = [values[a : b + 1].max() for a, b in zip(starts, stops, strict=True)]
-        highest = np.argsort(peaks)[::-1][:wanted].astype(int)
+        level = float(np.quantile(values, 0.98))
+        starts, stops = excursions(values, level, each.clear)
+        highest = np.argsort(excursion_peaks(values, level, each.clear))[::-1][:wanted]
         spans += zip(each.places[starts[highest]], each.places[stops[highest]], strict=True)
     incidents, until = 0, -math.inf
     for start, stop in sorted(spans):

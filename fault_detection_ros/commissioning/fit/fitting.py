@@ -175,8 +175,10 @@ def _fit_model(
     stretches, warnings = with_standstills(draft, records)
     with prefixed(draft.label):
         warnings += check_data(draft, stretches, records)
-    for condition in (without_outliers, with_least_noise)[: 1 if draft.is_relation else 2]:
-        stretches, changes = condition(draft, stretches)
+    stretches, changes = without_outliers(draft, stretches)
+    warnings += changes
+    if not draft.is_relation:  # whose identifier says how much noise it lacks
+        stretches, changes = with_least_noise(draft, stretches)
         warnings += changes
     # A filter needs long blocks in which to show its drift. A relation has none.
     least = (3 if draft.is_relation else 40) * draft.window
@@ -195,7 +197,8 @@ def _fit_model(
         return with_bounds(draft, identify(data), data) if bounds else identify(data)
 
     model, folds = fit(stretches, bounds=learn_bounds), []
-    if isinstance(relation := draft.monitor(model).models[draft.name].model, Relation):
+    relation = draft.monitor(model).models[draft.name].model if draft.is_relation else None
+    if isinstance(relation, Relation):
         # Each block gets samples from before it to warm up on, or short data would judge nothing.
         noise = identify.dither if isinstance(identify, RelationIdentifier) else 0.0
         noisy = dithered(draft, stretches, noise) if noise else stretches

@@ -76,11 +76,10 @@ def read_for_fit(
     """
     given = read_draft(monitor)
     with prefixed(f"{monitor}: "):
-        column = TimeColumn.read(given)
+        column, known = TimeColumn.read(given), read_keys(given).signals
     drafts, excerpts = dict[str, ModelDraft](), []
     for recording in healthy.opened(column, progress):
         drafts = drafts or complete_draft(given, str(monitor), partial(measure_rate, recording))
-        known = read_keys(given).signals
         excerpts.append(healthy.excerpt(recording, sensors_first(known, drafts.values())))
     return align_for_fit(drafts, healthy, excerpts, progress, keep_model=keep_model)
 

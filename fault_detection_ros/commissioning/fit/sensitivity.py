@@ -50,13 +50,17 @@ class SmallestFaults(NamedTuple):
         """Say what the sizes mean."""
         if not self.onsets:
             return "by the model alone, as the data is too short to try it"
-        found = self.onsets - math.floor(round((1 - FOUND) * self.onsets, 6))
+        found = self.onsets - _misses_allowed(self.onsets)
         return f"within {self.seconds:.2g} s at {found} of {self.onsets} held-back onsets"
 
     def remark(self) -> str:
         """Return the comment for the monitor file."""
         sizes = ", ".join(f"{name} {self.amount(name)}" for name in self.sizes)
         return textwrap.fill(f"Smallest fault, {self.method()}: {sizes}", 94)
+
+
+def _misses_allowed(onsets: int) -> int:
+    return math.floor(round((1 - FOUND) * onsets, 6))
 
 
 def nominal_sizes(file: MonitorFile, warn: Callable[[str], None]) -> dict[str, dict[str, float]]:
@@ -152,7 +156,7 @@ class FaultTrials:
                 self._peak(each, signal, math.exp(size) * (-1) ** k)
                 for k, each in enumerate(self._onsets)
             ]
-            ratio = sorted(peaks)[math.floor(round((1 - FOUND) * len(peaks), 6))]
+            ratio = sorted(peaks)[_misses_allowed(len(peaks))]
             tried.append((size, math.log(min(max(ratio, 1e-9), 1e9))))
             low = max((each for each in tried if each[1] <= 0), default=None)
             high = min((each for each in tried if each[1] > 0), default=None)
